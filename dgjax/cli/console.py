@@ -1,0 +1,56 @@
+"""Terminal output. Results go to standard output; progress, notes and errors go to standard error.
+
+Markup is off on both, so a user's label is never read as a style.
+"""
+
+import json
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from dgjax.feeder.feeder import Feeder
+from dgjax.files import printable
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_PIPE_WIDTH = 500  # a file or pipe has no width, and a wrapped table is hard to read back
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    out.print(printable(text), style=style, soft_wrap=True)
+
+
+def note(text: str, style: str | None = "dim") -> None:
+    for line in text.split("\n"):
+        err.print(printable(line), style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    note(f"Warning: {text}", "yellow")
+
+
+def tell_reading(feeder: Feeder) -> None:
+    """Pass on what the feeder's reader inferred or doubts."""
+    for text in feeder.notes:
+        note(f"Note: {text}")
+    for text in feeder.warnings:
+        warn(text)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """A table whose first `text_columns` columns are aligned left, and the rest right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(printable(name), justify="left" if position < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    if not out.is_terminal:
+        out.width = _PIPE_WIDTH
+    out.print(table)
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))

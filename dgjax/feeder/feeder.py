@@ -1,0 +1,102 @@
+"""A balanced feeder in physical units, with the user's own labels and order.
+
+Powers are three-phase totals, voltages are line to line. A branch is MATPOWER's: an ideal transformer at the from
+end, then a π section, so the section sees ``v_from / tap`` delayed by ``shift_deg``. Its ohms and siemens are
+referred to the nominal voltage of the to bus.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dgjax.arrays import Floats
+from dgjax.errors import InputError, suggest
+
+
+@dataclass(frozen=True, slots=True)
+class Bus:
+    label: str
+    kv: float
+    load_kw: float = 0.0  # at 1 pu
+    load_kvar: float = 0.0
+    # Shares of the load that are constant impedance (z) and constant current (i). The rest is constant power.
+    z_share_p: float = 0.0
+    i_share_p: float = 0.0
+    z_share_q: float = 0.0
+    i_share_q: float = 0.0
+    generation_kw: float = 0.0  # existing generators: constant power, not scaled with the load
+    generation_kvar: float = 0.0
+    shunt_kw: float = 0.0  # drawn at 1 pu, so a capacitor's kvar is negative
+    shunt_kvar: float = 0.0
+    x: float | None = None  # map coordinates
+    y: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    label: str
+    from_bus: str
+    to_bus: str
+    r_ohm: float
+    x_ohm: float
+    closed: bool = True
+    switchable: bool = True  # whether reconfiguration may open or close it
+    g_from_us: float = 0.0  # the π section's two shunt legs; line charging is positive b
+    b_from_us: float = 0.0
+    g_to_us: float = 0.0
+    b_to_us: float = 0.0
+    tap: float = 1.0  # off-nominal ratio
+    shift_deg: float = 0.0
+    rating_kva: float | None = None
+    rated_by_current: bool = False  # an ampacity: the rating holds at 1 pu and scales with the voltage
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    bus: str
+    v_pu: float = 1.0
+    angle_deg: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Feeder:
+    name: str
+    bus_data: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    sources: tuple[Source, ...]
+    origin: str = ""  # the file or bundled name, for messages
+    notes: tuple[str, ...] = ()  # what the reader inferred or measured
+    warnings: tuple[str, ...] = ()  # what may make results differ from the user's own tool
+
+    @cached_property
+    def buses(self) -> tuple[str, ...]:
+        """Bus labels, in the file's order."""
+        return tuple(bus.label for bus in self.bus_data)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {label: position for position, label in enumerate(self.buses)}
+
+    def position(self, label: str) -> int:
+        """Where a bus stands in ``buses``."""
+        if label not in self._positions:
+            raise InputError(f"the feeder has no bus '{label}'. {suggest(label, self.buses)}")
+        return self._positions[label]
+
+    def column(self, field: str) -> Floats:
+        """One field of every bus."""
+        return np.array([getattr(bus, field) for bus in self.bus_data], dtype=float)
+
+    @property
+    def net_load_kw(self) -> Floats:
+        return self.column("load_kw") - self.column("generation_kw")
+
+    @property
+    def net_load_kvar(self) -> Floats:
+        return self.column("load_kvar") - self.column("generation_kvar")
+
+    def with_open_branches(self, positions: set[int]) -> "Feeder":
+        """The same feeder with exactly these branches open."""
+        switched = (replace(branch, closed=k not in positions) for k, branch in enumerate(self.branches))
+        return replace(self, branches=tuple(switched))

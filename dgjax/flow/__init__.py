@@ -1,0 +1,1 @@
+"""Batched power flow in JAX."""

@@ -1,0 +1,31 @@
+"""What a power-flow kernel takes and returns. Values are in per unit and in the network's order, batch last."""
+
+from typing import NamedTuple
+
+from jax import Array
+
+
+class Demand(NamedTuple):
+    """Each node draws ``p + current_p·|V| + impedance_p·|V|²``, and likewise for q. Arrays are (node, batch).
+
+    The network's own shunts are not included. A part that is None costs nothing.
+    """
+
+    p: Array
+    q: Array
+    current_p: Array | None = None
+    current_q: Array | None = None
+    impedance_p: Array | None = None
+    impedance_q: Array | None = None
+
+
+class State(NamedTuple):
+    """The variables of the branch-flow equations. A flow that did not converge holds finite, meaningless values."""
+
+    v_squared: Array  # (node, batch)
+    flow_p: Array  # (line, batch): into the series impedance, at its near end
+    flow_q: Array
+    i_squared: Array  # (line, batch): through the series impedance
+    source_p: Array  # (source, batch): what the source supplies, its own bus's demand included
+    source_q: Array
+    converged: Array  # (batch,)

@@ -1,0 +1,1 @@
+"""Translation of Pyomo expressions into vectorised JAX programs."""

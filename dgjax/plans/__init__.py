@@ -1,0 +1,1 @@
+"""Plans: their genes, their decisions and their evaluation."""

@@ -1,0 +1,29 @@
+"""Entry points: how the core finds models and solvers, its own and a third party's alike."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from dgjax.errors import InputError, suggest
+
+MODELS, EXACT, SOLVERS, OBJECTIVES = "dgjax.models", "dgjax.exact", "dgjax.solvers", "dgjax.objectives"
+
+
+@cache
+def _group(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}
+
+
+def plugin_names(group: str) -> list[str]:
+    return sorted(_group(group))
+
+
+def load_plugin(group: str, name: str) -> Any:
+    kind = group.removeprefix("dgjax.").removesuffix("s")
+    if name not in _group(group):
+        raise InputError(f"there is no {kind} '{name}'. {suggest(name, plugin_names(group))}")
+    point = _group(group)[name]
+    try:
+        return point.load()
+    except Exception as error:
+        raise InputError(f"the {kind} '{name}' ({point.value}) does not load: {error}") from error

@@ -1,0 +1,1 @@
+"""Devices, precision, compilation and chunking: how JAX programs are run."""

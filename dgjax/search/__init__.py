@@ -1,0 +1,1 @@
+"""The contract of evolutionary solvers, and the driver that runs them."""

@@ -1,0 +1,1 @@
+"""Study files: their schema, and their resolution into arrays."""

@@ -1,0 +1,1 @@
+"""Writers of a chosen plan in other tools' formats."""

@@ -1,0 +1,1 @@
+"""Solver plugins, found through entry points."""

@@ -1,0 +1,1 @@
+"""Exact back ends: IPOPT for anchors and fronts, SCIP for bounds."""

@@ -1,0 +1,1 @@
+"""Parts that evolutionary algorithms are made from."""
