@@ -1,1 +1,68 @@
-"""The command line."""
+"""The command line. Each command imports its heavy dependencies when it runs, so `--help` is instant."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from dgjax import __version__
+from dgjax.errors import InputError
+
+BAD_INPUT, NO_FEASIBLE_PLAN, INTERRUPTED = 2, 3, 130
+
+# Each is the function of that name in the module of that name.
+COMMANDS = (
+    "solve",
+    "flow",
+    "anchors",
+    "check",
+    "pick",
+    "compare",
+    "hosting",
+    "reconfigure",
+    "report",
+    "export",
+    "init",
+    "list",
+    "bench",
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _dgjax(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Where distributed generation should go, how large it should be and how it should run.
+
+    Exit status: 0 done, 2 bad input, 3 no feasible plan, 130 interrupted.
+    """
+
+
+def main() -> None:
+    from dgjax.cli.console import note
+
+    if find_spec("dgjax.runtime.process"):
+        from dgjax.runtime.process import configure_process
+
+        configure_process()
+    for name in COMMANDS:
+        if find_spec(f"{__name__}.{name}"):
+            module = import_module(f"{__name__}.{name}")
+            app.command(name)(getattr(module, name, None) or getattr(module, f"{name}_"))
+    try:
+        app(prog_name="dgjax")
+    except InputError as error:
+        note(f"Error: {error}", "red")
+        sys.exit(BAD_INPUT)

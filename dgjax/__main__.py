@@ -1,0 +1,5 @@
+"""`python -m dgjax`."""
+
+from dgjax.cli import main
+
+main()
