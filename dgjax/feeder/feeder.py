@@ -68,6 +68,7 @@ class Feeder:
     origin: str = ""  # the file or bundled name, for messages
     notes: tuple[str, ...] = ()  # what the reader inferred or measured
     warnings: tuple[str, ...] = ()  # what may make results differ from the user's own tool
+    source_file: str = ""  # the absolute path that it was read from, for writing a plan back
 
     @cached_property
     def buses(self) -> tuple[str, ...]:

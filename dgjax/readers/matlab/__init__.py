@@ -1,0 +1,1 @@
+"""The data in a MATLAB file, worked out without running it."""

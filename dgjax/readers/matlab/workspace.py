@@ -1,0 +1,179 @@
+"""The variables that a MATLAB file would leave behind.
+
+A statement that cannot be followed spoils what it may have changed. That is an error only when a spoilt variable is
+asked for, so plotting code or a cell array of names does no harm.
+"""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from dgjax.arrays import Floats
+from dgjax.errors import InputError
+from dgjax.feeder.limits import MAX_CELLS
+from dgjax.readers.matlab.expressions import NAME, CannotFollowError, evaluate, stacked, subscripts
+from dgjax.readers.matlab.statements import CONTINUED, Statement, statements
+
+
+def _numbered(names: str, numbers: list[int]) -> dict[str, int]:
+    return dict(zip(names.split(), numbers, strict=True))
+
+
+# What MATPOWER's index functions return, in their order.
+INDICES = {
+    "idx_bus": _numbered(
+        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
+        [*range(1, 5), *range(1, 18)],
+    ),
+    "idx_brch": _numbered(
+        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST ANGMIN ANGMAX "
+        "MU_ANGMIN MU_ANGMAX",
+        [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
+    ),
+    "idx_gen": _numbered(
+        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN PC1 PC2 QC1MIN QC1MAX "
+        "QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
+        [*range(1, 11), *range(22, 26), *range(11, 22)],
+    ),
+}
+_BLOCKS = {"if", "for", "parfor", "while", "switch", "try"}
+_BLOCK_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
+_HARMLESS = re.compile(
+    r"clc|clear|clearvars|close|format|tic|toc|disp|display|fprintf|warning|figure|plot|bar|stem|subplot|hold|grid|"
+    r"title|[xy]label|[xy]lim|axis|legend|else|elseif|case|otherwise|catch|break|continue|global|runpf|savecase"
+)
+_ASSIGNMENT = re.compile(r"((?:[^=]|==|[~<>]=)*?)(?<![~<>=])=(?!=)(.*)", re.DOTALL)
+_PLAIN_ROW = re.compile(r"[-+.\deE,\s]*")
+
+
+class Workspace:
+    def __init__(self, text: str) -> None:
+        self.outputs: list[str] = []  # of the file's function
+        self.changed_at: dict[str, int] = {}  # the last line that altered a variable after it was first set
+        self._values: dict[str, Floats | InputError] = {}
+        self._cells_made = 0
+        self._follow(text)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._values)
+
+    def get(self, name: str) -> Floats | None:
+        value = self._values.get(name, self._values.get(name.partition(".")[0]) if "." in name else None)
+        if isinstance(value, InputError):
+            raise value
+        return value if name in self._values else None
+
+    def _follow(self, text: str) -> None:
+        blocks, doubt = 0, ""
+        for count, statement in enumerate(statements(text)):
+            if self._cells_made > 3 * MAX_CELLS:
+                raise InputError(f"computes more than {3 * MAX_CELLS:,} numbers", place=f"line {statement.line}")
+            word = re.split(r"\W", statement.text, maxsplit=1)[0]
+            if (word == "function" and count) or (word == "return" and not blocks):
+                return
+            if word == "function":
+                self.outputs = re.findall(NAME, statement.text.rpartition("=")[0])[1:]
+            elif word == "return":
+                doubt = f"it runs only if line {statement.line} does not return"
+            elif word in _BLOCKS or word in _BLOCK_ENDS:
+                blocks = max(0, blocks + (1 if word in _BLOCKS else -1))
+                if word != "for" and _ASSIGNMENT.match(statement.text):
+                    self._spoil(self.names, statement, "it shares a line with a condition")
+                elif word == "for":
+                    self._spoil(re.findall(NAME, statement.text)[1:], statement, "it is a loop", only_first=True)
+            else:
+                self._run(statement, word, "it is inside a loop or a condition" if blocks else doubt)
+
+    def _run(self, statement: Statement, word: str, doubt: str) -> None:
+        assignment = _ASSIGNMENT.match(statement.text)
+        if word == "define_constants":
+            for indices in INDICES.values():
+                self._set_indices(list(indices), indices)
+        elif _HARMLESS.fullmatch(word) and not (assignment and assignment[1].strip() == word):
+            return
+        elif assignment:
+            self._assign(statement, assignment[1].strip(), assignment[2].strip(), doubt)
+        elif not any(name == word or name.startswith(f"{word}.") for name in self._values):
+            self._spoil(self.names, statement, "it may change the data")
+
+    def _assign(self, statement: Statement, target: str, source: str, doubt: str) -> None:
+        names = re.findall(NAME, target)
+        several = target.startswith("[")
+        try:
+            if doubt or not (several or re.match(NAME, target)):
+                raise CannotFollowError(doubt or "it is not an assignment to a variable")
+            if several:
+                if (indices := INDICES.get(source.removesuffix("()"))) is None:
+                    raise CannotFollowError("it calls a function that dgjax does not run")
+                self._set_indices(re.findall(rf"{NAME}|~", target), indices)
+            else:
+                self._set(names[0], target.removeprefix(names[0]).strip(), source, statement.line)
+        except CannotFollowError as reason:
+            self._spoil(names, statement, str(reason), only_first=not several)
+        except InputError as error:
+            self._replace(names[0], error)
+
+    def _set_indices(self, names: list[str], indices: dict[str, int]) -> None:
+        for name, number in zip(names, indices.values(), strict=False):
+            self._values[name] = np.full((1, 1), float(number))
+
+    def _set(self, name: str, subscript: str, source: str, line: int) -> None:
+        is_literal = re.fullmatch(r"\[[^\[\]]*\]", source)
+        value = self._literal(source[1:-1], line) if is_literal else evaluate(source, self.get)
+        if subscript:
+            value = self._with_part(name, subscript, value, deleting=bool(is_literal) and not value.size)
+        if name in self._values:
+            self.changed_at[name] = line
+        self._replace(name, value)
+        self._cells_made += value.size
+
+    def _with_part(self, name: str, subscript: str, value: Floats, deleting: bool) -> Floats:
+        if (matrix := self.get(name)) is None:
+            raise CannotFollowError(f"'{name}' is not defined here")
+        rows, columns = subscripts(subscript, matrix, self.get)
+        if deleting and len(set(columns)) == matrix.shape[1]:
+            return np.delete(matrix, rows, axis=0)
+        shape = (len(rows), len(columns))
+        if value.size != 1 and np.squeeze(value).shape != tuple(length for length in shape if length != 1):
+            raise CannotFollowError("the sizes on each side of '=' differ")
+        matrix = matrix.copy()
+        matrix[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
+        return matrix
+
+    def _literal(self, body: str, line: int) -> Floats:
+        """A matrix written out, row by row so that a fault has its own line."""
+        rows: list[tuple[int, Floats]] = []
+        for text in body.split("\n"):
+            try:
+                rows += [(line, row) for part in text.split(";") if (row := self._row(part)).size]
+            except CannotFollowError as reason:
+                raise InputError(f"cannot read this row: {reason}", place=f"line {line}") from None
+            line += 1 + text.count(CONTINUED)
+        for usual, _ in Counter(row.shape[1] for _, row in rows).most_common(1):
+            for line, row in rows:
+                if row.shape[1] != usual:
+                    raise InputError(f"has {row.shape[1]} numbers, and other rows have {usual}", place=f"line {line}")
+        return stacked([row for _, row in rows], axis=0)
+
+    def _row(self, text: str) -> Floats:
+        if _PLAIN_ROW.fullmatch(text):
+            try:
+                return np.array([[float(cell) for cell in text.replace(",", " ").split()]])
+            except ValueError:
+                pass  # arithmetic, such as 1 - 2
+        return evaluate(f"[{text}]", self.get)
+
+    def _spoil(self, names: list[str], statement: Statement, reason: str, only_first: bool = False) -> None:
+        shown = " ".join(statement.text[:200].split())[:60]
+        error = InputError(f"cannot follow `{shown}`: {reason}", place=f"line {statement.line}")
+        for name in names[:1] if only_first else names:
+            self._replace(name, error)
+
+    def _replace(self, name: str, value: Floats | InputError) -> None:
+        """Set a variable, which also does away with any fields that it had."""
+        if "." not in name:
+            for field in [known for known in self._values if known.startswith(f"{name}.")]:
+                self._values[field] = value if isinstance(value, InputError) else InputError(f"'{name}' is replaced")
+        self._values[name] = value
