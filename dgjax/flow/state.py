@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 
@@ -29,3 +30,13 @@ class State(NamedTuple):
     source_p: Array  # (source, batch): what the source supplies, its own bus's demand included
     source_q: Array
     converged: Array  # (batch,)
+
+
+def drawn_power(demand: Demand, v_squared: Array) -> tuple[Array, Array]:
+    """The active and reactive power that the demand draws at these voltages."""
+
+    def total(constant: Array, current: Array | None, impedance: Array | None) -> Array:
+        drawn = constant if current is None else constant + current * jnp.sqrt(v_squared)
+        return drawn if impedance is None else drawn + impedance * v_squared
+
+    return total(demand.p, demand.current_p, demand.impedance_p), total(demand.q, demand.current_q, demand.impedance_q)

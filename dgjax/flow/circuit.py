@@ -1,0 +1,113 @@
+"""A network referred to its sources, as arrays that a compiled program takes as arguments.
+
+Write each node's voltage as V = a·U, where a is the complex voltage that the tree alone gives the node at no load.
+In U every source is at 1 and the tree has no taps and no phase shifts, so the kernels need not know of them. Powers
+are unchanged. A tree line's impedance becomes z / |a_far / far_tap|².
+
+A link keeps a ratio at each end: it carries J = (α·U_near − β·U_far) / z, and so draws conj(α)·J from its near node
+and −conj(β)·J from its far one. With C the (node, link) matrix of those factors, and Z the tree's impedance matrix,
+
+    J = (z + Cᴴ·Z·C)⁻¹ · Cᴴ·U_open
+
+where U_open is the voltage with the links open. The inverse is `Links.admittance`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import DTypeLike, NDArray
+
+from dgjax.errors import InputError
+from dgjax.feeder.network import Network
+from dgjax.flow.tree import Tree, parents_of, tree_of
+
+Complexes = NDArray[np.complex128]
+
+MOST_LINKS = 2000  # the admittance matrix is dense
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Links:
+    near: Array  # (link,)
+    far: Array
+    near_ratio: Array  # (link, 1) α
+    far_ratio: Array  # (link, 1) β
+    admittance: Array  # (link, link)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FlowKernel:
+    """Arrays are (node, 1); a node's row describes the line that feeds it. What the network lacks is None."""
+
+    tree: Tree
+    r: Array  # 0 at a source
+    x: Array
+    v_scale: Array | None  # |V|² / |U|²
+    i_scale: Array | None  # the squared current over the referred one
+    shunt_p: Array | None  # drawn at |V| = 1
+    shunt_q: Array | None
+    links: Links | None
+
+
+def refer_to_sources(network: Network, wide: bool, dtype: DTypeLike) -> FlowKernel:
+    """The kernel's arrays, in NumPy."""
+    sources, tree_lines = network.sources, network.nodes - network.sources
+    no_load_v = _no_load_voltage(network)
+    i_scale = np.concatenate([np.ones(sources), np.abs(network.far_tap[:tree_lines] / no_load_v[sources:]) ** 2])
+    z = np.concatenate([np.zeros(sources), (network.r + 1j * network.x)[:tree_lines]]) * i_scale
+
+    def column(values: NDArray[Any], unless_all: float | None = None) -> Any:
+        return None if unless_all is not None and np.all(values == unless_all) else values.astype(dtype)[:, None]
+
+    return FlowKernel(
+        tree=tree_of(network, wide),
+        r=column(z.real),
+        x=column(z.imag),
+        v_scale=column(np.abs(no_load_v) ** 2, unless_all=1),
+        i_scale=column(i_scale, unless_all=1),
+        shunt_p=column(network.shunt_p, unless_all=0),
+        shunt_q=column(network.shunt_q, unless_all=0),
+        links=_links(network, no_load_v, z, np.result_type(dtype, np.complex64)) if network.links else None,
+    )
+
+
+def _near_ratio(network: Network) -> Complexes:
+    return np.asarray(np.exp(-1j * network.shift) / network.near_tap, dtype=complex)
+
+
+def _no_load_voltage(network: Network) -> Complexes:
+    voltage = list(network.source_v * np.exp(1j * network.source_angle))
+    ratio = _near_ratio(network) * network.far_tap
+    for line in range(network.nodes - network.sources):
+        voltage.append(voltage[network.near[line]] * ratio[line])
+    return np.array(voltage, dtype=complex)
+
+
+def _links(network: Network, no_load_v: Complexes, z: Complexes, dtype: DTypeLike) -> Links:
+    if network.links > MOST_LINKS:
+        raise InputError(f"the feeder has {network.links:,} loops; the power flow takes at most {MOST_LINKS:,}")
+    lines = slice(network.nodes - network.sources, None)
+    near, far = network.near[lines], network.far[lines]
+    near_ratio = no_load_v[near] * _near_ratio(network)[lines]
+    far_ratio = no_load_v[far] / network.far_tap[lines]
+
+    # Row k becomes the current in the line that feeds node k, per unit of each link's current.
+    carried = np.zeros((network.nodes, network.links), complex)
+    carried[near, np.arange(network.links)] += near_ratio.conj()
+    carried[far, np.arange(network.links)] -= far_ratio.conj()
+    parent = parents_of(network)
+    for node in range(network.nodes - 1, network.sources - 1, -1):
+        carried[parent[node]] += carried[node]
+    loop_z = np.diag((network.r + 1j * network.x)[lines]) + carried.conj().T @ (z[:, None] * carried)
+    try:
+        admittance = np.linalg.inv(loop_z)
+    except np.linalg.LinAlgError:
+        raise InputError("the impedances round a loop of the feeder add up to zero") from None
+    arrays: list[Any] = [array.astype(dtype) for array in (near_ratio[:, None], far_ratio[:, None], admittance)]
+    ends: list[Any] = [near.astype(np.int32), far.astype(np.int32)]
+    return Links(*ends, *arrays)

@@ -1,0 +1,79 @@
+"""The power flow of one chunk of candidates, for use inside compiled programs."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import DTypeLike
+
+from dgjax.feeder.network import Network
+from dgjax.flow.adjoint import demand_cotangent
+from dgjax.flow.circuit import FlowKernel, refer_to_sources
+from dgjax.flow.phasor import solve_phasors, state_at
+from dgjax.flow.state import Demand, State
+
+__all__ = ["FlowKernel", "best_chunk", "prepare_flow", "solve_flow"]
+
+
+def prepare_flow(network: Network, wide: bool = False, dtype: DTypeLike = np.float64) -> FlowKernel:
+    """The network as a pytree of NumPy arrays. `wide` selects the kernel for accelerators."""
+    return refer_to_sources(network, wide, dtype)
+
+
+def best_chunk(network: Network, wide: bool) -> int:
+    """How many flows to solve at a time."""
+    if wide:
+        return max(32, 2**22 // network.nodes // 32 * 32)
+    return int(np.clip(2**15 // network.nodes // 32 * 32, 32, 128))
+
+
+def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
+    """Solve every flow of the chunk, in the kernel's precision. Differentiable in reverse mode in `demand`.
+
+    A flow that does not converge gets the state of the unloaded tree, and a zero gradient.
+    """
+    kernel = jax.tree.map(jnp.asarray, kernel)
+    state = _solve_referred(kernel, _referred_demand(kernel, demand))
+    if kernel.v_scale is not None:
+        state = state._replace(v_squared=state.v_squared * kernel.v_scale)
+    if kernel.i_scale is not None:
+        links = len(state.i_squared) + kernel.tree.sources - len(kernel.i_scale)
+        scale = jnp.pad(kernel.i_scale[kernel.tree.sources :], ((0, links), (0, 0)), constant_values=1)
+        state = state._replace(i_squared=state.i_squared * scale)
+    return state
+
+
+def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
+    """The demand in terms of U, with the network's shunts added."""
+    demand = jax.tree.map(lambda part: jnp.asarray(part, kernel.r.dtype), demand)
+
+    def referred(part: Array | None, shunt: Array | None, exponent: float) -> Array | None:
+        if shunt is not None:
+            part = shunt if part is None else part + shunt
+        return part if part is None or kernel.v_scale is None else part * kernel.v_scale**exponent
+
+    return demand._replace(
+        current_p=referred(demand.current_p, None, 0.5),
+        current_q=referred(demand.current_q, None, 0.5),
+        impedance_p=referred(demand.impedance_p, kernel.shunt_p, 1),
+        impedance_q=referred(demand.impedance_q, kernel.shunt_q, 1),
+    )
+
+
+@jax.custom_vjp
+def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
+    state = state_at(kernel, demand, *solve_phasors(kernel, demand))
+    flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
+    return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])
+
+
+def _solve_and_keep(kernel: FlowKernel, demand: Demand) -> tuple[State, tuple[FlowKernel, Demand, State]]:
+    state = _solve_referred(kernel, demand)
+    return state, (kernel, demand, state)
+
+
+def _pull_back(kept: tuple[FlowKernel, Demand, State], cotangent: State) -> tuple[None, Demand]:
+    return None, demand_cotangent(*kept, cotangent)
+
+
+_solve_referred.defvjp(_solve_and_keep, _pull_back)

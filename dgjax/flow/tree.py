@@ -1,0 +1,107 @@
+"""The two sums over a forest that every kernel is built from.
+
+For values x with one row per node,
+
+    sum_below(x)[k] = Σ x[j] over the subtree of k, k included
+    sum_above(x)[k] = Σ x[j] over the path from the source to k, k included
+
+Each is the transpose of the other. A CPU visits one node at a time. An accelerator would launch a kernel for every
+visit, so the wide form uses prefix sums: in depth-first order a subtree is a run of rows, and along a walk round the
+forest that adds x[k] on entering k and takes it off on leaving, the running total is the sum over the path.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dgjax.arrays import Ints
+from dgjax.feeder.network import Network
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tree:
+    parent: Array  # (node,); a source is its own parent
+    # The wide form only. The walk has two steps per node.
+    walk: Array | None  # (step,) the node entered or left
+    entering: Array | None  # (step,) bool
+    entry: Array | None  # (node,) the step that enters the node
+    rank: Array | None  # (node,) its place in the order of entry
+    by_rank: Array | None  # (node,) the inverse
+    size: Array | None  # (node,) of its subtree
+    sources: int = field(metadata={"static": True})
+
+    @property
+    def wide(self) -> bool:
+        return self.walk is not None
+
+
+def parents_of(network: Network) -> Ints:
+    return np.concatenate([np.arange(network.sources), network.near[: network.nodes - network.sources]])
+
+
+def tree_of(network: Network, wide: bool) -> Tree:
+    parent = parents_of(network)
+    tables: tuple[Any, ...] = _walk(parent, network.sources) if wide else (None,) * 6
+    narrow_parent: Any = parent.astype(np.int32)
+    return Tree(narrow_parent, *tables, sources=network.sources)  # type: ignore[misc]
+
+
+def _walk(parent: Ints, sources: int) -> tuple[Any, ...]:
+    nodes = np.arange(len(parent))
+    size, depth, root = np.ones_like(nodes), np.zeros_like(nodes), nodes.copy()
+    for node in nodes[sources:]:
+        depth[node], root[node] = depth[parent[node]] + 1, root[parent[node]]
+    for node in nodes[sources:][::-1]:
+        size[parent[node]] += size[node]
+    by_rank = np.argsort(root, kind="stable")  # moves each source to the head of its own tree
+    rank = np.argsort(by_rank)
+    entry = 2 * rank - depth
+    walk, entering = np.empty(2 * len(nodes), np.int32), np.zeros(2 * len(nodes), bool)
+    walk[entry], walk[entry + 2 * size - 1], entering[entry] = nodes, nodes, True
+    return walk, entering, *(table.astype(np.int32) for table in (entry, rank, by_rank, size))
+
+
+def row(array: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def with_row(array: Array, index: Array, values: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)
+
+
+def _sum_below(tree: Tree, x: Array) -> Array:
+    if tree.rank is not None and tree.size is not None:
+        running = jnp.cumsum(jnp.concatenate([jnp.zeros_like(x[:1]), x[tree.by_rank]]), axis=0)
+        return running[tree.rank + tree.size] - running[tree.rank]
+
+    def add_to_parent(step: Array, sums: Array) -> Array:
+        node = len(x) - 1 - step
+        parent = row(tree.parent, node)
+        return with_row(sums, parent, row(sums, parent) + row(sums, node))
+
+    sums: Array = lax.fori_loop(0, len(x) - tree.sources, add_to_parent, x)
+    return sums
+
+
+def _sum_above(tree: Tree, x: Array) -> Array:
+    if tree.entering is not None:
+        met = x[tree.walk]
+        return jnp.cumsum(jnp.where(tree.entering[:, None], met, -met), axis=0)[tree.entry]
+
+    def add_parent(node: Array, sums: Array) -> Array:
+        return with_row(sums, node, row(sums, node) + row(sums, row(tree.parent, node)))
+
+    sums: Array = lax.fori_loop(tree.sources, len(x), add_parent, x)
+    return sums
+
+
+# Stating the transposes spares JAX from differentiating through the loops.
+sum_below = jax.custom_vjp(_sum_below)
+sum_above = jax.custom_vjp(_sum_above)
+sum_below.defvjp(lambda tree, x: (_sum_below(tree, x), tree), lambda tree, y: (None, _sum_above(tree, y)))
+sum_above.defvjp(lambda tree, x: (_sum_above(tree, x), tree), lambda tree, y: (None, _sum_below(tree, y)))
