@@ -1,1 +1,36 @@
-"""The contract of evolutionary solvers, and the driver that runs them."""
+"""The contract of evolutionary solvers, and the driver that runs them.
+
+The names in ``__all__`` are the public surface for a solver's author.
+"""
+
+from dgjax.search.algorithm import Algorithm, Init, Step
+from dgjax.search.chance import below, split, uniform
+from dgjax.search.crowding import ascending, crowding_distances, fittest
+from dgjax.search.dominance import dominates, dominators, front_numbers, without_repeats
+from dgjax.search.parameters import Parameter
+from dgjax.search.population import Population, rows
+from dgjax.search.problem import GeneSpace, Problem
+from dgjax.search.state import Search, State
+
+__all__ = [
+    "Algorithm",
+    "GeneSpace",
+    "Init",
+    "Parameter",
+    "Population",
+    "Problem",
+    "Search",
+    "State",
+    "Step",
+    "ascending",
+    "below",
+    "crowding_distances",
+    "dominates",
+    "dominators",
+    "fittest",
+    "front_numbers",
+    "rows",
+    "split",
+    "uniform",
+    "without_repeats",
+]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 from jax import Array
 from jax.tree_util import Partial
+from jax.typing import DTypeLike
 
 # A normalised limit may exceed zero by this much: room for rounding, and no more.
 FEASIBILITY_TOLERANCE = 1e-10
@@ -29,6 +30,11 @@ class GeneSpace:
     @property
     def genes(self) -> int:
         return self.levels.shape[0]
+
+    def options(self, genes: Array) -> Array:
+        """The option that each discrete gene means; 0 for a continuous gene."""
+        levels = self.levels.astype("int32")
+        return ((genes * levels.astype(genes.dtype)).astype("int32")).clip(max=levels - 1).clip(min=0)
 
 
 class Evaluation(NamedTuple):
@@ -58,3 +64,4 @@ class Problem:
     margins: Partial  # -> Margins; differentiable in reverse mode; meant for a few dozen candidates
     canonical: Partial  # -> genes of the same plans, equal wherever two candidates are the same plan
     objectives: int = field(metadata={"static": True})
+    dtype: DTypeLike = field(default="float64", metadata={"static": True})  # of genes and scores
