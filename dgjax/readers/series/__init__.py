@@ -1,0 +1,1 @@
+"""The steps from a sheet to an evenly spaced time series."""

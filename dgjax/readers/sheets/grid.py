@@ -1,0 +1,87 @@
+"""A sheet of cells, before anything is known about what they mean."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dgjax.errors import InputError
+from dgjax.feeder.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+
+Cell = str | float  # a workbook's dates and times come as ISO text, and a blank is ""
+
+_INVISIBLE = dict.fromkeys([0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF, 0xAD]) | {0xA0: " ", 0x202F: " "}
+_SUMMARY = re.compile(
+    r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|max|min|maximum|minimum|"
+    r"итого|合计|合計|σ|∑)( (load|demand|power))?( ?\(.*\))?[ :=]*"
+)
+
+
+class Row(NamedTuple):
+    number: int  # as the user's editor counts
+    cells: list[Cell]  # without trailing blanks
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.filled[0]
+        return isinstance(first, str) and first.startswith(("#", "%", "//", "!"))
+
+    @property
+    def is_summary(self) -> bool:
+        first = self.filled[0]
+        return isinstance(first, str) and bool(_SUMMARY.fullmatch(first.lower()))
+
+
+@dataclass(frozen=True)
+class Grid:
+    file: str
+    name: str  # of the sheet or matrix, or else the file's stem
+    rows: list[Row]  # those that are not blank
+    part: str = ""  # "sheet" or "matrix", where the file has parts
+    delimiter: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def place(self, row: Row | None = None, column: str | None = None) -> str:
+        parts = (
+            f"{self.part} '{self.name}'" if self.part else "",
+            f"{'row' if self.part else 'line'} {row.number}" if row else "",
+            f"column '{column}'" if column else "",
+        )
+        return ", ".join(filter(None, parts))
+
+    def error(self, cause: str, row: Row | None = None, column: str | None = None) -> InputError:
+        return InputError(cause, file=self.file, place=self.place(row, column))
+
+
+def tidy(text: str) -> str:
+    """A cell's text without what cannot be seen."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip()
+    # ="007" is how a CSV file stops Excel from making text a number.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def row_of(number: int, cells: list[Cell]) -> Row:
+    while cells and cells[-1] == "":
+        cells.pop()
+    return Row(number, cells)
+
+
+def check_extent(rows: int, columns: int, file: object) -> None:
+    for count, most, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
+        if count > most:
+            raise InputError(f"has {count:,} {what}, and the limit is {most:,}", file=file)
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"spans {rows * columns:,} cells, and the limit is {MAX_CELLS:,}", file=file)
