@@ -6,7 +6,6 @@ better in one. Front 0 is the members that none dominates, front 1 those that on
 
 from functools import reduce
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
@@ -36,35 +35,15 @@ def front_numbers(population: Population, needed: int | None = None) -> Array:
     """Each member's front. Once `needed` members have theirs, the rest may share a later one."""
     if population.size > DENSE_LIMIT:
         return front_numbers_by_sweep(population.objectives, population.violation)
-    return peel(dominators(population, population), needed or population.size)
-
-
-def peel(dominated_by: Array, needed: int) -> Array:
-    """Front numbers from a square matrix of dominators, packed into words so that a pass over it is short."""
-    size = dominated_by.shape[0]
-    packed = _pack(dominated_by)
-
-    def remove_front(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        left, number = carry
-        left = (packed & _pack(left[None])).max(axis=1) > 0
-        return left, number + left.astype(np.int32)
-
-    start = lax.full((size,), True, bool), lax.full((size,), 0, np.int32)
-    return lax.while_loop(lambda carry: carry[0].sum() > size - needed, remove_front, start)[1]
+    return _peel(_packed_dominators(population), needed or population.size)
 
 
 def without_repeats(population: Population) -> Population:
     """The same members, with the place of every later copy of a plan made vacant."""
-    plan, position = population.plan, lax.iota(np.int32, population.size)
-    if population.size <= DENSE_LIMIT:
-        repeated = jnp.where(plan[:, None] == plan[None], position[None], population.size).min(axis=1) < position
-    else:
-        plan, order = lax.sort((plan, position), num_keys=1)
-        repeated = jnp.zeros(population.size, bool).at[order[1:]].set(plan[1:] == plan[:-1], unique_indices=True)
-    return population._replace(
-        violation=jnp.where(repeated, np.inf, population.violation),
-        plan=lax.select(repeated, lax.full_like(population.plan, 0), population.plan),
-    )
+    plan, order = lax.sort((population.plan, lax.iota(np.int32, population.size)), num_keys=1)
+    repeated = lax.pad(plan[1:] == plan[:-1], False, ((1, 0, 0),))
+    repeated = lax.full_like(repeated, False).at[order].set(repeated, unique_indices=True, mode="promise_in_bounds")
+    return population.vacated(repeated)
 
 
 def _dominates(objectives: Array, violation: Array, other_objectives: Array, other_violation: Array) -> Array:
@@ -75,7 +54,31 @@ def _dominates(objectives: Array, violation: Array, other_objectives: Array, oth
     return (violation < other_violation) | ((violation == 0) & no_worse & better)
 
 
+def _packed_dominators(population: Population) -> Array:
+    """(word, member) with a bit for each dominator, so that a pass over all pairs is short."""
+    objectives, violation = population.objectives.T, population.violation
+    rivals = _in_words(objectives)[..., None], _in_words(violation)[..., None]
+    return _pack(_dominates(*rivals, objectives[:, None, None], violation[None, None]))
+
+
+def _peel(packed: Array, needed: int) -> Array:
+    size = packed.shape[1]
+
+    def remove_front(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        left, number = carry
+        left = lax.reduce_or(packed & _pack(_in_words(left))[:, None], (0,)) > 0
+        return left, number + left.astype(np.int32)
+
+    start = lax.full((size,), True, bool), lax.full((size,), 0, np.int32)
+    return lax.while_loop(lambda carry: carry[0].sum() > size - needed, remove_front, start)[1]
+
+
+def _in_words(array: Array) -> Array:
+    """The last axis as (word, bit). What pads it is never among the members left, so its value does not matter."""
+    widths = [(0, 0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % _WORD, 0)]
+    return lax.pad(array, np.zeros((), array.dtype), widths).reshape(*array.shape[:-1], -1, _WORD)
+
+
 def _pack(flags: Array) -> Array:
-    count, width = flags.shape
-    bits = lax.pad(flags, False, ((0, 0, 0), (0, -width % _WORD, 0))).reshape(count, -1, _WORD).astype(np.uint32)
-    return lax.reduce_sum(lax.shift_left(bits, lax.broadcasted_iota(np.uint32, bits.shape, 2)), (2,))
+    """Axis 1 as the bits of a word."""
+    return lax.reduce_or(lax.shift_left(flags.astype(np.uint32), lax.broadcasted_iota(np.uint32, flags.shape, 1)), (1,))

@@ -14,7 +14,8 @@ from dgjax.search.problem import Problem
 class Population(NamedTuple):
     """Under the penalty method the objectives include the penalty, and only a diverged member has a violation.
 
-    A *vacant* place holds genes that have not been evaluated. Its violation is infinite, so it loses to any member.
+    A *vacant* place holds genes that are not yet evaluated, or no longer count. Its violation is infinite, so it
+    loses to any member.
     """
 
     genes: Array  # (member, gene) in [0, 1]
@@ -38,6 +39,12 @@ class Population(NamedTuple):
     def replaced(self, where: Array, other: "Population") -> "Population":
         """Member by member, the other's where the mask holds."""
         return Population(*(jax.vmap(lax.select)(where, new, old) for old, new in zip(self, other, strict=True)))
+
+    def vacated(self, where: Array) -> "Population":
+        return self._replace(
+            violation=lax.select(where, lax.full_like(self.violation, np.inf), self.violation),
+            plan=lax.select(where, lax.full_like(self.plan, 0), self.plan),
+        )
 
 
 def rows(array: Array, index: Array) -> Array:

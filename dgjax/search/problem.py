@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import Partial
 from jax.typing import DTypeLike
@@ -33,7 +34,7 @@ class GeneSpace:
 
     def options(self, genes: Array) -> Array:
         """The option that each discrete gene means; 0 for a continuous gene."""
-        levels = self.levels.astype("int32")
+        levels = jnp.broadcast_to(self.levels.astype("int32"), genes.shape)
         return ((genes * levels.astype(genes.dtype)).astype("int32")).clip(max=levels - 1).clip(min=0)
 
 

@@ -1,5 +1,7 @@
 """Crossover followed by mutation, and the parameters of the algorithms that breed this way."""
 
+from dataclasses import replace
+
 from jax import Array
 
 from dgjax.search import Parameter, Search, rows, split
@@ -9,9 +11,17 @@ from .mutation import mutate
 
 CROSSOVER_ETA = Parameter("crossover_eta", 15.0, "the larger, the nearer a child is to a parent", high=1000)
 MUTATION_ETA = Parameter("mutation_eta", 20.0, "the larger, the smaller a mutation", high=1000)
+LOCAL_ETA = replace(MUTATION_ETA, default=5.0)  # without crossover, mutation must make the long moves too
 GENETIC_PARAMETERS = (
     Parameter("crossover", 0.9, "probability that a pair is crossed", high=1),
     Parameter("mutated_genes", 1.0, "mean number of a child's genes that mutate", high=1_000_000),
+    CROSSOVER_ETA,
+    MUTATION_ETA,
+)
+# The rates of the study `planning34`, whose mutation is a probability for each gene.
+RATE_PARAMETERS = (
+    Parameter("crossover", 0.7, "probability that a pair is crossed", high=1),
+    Parameter("mutation", 0.05, "probability that a gene mutates", high=1),
     CROSSOVER_ETA,
     MUTATION_ETA,
 )

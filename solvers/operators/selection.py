@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dgjax.search import below, uniform
+from dgjax.search import Population, below, dominators, uniform
 
 
 def tournament(key: Array, size: int, count: int) -> Array:
@@ -15,6 +15,11 @@ def tournament(key: Array, size: int, count: int) -> Array:
 def roulette(key: Array, weights: Array, count: int) -> Array:
     """Independent draws, each member in proportion to its weight."""
     return _under_pointers(weights, uniform(key, (count,), np.float64))
+
+
+def from_front(key: Array, population: Population, count: int) -> Population:
+    """Independent draws from the non-dominated members, each as likely as another."""
+    return population.take(roulette(key, ~dominators(population, population).any(axis=1), count))
 
 
 def universal_sample(key: Array, weights: Array, count: int) -> Array:
