@@ -1,0 +1,69 @@
+"""What the core and a Pyomo formulation agree on, and what users' own objectives are written with."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dgjax.study.study import Study
+
+# Pyomo has no type information; these names say what is meant.
+Model = Any
+Expression = Any
+Hours = Mapping[int, float]  # the periods of one scenario, and the hours that each stands for
+
+
+@dataclass(frozen=True)
+class Objective:
+    """An entry of the catalogue. `rule(model, hours)` gives its value over the periods of one scenario."""
+
+    rule: Callable[[Model, Hours], Expression]
+    unit: str  # "{money}" stands for the study's currency
+    description: str
+    maximise: bool = False
+
+
+@dataclass(frozen=True)
+class Wording:
+    """How to judge a family of constraints and speak of a broken one. A model keeps these by name in `wordings`."""
+
+    title: str
+    unit: str = ""
+    scale: float | None = None  # an excess of this much counts as a violation of 1; default: the bound, or 1
+    where: Callable[[Any], str] = lambda index: "" if index is None else f"index {index}"
+    shown: Callable[[float], float] = float  # from the constraint's own terms to `unit`
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A derived figure: one value, or one for each period."""
+
+    name: str
+    unit: str
+    values: Expression | list[Expression]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The model plugin. `build` declares decisions, state, objectives and limits: all that is lowered.
+
+    The other builders add the block `physics`, which only exact solves and checks need: `add_physics` with the nodes
+    that each unit may use, `add_relaxation` with a convex relaxation of it and bounds on the state.
+    """
+
+    catalogue: Callable[[], Mapping[str, Objective]]
+    build: Callable[[Study, Callable[[Model], object] | None], Model]
+    add_physics: Callable[[Model, Sequence[Sequence[int]]], None]
+    add_relaxation: Callable[[Model, bool], None]
+    figures: Callable[[Model], list[Figure]]
+
+
+def maximum(model: Model, terms: Iterable[Expression]) -> Expression:
+    """The largest of some expressions: `max` in JAX, and an epigraph variable in exact solves.
+
+    The epigraph is exact only where a smaller maximum is never worse, so minimise it or bound it from above.
+    """
+    listed = list(terms)
+    if len(listed) == 1:
+        return listed[0]
+    model.peak_terms.append(listed)
+    return model.peak.add()

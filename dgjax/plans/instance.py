@@ -1,0 +1,146 @@
+"""A study made ready to evaluate: its Pyomo model, that model lowered, and NumPy functions over plans."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from dgjax.arrays import Bools, Floats
+from dgjax.flow.state import Demand
+from dgjax.lowering.declare import Formulation, Model
+from dgjax.lowering.model import lower_model, objectives_of
+from dgjax.plans.decisions import Decisions
+from dgjax.plans.decoder import build_decoder, decode
+from dgjax.plans.genome import Genome, build_genome
+from dgjax.plans.problem import build_problem, evaluation_of, hardware_for, plans_a_chunk
+from dgjax.plans.simulation import Simulator, build_simulator, objectives_and_excesses, simulate
+from dgjax.plugins import MODELS, load_plugin
+from dgjax.runtime.chunks import map_chunks
+from dgjax.runtime.compile import jit
+from dgjax.runtime.devices import Hardware, choose_hardware
+from dgjax.runtime.precision import x64
+from dgjax.search.problem import Problem
+from dgjax.study.documents import located
+from dgjax.study.study import Study
+
+Tree = TypeVar("Tree")
+Extension = Callable[[Model], object]
+
+# How far, normalised, a plan from an exact solver or from a user may lie beyond a limit. IPOPT stops about here.
+CHECK_TOLERANCE = 1e-6
+_DECODE_BATCH = 256
+_CHUNKS_A_CALL = 4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One of the study's objectives."""
+
+    name: str
+    unit: str
+    sign: int  # times its natural value, it is minimised
+
+
+class Scores(NamedTuple):
+    objectives: Floats  # (plan, objective), all minimised; 0 where not converged
+    violation: Floats  # (plan,) as the search counts it
+    worst_excess: Floats  # (plan,) of any limit, normalised; infinite where not converged
+    converged: Bools
+
+    @property
+    def feasible(self) -> Bools:
+        return self.worst_excess <= CHECK_TOLERANCE
+
+
+class Inspection(NamedTuple):
+    scores: Scores
+    variables: dict[str, Floats]  # (plan, variable) for each family of the model
+    excess: Floats  # (plan, row) over the rows of all limits
+
+
+class Instance:
+    def __init__(self, study: Study, extend: Extension | None = None, hardware: Hardware | None = None) -> None:
+        self.study, self.extend = study, extend
+        self.formulation: Formulation = load_plugin(MODELS, "branch_flow")
+        self.model = self.fresh_model()
+        self.lowered = lower_model(self.model)
+        self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
+        self.hardware = hardware or choose_hardware()
+        self.chunk = plans_a_chunk(study, self.hardware.wide)
+
+    def fresh_model(self) -> Model:
+        """A model of one's own, to add physics and solver-specific parts to."""
+        with located(self.study.origin):
+            return self.formulation.build(self.study, self.extend)
+
+    @property
+    def signs(self) -> Floats:
+        return np.array([goal.sign for goal in self.goals], dtype=float)
+
+    @cached_property
+    def genome(self) -> Genome:
+        return build_genome(self.study)
+
+    def problem(self, population: int, dtype: str = "float64") -> tuple[Problem, Hardware]:
+        """The problem for a search of this size, and the devices that it is built for."""
+        hardware = hardware_for(self.study, population, self.hardware)
+        return build_problem(self.study, self.lowered, self.genome, hardware, dtype), hardware
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return self.hardware.single().put(build_simulator(self.study, self.lowered, self.hardware.wide))
+
+    def decode(self, genes: Floats) -> Decisions:
+        decoder = build_decoder(self.study, self.genome)
+        return _joined(_in_batches(lambda part: _decode(decoder, part), genes, _DECODE_BATCH))
+
+    def score(self, decisions: Decisions) -> Scores:
+        def run(part: Decisions) -> Scores:
+            return _score(self._simulator, part, self.chunk, self.hardware.single())
+
+        return _joined(_in_batches(run, decisions, self.chunk * _CHUNKS_A_CALL))
+
+    def inspect(self, decisions: Decisions, demand: Demand | None = None) -> Inspection:
+        """Every value, so for few plans. `demand`, (plan, node, period) in per unit, gives each its own loads."""
+        return _joined(self.inspections(decisions, demand))
+
+    def inspections(self, decisions: Decisions, demand: Demand | None = None) -> Iterator[Inspection]:
+        """The same a chunk at a time, for many plans."""
+        return _in_batches(lambda part: _inspect(self._simulator, *part), (decisions, demand), self.chunk)
+
+
+def _in_batches(run: Callable[[Any], Tree], inputs: Any, size: int) -> Iterator[Tree]:
+    """Always `size` plans at a time, so that one compiled program serves any number."""
+    count = len(jax.tree.leaves(inputs)[0])
+    for start in range(0, count, size):
+        rows = np.minimum(np.arange(start, start + size), count - 1)
+        with x64(), jax.numpy_rank_promotion("allow"):
+            output = run(jax.tree.map(lambda leaf, rows=rows: leaf[rows], inputs))
+        yield jax.tree.map(lambda leaf, kept=count - start: np.asarray(leaf)[:kept], output)
+
+
+def _joined(parts: Iterator[Tree]) -> Tree:
+    joined: Tree = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    return joined
+
+
+def _inspect_chunk(simulator: Simulator, decisions: Decisions, demand: Demand | None = None) -> Any:
+    simulated = simulate(simulator, decisions, jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), demand))
+    evaluation = evaluation_of(simulator, simulated)
+    excess = jnp.concatenate(objectives_and_excesses(simulator, simulated)[1])
+    worst: Any = jnp.where(evaluation.converged, excess.max(axis=0), jnp.inf)
+    scores = Scores._make([evaluation.objectives, evaluation.violation, worst, evaluation.converged])
+    return Inspection._make([scores, {name: values.T for name, values in simulated.variables.items()}, excess.T])
+
+
+def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardware: Hardware) -> Any:
+    return map_chunks(lambda shared, part: _inspect_chunk(shared, part).scores, simulator, decisions, chunk, hardware)
+
+
+_decode = jit(decode)
+_inspect = jit(_inspect_chunk)
+_score = jit(_score_chunks, static_argnums=(2, 3))

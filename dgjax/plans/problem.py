@@ -1,0 +1,104 @@
+"""A study as the evolutionary solvers see it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+
+from dgjax.flow.kernel import best_chunk
+from dgjax.lowering.model import LoweredModel
+from dgjax.plans.decisions import Decisions
+from dgjax.plans.decoder import Decoder, build_decoder, canonical, decode
+from dgjax.plans.genome import Genome
+from dgjax.plans.simulation import (
+    Simulated,
+    Simulator,
+    build_simulator,
+    in_precision,
+    margins_of,
+    objectives_and_excesses,
+    simulate,
+)
+from dgjax.runtime.chunks import map_chunks
+from dgjax.runtime.devices import Hardware
+from dgjax.search.problem import FEASIBILITY_TOLERANCE, Evaluation, Margins, Problem
+from dgjax.study.study import Study
+
+# Bus-periods in a population below which waking a second CPU device costs more than it saves.
+_LEAST_WORK_TO_SHARE = 40_000
+# A float32 search keeps this far inside the limits, so that its plans are still feasible in float64.
+_FLOAT32_MARGIN = 1e-5
+_LANES = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Parts:
+    decoder: Decoder
+    simulator: Simulator
+    chunk: int = field(metadata={"static": True})
+    hardware: Hardware = field(metadata={"static": True})
+
+
+def plans_a_chunk(study: Study, wide: bool) -> int:
+    """The plan is the innermost axis, so a chunk holds whole vectors of plans unless one plan fills it."""
+    flows, periods = best_chunk(study.network, wide), len(study.periods)
+    return 1 if periods > flows else -(-(flows // periods) // _LANES) * _LANES
+
+
+def hardware_for(study: Study, population: int, hardware: Hardware) -> Hardware:
+    """All the devices, or one if a generation is too little work to share."""
+    is_small = population * study.network.nodes * len(study.periods) < _LEAST_WORK_TO_SHARE
+    return hardware.single() if is_small and hardware == hardware.local() else hardware
+
+
+def build_problem(
+    study: Study, lowered: LoweredModel, genome: Genome, hardware: Hardware, dtype: str = "float64"
+) -> Problem:
+    simulator = build_simulator(study, lowered, hardware.wide, np.dtype(dtype))
+    simulator = replace(simulator, reactive=any(unit.kvar_per_size != (0, 0) for unit in study.units))
+    decoder = in_precision(build_decoder(study, genome), dtype)
+    parts = _Parts(decoder, simulator, plans_a_chunk(study, hardware.wide), hardware)
+    return Problem(
+        space=genome.space,
+        evaluate=Partial(_evaluate, parts),
+        margins=Partial(_margins, parts),
+        canonical=Partial(_canonical, decoder),
+        objectives=len(lowered.objectives),
+        dtype=dtype,
+    )
+
+
+def evaluation_of(simulator: Simulator, simulated: Simulated) -> Evaluation:
+    objectives, excesses, sound = objectives_and_excesses(simulator, simulated)
+    allowance = FEASIBILITY_TOLERANCE if objectives.dtype == np.float64 else -_FLOAT32_MARGIN
+    over = [jnp.maximum(excess - allowance, 0) for excess in excesses]
+    violation: Any = sum(rows.sum(axis=0) for rows in over)
+    penalty: Any = sum(jnp.square(rows).sum(axis=0) for rows in over)
+    sound &= jnp.isfinite(penalty)
+    worst = np.finfo(objectives.dtype).max
+    return Evaluation(objectives, jnp.where(sound, violation, worst), jnp.where(sound, penalty, worst), sound)
+
+
+# The decorators keep the plan-by-unit broadcasts legal in a host program that forbids rank promotion.
+@jax.numpy_rank_promotion("allow")
+def _evaluate(parts: _Parts, genes: Array) -> Evaluation:
+    return map_chunks(_evaluate_chunk, parts.simulator, decode(parts.decoder, genes), parts.chunk, parts.hardware)
+
+
+def _evaluate_chunk(simulator: Simulator, decisions: Decisions) -> Evaluation:
+    return evaluation_of(simulator, simulate(simulator, decisions))
+
+
+@jax.numpy_rank_promotion("allow")
+def _margins(parts: _Parts, genes: Array) -> Margins:
+    return margins_of(parts.simulator, simulate(parts.simulator, decode(parts.decoder, genes)))
+
+
+@jax.numpy_rank_promotion("allow")
+def _canonical(decoder: Decoder, genes: Array) -> Array:
+    return canonical(decoder, genes)

@@ -1,0 +1,95 @@
+"""From a study file, a bundled name or a bare feeder to a resolved study."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dgjax.errors import InputError, suggest
+from dgjax.feeder.feeder import Feeder
+from dgjax.readers.load import bundled_feeders, read_feeder
+from dgjax.readers.text import read_text
+from dgjax.study.documents import KeyedError, located, parse_document, validated
+from dgjax.study.schema import STUDY_FORMAT, StudyFile
+from dgjax.study.series import with_series_inline
+from dgjax.study.study import Study, resolve_study
+from dgjax.study.technologies import with_technologies_merged
+
+
+def bundled_study_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(str(files("dgjax.cases"))).glob("*.toml"))}
+
+
+def bundled_studies() -> dict[str, str]:
+    """Each bundled study's name and title."""
+    return {name: tomllib.loads(read_text(path))["title"] for name, path in bundled_study_files().items()}
+
+
+def load_study(source: str | os.PathLike[str] | Mapping[str, Any], *, feeder: Feeder | None = None) -> Study:
+    """Read a study from a bundled name, the path of a TOML file, or a mapping with the same keys.
+
+    `feeder` takes the place of the study's own.
+    """
+    if isinstance(source, Mapping):
+        return _resolve(dict(source), "study", "study", Path(), "", feeder)
+    origin = os.fspath(source)
+    path = bundled_study_files().get(origin, Path(origin))
+    if not path.exists() and not path.suffix:
+        raise InputError(f"no such file or bundled study. {suggest(origin, bundled_study_files())}", file=origin)
+    text = read_text(path)
+    return _resolve(parse_document(text, path), path.stem, origin, path.parent, text, feeder)
+
+
+def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Feeder | None) -> Study:
+    if isinstance(version := document.get("format"), int) and version > STUDY_FORMAT:
+        raise InputError(f"is in format {version}, which needs a newer dgjax.", file=origin)
+    spec = validated(StudyFile, document | ({"feeder": feeder.name} if feeder else {}), origin, text)
+    with located(origin, text):
+        spec, profile = with_series_inline(with_technologies_merged(spec), folder)
+        study = resolve_study(name, origin, spec, feeder or _read_feeder(spec, folder))
+        if spec.reconfigure:
+            study = _reconfigured(study)
+    if profile:
+        study = replace(study, notes=(*study.notes, *profile.notes), warnings=tuple(profile.warnings))
+    return study
+
+
+def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
+    source = spec.feeder.replace("\\", "/")
+    if source not in bundled_feeders() and not os.path.exists(folder / source):  # noqa: PTH110, never raises
+        hint = "The path is relative to the study." if Path(source).suffix else suggest(source, bundled_feeders())
+        raise KeyedError(f"there is no file or bundled feeder '{spec.feeder}'. {hint}", "feeder")
+    return read_feeder(source, spec.feeder_options, folder)
+
+
+def _reconfigured(study: Study) -> Study:
+    """The study on the feeder switched for least loss at the mean load, with the existing generators running."""
+    from dgjax.analysis.reconfigure import reconfigure
+
+    weights = study.periods.expected_hours / study.periods.expected_hours.sum()
+    factor, generation_kw = study.load_factor @ weights, np.zeros(study.network.nodes)
+    for unit, output in zip(study.units, study.idle_output, strict=True):
+        if unit.spec.kind == "generator":
+            generation_kw[unit.nodes[0]] += unit.max_kw * output @ weights
+    mean_buses = tuple(
+        replace(
+            bus,
+            load_kw=bus.load_kw * factor[node],
+            load_kvar=bus.load_kvar * factor[node],
+            generation_kw=bus.generation_kw + generation_kw[node],
+        )
+        for bus, node in zip(study.feeder.bus_data, study.network.node_of_bus, strict=True)
+    )
+    switched = reconfigure(replace(study.feeder, bus_data=mean_buses))
+    feeder = replace(study.feeder, branches=switched.feeder.branches)
+    opened = ", ".join(branch.label for branch in feeder.branches if not branch.closed) or "none"
+    note = (
+        f"Reconfigured first: loss at the mean load goes from {switched.loss_before_kw:.4g} to "
+        f"{switched.loss_kw:.4g} kW. Open branches: {opened}."
+    )
+    return replace(resolve_study(study.name, study.origin, study.spec, feeder), notes=(note,))

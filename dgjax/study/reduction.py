@@ -1,0 +1,81 @@
+"""Reduction of a long profile to weighted representative days.
+
+The days of peak load and of the greatest surplus of generation over load stand for themselves, as do the days that
+the study names. The others are grouped by Ward's clustering of their normalised shapes, and each group is represented
+by its medoid, the real day nearest its centre.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dgjax.arrays import Floats, Ints
+from dgjax.study.documents import KeyedError
+from dgjax.study.schema import StudyFile
+from dgjax.study.timeline import HOURS_A_DAY, Timeline
+
+_DEFAULT_DAYS = 6
+_LONGEST_UNREDUCED_DAYS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    periods: Timeline  # the representative days, weighted
+    stand_in: Ints  # for each period of the whole profile, the representative period that stands for it
+
+
+def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> Reduction | None:
+    """None where the study is short enough to solve whole."""
+    typical = spec.periods.representative_days
+    if typical is None and not spec.periods.days:
+        if timeline.days > _LONGEST_UNREDUCED_DAYS:
+            typical = _DEFAULT_DAYS
+        elif timeline.steps > 96 * _LONGEST_UNREDUCED_DAYS:
+            raise KeyedError(f"{timeline.steps} periods do not make whole days. Trim the profile.", "periods")
+    if typical is None:
+        return None
+    if spec.periods.days or not np.isclose(timeline.duration[: timeline.steps].sum(), HOURS_A_DAY):
+        cause = "needs a profile of whole days, and no `days` of your own."
+        raise KeyedError(cause, "periods", "representative_days")
+    if beyond := [day for day in spec.periods.include_days if day > timeline.days]:
+        raise KeyedError(f"day {beyond[0]} is beyond the profile's {timeline.days}.", "periods", "include_days")
+
+    kept = {*_extreme_days(spec, timeline, class_load_kw), *(day - 1 for day in spec.periods.include_days)}
+    others = np.setdiff1d(np.arange(timeline.days), list(kept))
+    if len(others) <= typical:
+        return None
+    represented_by = np.arange(timeline.days)
+    represented_by[others] = others[_medoids(_daily_shapes(timeline)[others], typical)]
+    days, position, weight = np.unique(represented_by, return_inverse=True, return_counts=True)
+    periods = timeline.take(timeline.periods_of(days))
+    weights = np.tile(np.repeat(weight, timeline.steps), timeline.scenarios)
+    return Reduction(replace(periods, hours=periods.duration * weights), periods.periods_of(position))
+
+
+def _extreme_days(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> list[int]:
+    load_kw = class_load_kw @ timeline.load
+    load_share = load_kw / max(np.abs(load_kw).max(), 1e-9)
+    generators = [k for k, unit in enumerate(spec.unit) if unit.kind == "generator"]
+    surpluses = [timeline.availability[k] - load_share for k in generators] or [-load_share]
+    return [int(timeline.day[np.argmax(series)]) for series in (load_kw, *surpluses)]
+
+
+def _daily_shapes(timeline: Timeline) -> Floats:
+    """One row a day: every series, scaled to its own range."""
+    series = np.vstack([timeline.load, timeline.availability, timeline.price, timeline.sale_price])
+    series = series / np.maximum(np.ptp(series, axis=1, keepdims=True), 1e-9)
+    by_day = (series - series[:, :1]).reshape(-1, timeline.days, timeline.steps)
+    return by_day.transpose(1, 0, 2).reshape(timeline.days, -1)
+
+
+def _medoids(shapes: Floats, groups: int) -> Ints:
+    """For each row, the row that represents its group."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    group = fcluster(linkage(shapes, method="ward"), groups, criterion="maxclust")
+    medoid = np.empty(len(shapes), dtype=np.int64)
+    for label in np.unique(group):
+        members = np.flatnonzero(group == label)
+        distance = np.square(shapes[members] - shapes[members].mean(axis=0)).sum(axis=1)
+        medoid[members] = members[distance.argmin()]
+    return medoid

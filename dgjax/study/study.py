@@ -1,0 +1,187 @@
+"""A study resolved against its feeder: everything that the model is built from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dgjax.arrays import Floats, Ints
+from dgjax.errors import suggest
+from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.network import Network, network_of
+from dgjax.study.documents import KeyedError, located, validated
+from dgjax.study.reduction import reduce_timeline
+from dgjax.study.schema import StudyFile
+from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
+from dgjax.study.units import Candidate, expand_units, find_nodes
+
+MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
+
+
+class DemandParts(NamedTuple):
+    """Demand at 1 pu, (node, period), by how it follows the voltage. The feeder's own generators count as power."""
+
+    power: Floats
+    current: Floats
+    impedance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`spec` stands alone: its technologies are merged and its series are inline."""
+
+    name: str
+    origin: str  # the file or bundled name, for messages
+    spec: StudyFile
+    feeder: Feeder
+    units: tuple[Candidate, ...]
+    flexible_nodes: Ints
+    class_of_node: Ints
+    timeline: Timeline  # every period of the profile
+    periods: Timeline  # those that the model holds
+    stand_in: Ints | None  # for each period of a reduced timeline, the model's period that represents it
+    peak_load_kw: float
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def network(self) -> Network:
+        return network_of(self.feeder)
+
+    def by_node(self, field: str) -> Floats:
+        """One field of every bus, in the network's order."""
+        return self.feeder.column(field)[self.network.bus_of_node]
+
+    @cached_property
+    def load_factor(self) -> Floats:
+        """(node, period)"""
+        return self.periods.load[self.class_of_node]
+
+    def demand(self, reactive: bool, load_factor: Floats | None = None) -> DemandParts:
+        """In kW, or in kvar. `load_factor` takes the place of the periods' own."""
+        unit, part = ("kvar", "q") if reactive else ("kw", "p")
+        load = self.by_node(f"load_{unit}")[:, None] * (self.load_factor if load_factor is None else load_factor)
+        current, impedance = (load * self.by_node(f"{kind}_share_{part}")[:, None] for kind in "iz")
+        return DemandParts(load - current - impedance - self.by_node(f"generation_{unit}")[:, None], current, impedance)
+
+    @cached_property
+    def availability(self) -> Floats:
+        """(unit, period): the most output, as a share of size."""
+        return self.periods.availability[[unit.table for unit in self.units]]
+
+    @cached_property
+    def least_output(self) -> Floats:
+        """(unit, period): the least output, as a share of size."""
+        floor = [unit.spec.min_output if unit.controllable else 1.0 for unit in self.units]
+        return np.minimum(self.availability, np.array(floor).reshape(-1, 1))
+
+    @property
+    def idle_output(self) -> Floats:
+        """(unit, period): output as a share of size when nothing is planned. Only what exists and needs no order runs."""
+        runs = [unit.spec.existing and unit.spec.kind != "storage" for unit in self.units]
+        on_order = np.array([unit.spec.operation == "dispatchable" for unit in self.units]).reshape(-1, 1)
+        return np.where(on_order, self.least_output, self.availability) * np.array(runs).reshape(-1, 1)
+
+    @cached_property
+    def shift_range_kw(self) -> tuple[Floats, Floats]:
+        """(flexible load, period): the least and most load added."""
+        nodes, loads = self.flexible_nodes, self.spec.flexible_load
+        load_kw = self.by_node("load_kw")[nodes, None] * self.periods.load[self.class_of_node[nodes]]
+        down, up = np.array([(load.down, load.up) for load in loads]).reshape(-1, 2).T
+        return -down[:, None] * load_kw, up[:, None] * load_kw
+
+    @cached_property
+    def shift_kvar_per_kw(self) -> Floats:
+        """Shifted load keeps its bus's power factor."""
+        return self.by_node("load_kvar")[self.flexible_nodes] / self.by_node("load_kw")[self.flexible_nodes]
+
+    def with_periods(self, periods: Timeline) -> "Study":
+        return replace(self, periods=periods, timeline=periods, stand_in=None)
+
+    def changed(self, **keys: Any) -> "Study":
+        """The study with some of its file's keys changed. A table is updated, not replaced."""
+        document = self.spec.model_dump(exclude_unset=True)
+        for key, value in keys.items():
+            document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
+        with located(self.origin):
+            study = resolve_study(self.name, self.origin, validated(StudyFile, document, self.origin), self.feeder)
+        return replace(study, notes=self.notes, warnings=self.warnings)
+
+
+def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> Study:
+    _check_tables(spec)
+    units = expand_units(spec, feeder)
+    class_of_node = _load_classes(spec, feeder)
+    load_kw = feeder.column("load_kw")[network_of(feeder).bus_of_node]
+    class_load_kw = np.bincount(class_of_node, load_kw, len(spec.load_class) + 1).astype(float)
+    timeline = build_timeline(spec)
+    reduction = reduce_timeline(spec, timeline, class_load_kw)
+    periods = reduction.periods if reduction else timeline
+    _check_periods(spec, periods, len(load_kw))
+    return Study(
+        name=name,
+        origin=origin,
+        spec=spec,
+        feeder=feeder,
+        units=units,
+        flexible_nodes=_flexible_nodes(spec, feeder, load_kw),
+        class_of_node=class_of_node,
+        timeline=timeline,
+        periods=periods,
+        stand_in=reduction.stand_in if reduction else None,
+        peak_load_kw=float((class_load_kw @ timeline.load).max()),
+    )
+
+
+def _check_tables(spec: StudyFile) -> None:
+    if not spec.unit and not spec.flexible_load:
+        raise KeyedError("there is nothing to decide. Add a [[unit]] or a [[flexible_load]].", "unit")
+    if spec.limits.v_min >= spec.limits.v_max:
+        raise KeyedError(f"must be below v_max, {spec.limits.v_max:g}.", "limits", "v_min")
+    if spec.periods.growth and not spec.periods.growth_years:
+        raise KeyedError("has no effect without `growth_years`.", "periods", "growth")
+    for position, name in enumerate(spec.objectives):
+        if name in spec.objectives[:position]:
+            raise KeyedError(f"names '{name}' twice.", "objectives")
+    emitted = {*spec.grid.emissions_kg_per_kwh, *(name for unit in spec.unit for name in unit.emissions_kg_per_kwh)}
+    for key in ("penalty_per_kg", "damage_per_kg"):
+        priced = getattr(spec.economics, key)
+        for name in priced.keys() - emitted:
+            # A price for something that nothing emits is harmless, unless it was meant for one that has no price.
+            if (hint := suggest(name, emitted - priced.keys())).startswith("Did"):
+                raise KeyedError(f"nothing emits '{name}'. {hint}", "economics", key)
+
+
+def _check_periods(spec: StudyFile, periods: Timeline, buses: int) -> None:
+    if buses * len(periods) > MAX_BUS_PERIODS:
+        cause = f"{buses:,} buses × {len(periods):,} periods exceeds the limit of {MAX_BUS_PERIODS:,}."
+        raise KeyedError(f"{cause} Use fewer periods, days or scenarios.", "periods")
+    has_storage = any(unit.kind == "storage" for unit in spec.unit)
+    if has_storage and (periods.steps < 2 or periods.duration.max() > HOURS_A_DAY):
+        cause = "storage needs a day of two or more periods, in order. Weight whole days with `days`."
+        raise KeyedError(cause, "periods", "hours")
+    if spec.flexible_load and periods.steps < 2:
+        raise KeyedError("a flexible load needs two or more periods to shift between.", "periods")
+
+
+def _load_classes(spec: StudyFile, feeder: Feeder) -> Ints:
+    class_of_node = np.zeros(len(feeder.buses), dtype=np.int64)
+    for position, load_class in enumerate(spec.load_class):
+        nodes = find_nodes(feeder, load_class.buses, "load_class", position, "buses")
+        if class_of_node[nodes].any():
+            bus = load_class.buses[int(class_of_node[nodes].argmax())]
+            raise KeyedError(f"bus '{bus}' is in an earlier class too.", "load_class", position, "buses")
+        class_of_node[nodes] = position + 1
+    return class_of_node
+
+
+def _flexible_nodes(spec: StudyFile, feeder: Feeder, load_kw: Floats) -> Ints:
+    nodes: list[int] = []
+    for position, load in enumerate(spec.flexible_load):
+        [node] = find_nodes(feeder, [load.bus], "flexible_load", position, "bus")
+        if load_kw[node] <= 0 or node in nodes:
+            fault = "is flexible already" if node in nodes else "has no load to shift"
+            raise KeyedError(f"bus '{load.bus}' {fault}.", "flexible_load", position, "bus")
+        nodes.append(node)
+    return np.array(nodes, dtype=np.int64)

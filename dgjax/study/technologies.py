@@ -1,0 +1,50 @@
+"""Technology presets, and their merging into a study's units."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from dgjax.errors import suggest
+from dgjax.study.documents import KeyedError
+from dgjax.study.schema import NamedTechnology, StudyFile, Unit
+
+# Ways to set reactive power exclude each other, so a layer that uses one drops those of the layers below.
+_REACTIVE_KEYS = {"power_factor", "absorbs_reactive", "power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"}
+_RANGE_KEYS = {"power_factor_lag", "power_factor_lead"}
+
+
+@cache
+def presets() -> dict[str, NamedTechnology]:
+    tables = tomllib.loads((files("dgjax.cases") / "presets" / "technologies.toml").read_text(encoding="utf-8"))
+    return {name: NamedTechnology.model_validate(table) for name, table in tables.items()}
+
+
+def with_technologies_merged(spec: StudyFile) -> StudyFile:
+    """The study with each unit holding its own figures: the preset's, then the study's changes, then the unit's."""
+    units = [_merged(unit, spec, position) for position, unit in enumerate(spec.unit)]
+    named = {unit.technology for unit in spec.unit}
+    for name in spec.technology.keys() - named - presets().keys():
+        # Most likely a misspelt preset, whose changes would otherwise be lost without a word.
+        if (hint := suggest(name, filter(None, named))).startswith("Did"):
+            raise KeyedError(f"no unit names this technology. {hint}", "technology", name)
+    return spec.model_copy(update={"unit": units, "technology": {}})
+
+
+def _merged(unit: Unit, spec: StudyFile, position: int) -> Unit:
+    if unit.technology is None:
+        return unit
+    layers = [table[unit.technology] for table in (presets(), spec.technology) if unit.technology in table]
+    if not layers:
+        hint = suggest(unit.technology, [*spec.technology, *presets()])
+        raise KeyedError(f"there is no technology '{unit.technology}'. {hint}", "unit", position, "technology")
+    keys: dict[str, Any] = {}
+    for layer in (*layers, unit):
+        given = layer.model_dump(exclude_unset=True, exclude={"description"})
+        if given.keys() & _REACTIVE_KEYS - {"absorbs_reactive"}:
+            dropped = _REACTIVE_KEYS - (_RANGE_KEYS if given.keys() & _RANGE_KEYS else set())
+            keys = {key: value for key, value in keys.items() if key not in dropped}
+        if "emissions_kg_per_kwh" in given:
+            given["emissions_kg_per_kwh"] = keys.get("emissions_kg_per_kwh", {}) | given["emissions_kg_per_kwh"]
+        keys |= given
+    return Unit.model_validate(keys)

@@ -1,0 +1,181 @@
+"""A study's periods as arrays: scenario by scenario, day by day, step by step."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from dgjax.arrays import Floats, Ints
+from dgjax.study.documents import KeyedError
+from dgjax.study.fields import Series
+from dgjax.study.schema import Scenario, StudyFile, Unit
+from dgjax.study.series import each_series
+
+HOURS_A_YEAR = 8760.0
+HOURS_A_DAY = 24.0
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Every array has the period as its last axis."""
+
+    steps: int  # periods in a day: the run over which storage is cyclic and flexible loads keep their energy
+    probabilities: tuple[float, ...]  # of the scenarios
+    scenario_names: tuple[str, ...]
+    names: tuple[str, ...] | None  # the user's, for one day or for all days
+    day: Ints  # the day of the profile that the period belongs to, from 0
+    duration: Floats  # hours that the period lasts
+    hours: Floats  # hours that it stands for within its scenario
+    load: Floats  # (load class, period) factor; class 0 is every bus with no class of its own
+    availability: Floats  # (unit table, period) share of size
+    price: Floats
+    export_price: Floats
+    reactive_price: Floats
+    sale_price: Floats
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def days(self) -> int:
+        """Days in each scenario."""
+        return len(self) // self.scenarios // self.steps
+
+    @property
+    def scenario(self) -> Ints:
+        return np.arange(len(self)) // (self.days * self.steps)
+
+    @property
+    def expected_hours(self) -> Floats:
+        """Hours times the scenario's probability."""
+        return self.hours * np.array(self.probabilities)[self.scenario]
+
+    def take(self, periods: Ints) -> "Timeline":
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        taken = {name: array[..., periods] for name, array in arrays.items() if isinstance(array, np.ndarray)}
+        return replace(self, **taken)
+
+    def periods_of(self, days: Ints) -> Ints:
+        """The periods of some days, in every scenario."""
+        return np.arange(len(self)).reshape(self.scenarios, self.days, self.steps)[:, days].ravel()
+
+    def label(self, period: int) -> str:
+        step, day = period % self.steps, int(self.day[period])
+        parts = [self.scenario_names[period // (self.days * self.steps)]] if self.scenarios > 1 else []
+        if self.names and len(self.names) > self.steps:
+            return ", ".join([*parts, self.names[day * self.steps + step]])
+        if self.days > 1:
+            parts.append(f"day {day + 1}")
+        return ", ".join([*parts, self.names[step] if self.names else f"period {step + 1}"])
+
+
+def build_timeline(spec: StudyFile) -> Timeline:
+    """Every period of the study, before any reduction to representative days."""
+    spread = _clock(spec)
+    duration, steps, count = spread.duration, spread.steps, len(spread.duration)
+    day = np.arange(count) // steps
+    scenarios = spec.scenario or [Scenario()]
+
+    def tiled(values: Floats) -> Floats:
+        return np.tile(values, len(scenarios))
+
+    def by_scenario(name: str) -> Floats:
+        return np.concatenate([spread(getattr(one, name), "scenario", k, name) for k, one in enumerate(scenarios)])
+
+    growth = (1 + spec.periods.growth) ** spec.periods.growth_years
+    shapes = [spread(spec.periods.load, "periods", "load")]
+    shapes += [spread(one.load, "load_class", k, "load") for k, one in enumerate(spec.load_class)]
+    weather = by_scenario("generation")
+    availability = [
+        np.minimum(tiled(_availability(spec, k, spread)) * (weather if follows_weather(unit) else 1.0), 1.0)
+        for k, unit in enumerate(spec.unit)
+    ]
+    grid, total_weight = spec.grid, sum(one.weight for one in scenarios)
+    factor = spread(grid.price_factor, "grid", "price_factor")
+    price = spread(grid.price or 0.0, "grid", "price")
+    export_price = price if grid.export_price is None else spread(grid.export_price, "grid", "export_price")
+    if (export_price > price).any():
+        period = int(np.argmax(export_price > price)) + 1
+        raise KeyedError(f"exceeds `price` in period {period}; exports may not pay more.", "grid", "export_price")
+    names = spec.periods.names
+    if names and len(names) not in (count, steps):
+        raise KeyedError(f"has {len(names)} names, but there are {count} periods.", "periods", "names")
+    return Timeline(
+        steps=steps,
+        probabilities=tuple(one.weight / total_weight for one in scenarios),
+        scenario_names=tuple(one.name or f"scenario {k}" for k, one in enumerate(scenarios, start=1)),
+        names=tuple(names) if names else None,
+        day=np.tile(day, len(scenarios)),
+        duration=tiled(duration),
+        hours=tiled(duration * np.array(spec.periods.days)[day] if spec.periods.days else duration),
+        load=tiled(np.array(shapes)) * growth * by_scenario("load"),
+        availability=np.array(availability).reshape(len(spec.unit), count * len(scenarios)),
+        price=tiled(price * factor),
+        export_price=tiled(export_price * factor),
+        reactive_price=tiled(spread(grid.reactive_price, "grid", "reactive_price") * factor),
+        sale_price=tiled(spread(spec.economics.sale_price or 0.0, "economics", "sale_price")),
+    )
+
+
+def follows_weather(unit: Unit) -> bool:
+    """Whether scenarios and Monte Carlo draws change what the unit can deliver."""
+    return unit.kind == "generator" and unit.operation != "dispatchable"
+
+
+def _period_count(spec: StudyFile) -> int:
+    """The longest series decides."""
+    longest = max((len(value) for _, value, _ in each_series(spec) if isinstance(value, list)), default=1)
+    days = len(spec.periods.days or [1])
+    if longest % days:
+        raise KeyedError(f"{longest} periods do not split into {days} equal days.", "periods", "days")
+    return longest
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """Each period's length and the periods in a day: what is needed to spread a series over the periods."""
+
+    duration: Floats
+    steps: int
+
+    def __call__(self, series: Series, *key: str | int) -> Floats:
+        values, count = np.atleast_1d(np.array(series, dtype=float)), len(self.duration)
+        if not isinstance(series, list) or len(values) in (count, self.steps):
+            return np.resize(values, count)
+        steps_an_hour = self.steps / HOURS_A_DAY
+        if len(values) == HOURS_A_DAY and steps_an_hour.is_integer() and np.allclose(self.duration, 1 / steps_an_hour):
+            return np.resize(np.repeat(values, int(steps_an_hour)), count)
+        a_day = f", {self.steps} a day" if self.steps < count else ""
+        raise KeyedError(f"has {len(values)} values, but the study has {count} periods{a_day}.", *key)
+
+
+def _clock(spec: StudyFile) -> _Clock:
+    count, hours = _period_count(spec), spec.periods.hours
+    if hours is None:
+        hours = HOURS_A_YEAR if count == 1 else 1.0
+    given = np.atleast_1d(np.array(hours, dtype=float))
+    duration = np.resize(given, count)
+    clock = _Clock(duration, count // len(spec.periods.days) if spec.periods.days else _steps_a_day(duration))
+    if isinstance(hours, list) and len(hours) not in (count, clock.steps):
+        raise KeyedError(f"has {len(hours)} values, but another series has {count}.", "periods", "hours")
+    return clock
+
+
+def _steps_a_day(duration: Floats) -> int:
+    """Periods in 24 hours if the periods fall into equal days, and otherwise all of them."""
+    steps = int(np.searchsorted(np.cumsum(duration), HOURS_A_DAY - 1e-6)) + 1
+    is_daily = len(duration) % steps == 0 and np.allclose(duration.reshape(-1, steps).sum(axis=1), HOURS_A_DAY)
+    return steps if is_daily else len(duration)
+
+
+def _availability(spec: StudyFile, position: int, spread: _Clock) -> Floats:
+    unit = spec.unit[position]
+    if unit.available_kw is None or unit.size_kw is None:
+        return spread(unit.availability, "unit", position, "availability")
+    share = spread(unit.available_kw, "unit", position, "available_kw") / unit.size_kw
+    if share.max() > 1:
+        raise KeyedError(f"exceeds size_kw in period {share.argmax() + 1}.", "unit", position, "available_kw")
+    return share

@@ -1,0 +1,187 @@
+"""The catalogue of objectives. Each rule gives the value in one scenario; `declare_objectives` combines scenarios."""
+
+from collections.abc import Callable, Mapping
+
+import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
+
+from dgjax.errors import suggest
+from dgjax.lowering.declare import Expression, Hours, Model, Objective, maximum
+from dgjax.plugins import OBJECTIVES, load_plugin, plugin_names
+from dgjax.study.documents import KeyedError
+
+from . import terms
+from .network import received, v_near
+from .terms import total
+
+Rule = Callable[[Model, Hours], Expression]
+_BUILT_IN: dict[str, Objective] = {}
+
+
+def _objective(unit: str, maximise: bool = False) -> Callable[[Rule], Rule]:
+    def register(rule: Rule) -> Rule:
+        _BUILT_IN[rule.__name__] = Objective(rule, unit, rule.__doc__ or "", maximise)
+        return rule
+
+    return register
+
+
+@_objective("kW")
+def loss(m: Model, hours: Hours) -> Expression:
+    """Loss in the branches, as a mean weighted by hours."""
+    return energy_loss(m, hours) / sum(hours.values())
+
+
+@_objective("kWh")
+def energy_loss(m: Model, hours: Hours) -> Expression:
+    """Energy lost in the branches over the periods."""
+    return total(m, hours, terms.loss_kw)
+
+
+@_objective("kW")
+def capacity(m: Model, hours: Hours) -> Expression:
+    """Size of the new generators and storage."""
+    return sum(m.size_kw[u] for u in m.new_units if u not in m.capacitors)
+
+
+@_objective("kW", maximise=True)
+def hosting(m: Model, hours: Hours) -> Expression:
+    """Size of the new generators."""
+    return sum(m.size_kw[u] for u in m.new_units if u in m.generators)
+
+
+@_objective("")
+def voltage_deviation(m: Model, hours: Hours) -> Expression:
+    """Sum over buses of ((V − 1) / (v_max − v_min))², as a mean weighted by hours."""
+    band = m.study.spec.limits.v_max - m.study.spec.limits.v_min
+    squares = (weight * (pyo.sqrt(m.v_squared[b, t]) - 1) ** 2 for b in m.buses for t, weight in hours.items())
+    return pyo.quicksum(squares) / (band**2 * sum(hours.values()))
+
+
+@_objective("")
+def l_index(m: Model, hours: Hours) -> Expression:
+    """The largest voltage stability index of any branch in any period; 1 is collapse."""
+
+    def of_line(k: int, t: int) -> Expression:
+        (p, q), r, x, v = received(m, k, t), m.line[k].r, m.line[k].x, v_near(m, k, t)
+        return 4 * ((p * x - q * r) ** 2 + (p * r + q * x) * v) / v**2
+
+    return maximum(m, (of_line(k, t) for k in m.lines for t in hours))
+
+
+@_objective("{money}/year")
+def annual_cost(m: Model, hours: Hours) -> Expression:
+    """The units' annuity, running cost, and the damage and penalty of their emissions, for a year."""
+    economics = m.study.spec.economics
+    environment = map(terms.unit_emissions, (economics.damage_per_kg, economics.penalty_per_kg))
+    return terms.capital_cost(m, annual=True) + total(m, hours, terms.running_cost, *environment) / terms.years(hours)
+
+
+@_objective("{money}")
+def total_cost(m: Model, hours: Hours) -> Expression:
+    """Capital, running cost, and active and reactive energy from the grid, over the periods."""
+    annual = m.study.spec.economics.capital == "annualised"
+    capital = terms.capital_cost(m, annual) * (terms.years(hours) if annual else 1)
+    return capital + production_cost(m, hours) + total(m, hours, terms.reactive_purchase)
+
+
+@_objective("{money}")
+def production_cost(m: Model, hours: Hours) -> Expression:
+    """The units' running cost and the energy from the grid, over the periods."""
+    _require(m.study.spec.grid.price, "grid", "price")
+    return total(m, hours, terms.running_cost, terms.energy_purchase)
+
+
+@_objective("{money}")
+def fuel_and_penalty(m: Model, hours: Hours) -> Expression:
+    """The units' fuel and the penalty on their emissions, over the periods."""
+    return total(m, hours, terms.fuel_cost, terms.unit_emissions(m.study.spec.economics.penalty_per_kg))
+
+
+@_objective("kg")
+def emissions(m: Model, hours: Hours) -> Expression:
+    """All pollutants, from the units and from imported energy, over the periods."""
+    _require(m.study.spec.grid.emissions_kg_per_kwh or None, "grid", "emissions_kg_per_kwh")
+    every = dict.fromkeys(terms.pollutants(m), 1.0)
+    return total(m, hours, terms.unit_emissions(every), terms.grid_emissions(every))
+
+
+@_objective("{money}", maximise=True)
+def bill_savings(m: Model, hours: Hours) -> Expression:
+    """What the units' output and shifted load save at the grid's price, over the periods."""
+    _require(m.study.spec.grid.price, "grid", "price")
+    return total(m, hours, terms.bill_saving)
+
+
+@_objective("{money}", maximise=True)
+def profit(m: Model, hours: Hours) -> Expression:
+    """The owner's sales: consumption less imports, at the sale price. Costs are not deducted."""
+    _require(m.study.spec.economics.sale_price, "economics", "sale_price")
+
+    def sales(m: Model, t: int) -> Expression:
+        # By the balance of power, consumption less imports is what the units deliver less what the branches lose.
+        delivered_kw = sum(m.p_kw[u, t] for u in m.units) - terms.loss_kw(m, t)
+        return float(m.study.periods.sale_price[t]) * delivered_kw
+
+    return total(m, hours, sales)
+
+
+@_objective("kW")
+def peak_import(m: Model, hours: Hours) -> Expression:
+    """The most power drawn from the grid in any period."""
+    return maximum(m, (terms.import_kw(m, t) for t in hours))
+
+
+@_objective("kWh")
+def curtailment(m: Model, hours: Hours) -> Expression:
+    """Energy that curtailable generators could have delivered and did not, over the periods."""
+    return total(m, hours, terms.curtailed_kw)
+
+
+def _require(given: object, *key: str) -> None:
+    if given is None:
+        raise KeyedError("is required by one of the study's objectives.", *key)
+
+
+def catalogue() -> Mapping[str, Objective]:
+    return _BUILT_IN | {name: load_plugin(OBJECTIVES, name) for name in plugin_names(OBJECTIVES)}
+
+
+def declare_objectives(m: Model) -> None:
+    """Those that the study names and the catalogue has. An extension may declare the rest."""
+    spec, periods, known = m.study.spec, m.study.periods, catalogue()
+    m.peak, m.peak_terms = pyo.VarList(), []
+    m.hours = dict(enumerate(periods.expected_hours.tolist()))
+    scenarios: list[dict[int, float]] = [{} for _ in periods.probabilities]
+    for t, (scenario, hours) in enumerate(zip(periods.scenario, periods.hours.tolist(), strict=True)):
+        scenarios[scenario][t] = hours
+    for name in set(spec.uncertainty.worst_case) - known.keys():
+        raise KeyedError(f"there is no objective '{name}'. {suggest(name, known)}", "uncertainty", "worst_case")
+
+    for name in filter(known.__contains__, spec.objectives):
+        sign = -1 if known[name].maximise else 1
+        values = [known[name].rule(m, hours) for hours in scenarios]
+        if not any(True for value in values for _ in identify_variables(value)):
+            raise KeyedError(f"'{name}' is the same for every plan: no unit has what it counts.", "objectives")
+        if name in spec.uncertainty.worst_case:
+            combined = sign * maximum(m, (sign * value for value in values))
+        else:
+            combined = sum(chance * value for chance, value in zip(periods.probabilities, values, strict=True))
+        unit = known[name].unit.replace("{money}", spec.economics.currency)
+        m.add_component(name, pyo.Objective(expr=combined, sense=sign, doc=unit))
+
+
+def require_objectives(m: Model) -> None:
+    declared = [objective.name for objective in m.component_data_objects(pyo.Objective, active=True)]
+    for name in m.study.spec.objectives:
+        if name not in declared:
+            raise KeyedError(f"there is no objective '{name}'. {suggest(name, catalogue())}", "objectives")
+    if not declared:
+        raise KeyedError(f"name at least one. {suggest('', catalogue())}", "objectives")
+
+
+def epigraphs(m: Model) -> None:
+    m.physics.epigraph = pyo.ConstraintList()
+    for peak, listed in zip(m.peak.values(), m.peak_terms, strict=True):
+        for term in listed:
+            m.physics.epigraph.add(term - peak <= 0)

@@ -1,0 +1,112 @@
+"""What the cone relaxation needs besides the cone: linear siting, and bounds on the state that cut off no plan."""
+
+from itertools import groupby
+
+import numpy as np
+from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
+
+from dgjax.arrays import Floats
+from dgjax.lowering.declare import Model
+
+from .assets import delivered_kvar, proportional, shifted_load
+from .network import Injections
+
+
+def pooled_injections(m: Model, with_sites: bool) -> Injections:
+    """Identical units are pooled: only how many stand at each bus is decided, so no plan appears twice.
+
+    `with_sites` ties each unit's own `site` to its pool, for objectives and limits that are written with it.
+    """
+    block, labels, fed = m.physics, m.study.network.labels, shifted_load(m)
+    pools = [list(units) for _, units in groupby(m.units, key=lambda u: (m.unit[u].table, m.unit[u].nodes))]
+    places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
+    block.count_at = Var(places, domain=NonNegativeIntegers)
+    block.size_at = Var(places, bounds=(0, None))
+    block.p_at, block.q_at = Var(places, m.periods), Var(places, m.periods)
+    block.pools, block.pooling = pools, Constraint(Any)
+    rules = block.pooling
+    for pool in pools:
+        u, unit = pool[0], m.unit[pool[0]]
+        buses = [labels[node] for node in unit.nodes]
+        rules["count", u] = sum(block.count_at[u, b] for b in buses) == len(pool)
+        rules["size", u] = sum(block.size_at[u, b] for b in buses) == sum(m.size_kw[each] for each in pool)
+        for t in m.periods:
+            rules["p", u, t] = sum(block.p_at[u, b, t] for b in buses) == sum(m.p_kw[each, t] for each in pool)
+            rules["q", u, t] = sum(block.q_at[u, b, t] for b in buses) == sum(m.q_kvar[each, t] for each in pool)
+        for b in buses:
+            block.count_at[u, b].setub(len(pool))
+            least_kw = 0.0 if unit.optional else unit.min_kw
+            proportional(rules, ("size", u, b), block.size_at[u, b], block.count_at[u, b], least_kw, _largest_kw(m, u))
+            for t in m.periods:
+                _bound_pooled_output(m, u, b, t)
+                fed[b, t][0].append(block.p_at[u, b, t])
+                fed[b, t][1].append(delivered_kvar(m, u, b, t, block.q_at[u, b, t]))
+        if with_sites:
+            for b in buses:
+                rules["sites", u, b] = sum(m.site[each, b] for each in pool) == block.count_at[u, b]
+            for each in pool:
+                rules["one site", each] = sum(m.site[each, b] for b in buses) == 1
+    return fed
+
+
+def _largest_kw(m: Model, u: int) -> float:
+    """The unit's own bound, or a study limit's where that is tighter."""
+    limits, bounds = m.study.spec.limits, [m.unit[u].max_kw]
+    if limits.penetration is not None and u in m.generators:
+        bounds.append(limits.penetration * m.study.peak_load_kw)
+    if limits.bus_kw is not None and u not in m.capacitors:
+        bounds.append(limits.bus_kw)
+    return float(min(bounds))
+
+
+def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
+    block, unit = m.physics, m.unit[u]
+    size, p, q = block.size_at[u, b], block.p_at[u, b, t], block.q_at[u, b, t]
+    shares = (m.least_output[u][t], m.available[u][t])
+    p_shares = shares if u in m.generators else (-1.0, 1.0) if u in m.batteries else (0.0, 0.0)
+    proportional(block.pooling, ("p", u, b, t), p, size, *p_shares)
+    if u in m.capacitors:
+        proportional(block.pooling, ("q", u, b, t), q, size, *shares)
+    elif unit.spec.inverter_kva_per_kw:
+        proportional(block.pooling, ("q", u, b, t), q, size, *unit.kvar_per_size)
+    else:
+        proportional(block.pooling, ("q", u, b, t), q, p, *unit.kvar_per_kw)
+
+
+def bound_state(m: Model) -> None:
+    limits, network = m.study.spec.limits, m.study.network
+    for b in m.supplied_buses:
+        for t in m.periods:
+            m.v_squared[b, t].bounds = (limits.v_min**2, limits.v_max**2)
+    v_high = max(limits.v_max, network.source_v.max())
+    current = _largest_currents(m, min(limits.v_min, network.source_v.min()), v_high)
+    for k, line in enumerate(m.line):
+        for t in m.periods:
+            most = float(current[k, t]) if np.isfinite(current[k, t]) else None
+            m.i_squared[k, t].bounds = (0, None if most is None else most**2)
+            if most is not None:
+                power = most * v_high / line.near_tap
+                m.flow_p[k, t].bounds = m.flow_q[k, t].bounds = (-power, power)
+
+
+def _largest_currents(m: Model, v_low: float, v_high: float) -> Floats:
+    """(line, period). In a tree a line carries at most the currents of the buses beyond it, and of the units."""
+    study, network = m.study, m.study.network
+    if network.links or v_low <= 0:
+        return np.full((network.lines, len(m.periods)), np.inf)
+    power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
+    shifted_kw = np.abs(study.shift_range_kw).max(axis=0) * np.hypot(1, study.shift_kvar_per_kw)[:, None]
+    power[study.flexible_nodes] += shifted_kw / m.base_kva
+    drawn = power / v_low + current + (impedance + np.hypot(network.shunt_p, network.shunt_q)[:, None]) * v_high
+    # Each unit's current, at the nodes that it can reach.
+    units = np.zeros((network.nodes, len(m.unit)))
+    for u, unit in enumerate(m.unit):
+        kva = _largest_kw(m, u) * np.hypot(1, np.abs(unit.kvar_per_size).max())
+        units[list(unit.nodes), u] = kva / m.base_kva * max(1 / v_low, v_high)
+    series = np.empty((network.lines, len(m.periods)))
+    for k in reversed(m.lines):
+        near, far, tap = network.near[k], network.far[k], network.far_tap[k]
+        series[k] = (drawn[far] + units[far].sum()) * tap
+        drawn[near] += drawn[far] * tap / network.near_tap[k]
+        units[near] = np.maximum(units[near], units[far] * tap / network.near_tap[k])
+    return series
