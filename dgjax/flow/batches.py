@@ -1,23 +1,125 @@
-"""Run a batch of any size through a compiled program of one size."""
+"""Run a NumPy batch of any size through one compiled program, on every core.
+
+A library may not change its host's device count, so the cores are reached with threads: JAX releases the interpreter
+lock while a program runs, and programs started by different threads run side by side. The program takes a block of
+fixed size and the number of chunks in it that hold flows.
+"""
 
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from threading import Lock
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from dgjax.arrays import Floats
 from dgjax.feeder.feeder import Feeder
-from dgjax.flow.readings import meter_of
+from dgjax.feeder.network import network_of
+from dgjax.flow.kernel import best_chunk
+from dgjax.flow.readings import Meter, meter_of
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware
 from dgjax.runtime.precision import x64
+from dgjax.runtime.process import usable_cores
 
-_program = cache(jit)
+Reading = Callable[[Meter, Array, Array], Any]
+
+_BLOCK_VALUES = 2**16  # enough work to hide a call from Python
+_ALIGNMENT_BYTES = 64  # JAX reads a NumPy array in place only if it is aligned like its own
 
 
-@x64()
-def solve_batch(read: Callable[..., Any], feeder: Feeder, p_kw: Floats, q_kvar: Floats, hardware: Hardware) -> Any:
-    meter = hardware.single().put(meter_of(feeder, hardware.wide))
-    return jax.tree.map(np.array, _program(read)(meter, p_kw, q_kvar))
+class _Runner:
+    """One reading of one feeder, compiled for each device that it will use."""
+
+    def __init__(self, read: Reading, feeder: Feeder, hardware: Hardware) -> None:
+        network, meter = network_of(feeder), meter_of(feeder, hardware.wide)
+        self.buses, self.chunk = network.nodes, best_chunk(network, hardware.wide)
+        self.block = self.chunk * max(1, _BLOCK_VALUES // (self.chunk * self.buses))
+        devices = hardware.devices if hardware.wide else hardware.devices[:1]
+        meters = [jax.device_put(meter, device) for device in devices]
+        loads = jax.ShapeDtypeStruct((self.block, self.buses), np.float64)
+        compiled = [_program.lower(read, self.chunk, placed, loads, loads, np.int32(0)).compile() for placed in meters]
+        self.shapes = compiled[0].out_info
+        programs = [partial(program, placed) for program, placed in zip(compiled, meters, strict=True)]
+        self.workers = programs if hardware.wide else programs * usable_cores()
+
+    def solve(self, p_kw: Floats, q_kvar: Floats) -> Any:
+        count = len(p_kw)
+        results = jax.tree.map(lambda block: np.empty((count, *block.shape[1:]), block.dtype), self.shapes)
+        chunks_each = max(1, -(-count // (self.chunk * len(self.workers))))
+        size = self.block if count * self.buses < _BLOCK_VALUES // 2 else min(self.block, chunks_each * self.chunk)
+        blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+        work = partial(self._work, blocks, p_kw, q_kvar, jax.tree.leaves(results))
+        own, *others = self.workers[: max(1, len(blocks))]
+        with ThreadPoolExecutor(len(self.workers)) as pool:
+            futures = [pool.submit(work, program) for program in others]
+            try:
+                work(own)
+            finally:
+                blocks.clear()  # after an interrupt, the others stop at the end of their block
+        for future in futures:
+            future.result()
+        return results
+
+    @x64()
+    def _work(self, blocks: list[slice], p_kw: Floats, q_kvar: Floats, results: list[Any], program: Any) -> None:
+        """Take blocks from the shared list until none is left."""
+        staged_p, staged_q = _aligned(self.block, self.buses), _aligned(self.block, self.buses)
+        while (rows := _take(blocks)) is not None:
+            count = rows.stop - rows.start
+            chunks = -(-count // self.chunk)
+            for staged, loads in ((staged_p, p_kw), (staged_q, q_kvar)):
+                staged[:count] = loads[rows]
+                staged[count : chunks * self.chunk] = 0
+            outputs = jax.block_until_ready(program(staged_p, staged_q, np.int32(chunks)))
+            for result, output in zip(results, jax.tree.leaves(outputs), strict=True):
+                result[rows] = np.asarray(output)[:count]
+
+
+_RUNNERS: WeakKeyDictionary[Feeder, dict[tuple[Reading, Hardware], _Runner]] = WeakKeyDictionary()
+
+
+def solve_batch(read: Reading, feeder: Feeder, p_kw: Floats, q_kvar: Floats, hardware: Hardware) -> Any:
+    """``read`` of every row of the loads, as NumPy arrays."""
+    runners = _RUNNERS.setdefault(feeder, {})
+    if (read, hardware) not in runners:
+        with x64():
+            runners[read, hardware] = _Runner(read, feeder, hardware)
+    return runners[read, hardware].solve(p_kw, q_kvar)
+
+
+def _read_block(read: Reading, chunk: int, meter: Meter, p_kw: Array, q_kvar: Array, chunks: Array) -> Any:
+    if len(p_kw) == chunk:
+        return read(meter, p_kw, q_kvar)
+
+    def read_chunk(number: Array) -> Any:
+        return read(meter, *(lax.dynamic_slice_in_dim(loads, number * chunk, chunk) for loads in (p_kw, q_kvar)))
+
+    def fill(number: Array, outputs: Any) -> Any:
+        write = partial(lax.dynamic_update_slice_in_dim, start_index=number * chunk, axis=0)
+        return jax.tree.map(write, outputs, read_chunk(number))
+
+    shapes = jax.eval_shape(read_chunk, chunks)
+    blank = jax.tree.map(lambda part: jnp.zeros((len(p_kw), *part.shape[1:]), part.dtype), shapes)
+    return lax.fori_loop(np.int32(0), chunks, fill, blank)
+
+
+_program = jit(_read_block, static_argnums=(0, 1))
+
+
+def _take(blocks: list[slice]) -> slice | None:
+    try:
+        return blocks.pop()
+    except IndexError:
+        return None
+
+
+def _aligned(rows: int, columns: int) -> Floats:
+    spare = np.empty(rows * columns + _ALIGNMENT_BYTES // 8)
+    start = -spare.ctypes.data % _ALIGNMENT_BYTES // 8
+    return spare[start : start + rows * columns].reshape(rows, columns)

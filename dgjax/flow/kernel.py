@@ -11,6 +11,7 @@ from dgjax.flow.adjoint import demand_cotangent
 from dgjax.flow.circuit import FlowKernel, refer_to_sources
 from dgjax.flow.phasor import solve_phasors, state_at
 from dgjax.flow.state import Demand, State
+from dgjax.flow.sweep import solve_by_sweeps
 
 __all__ = ["FlowKernel", "best_chunk", "prepare_flow", "solve_flow"]
 
@@ -24,7 +25,7 @@ def best_chunk(network: Network, wide: bool) -> int:
     """How many flows to solve at a time."""
     if wide:
         return max(32, 2**22 // network.nodes // 32 * 32)
-    return int(np.clip(2**15 // network.nodes // 32 * 32, 32, 128))
+    return int(np.clip(2**15 // network.nodes // 32 * 32, 64, 128))
 
 
 def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
@@ -62,7 +63,10 @@ def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
 
 @jax.custom_vjp
 def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
-    state = state_at(kernel, demand, *solve_phasors(kernel, demand))
+    if kernel.links is None and not kernel.tree.wide:
+        state = solve_by_sweeps(kernel, demand)
+    else:
+        state = state_at(kernel, demand, *solve_phasors(kernel, demand))
     flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
     return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])
 

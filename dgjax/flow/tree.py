@@ -47,7 +47,7 @@ def parents_of(network: Network) -> Ints:
 def tree_of(network: Network, wide: bool) -> Tree:
     parent = parents_of(network)
     tables: tuple[Any, ...] = _walk(parent, network.sources) if wide else (None,) * 6
-    narrow_parent: Any = parent.astype(np.int32)
+    narrow_parent: Any = parent.astype(np.uint32)
     return Tree(narrow_parent, *tables, sources=network.sources)  # type: ignore[misc]
 
 

@@ -1,0 +1,112 @@
+"""The backward-forward sweep on the branch-flow equations, for radial feeders on a CPU. It needs no angles.
+
+For the line with impedance r + jx that feeds node k from its parent, with v = |U|² and P + jQ arriving at k:
+
+    backward, leaves first     l = (P² + Q²) / v[k]        the parent's P gains P + r·l, and its Q gains Q + x·l
+    forward, sources first     v[k] = v[parent] − 2·(r·P + x·Q) − (r² + x²)·l
+
+With constant-power demand an error in v reaches the next v only through the losses, so it shrinks about a hundredfold
+per iteration, where the current-injection method gains a factor of ten.
+
+Each step works on one row: one node of every flow in the chunk. XLA updates an array in place only if it can prove
+that all reads of the old array come first, and otherwise copies the whole array at every node. So a value that two
+updates need is written once and read back, through an index that XLA cannot match with the write.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dgjax.flow.circuit import FlowKernel
+from dgjax.flow.iteration import iterate
+from dgjax.flow.state import Demand, State, drawn_power
+from dgjax.flow.tree import row, with_row
+from dgjax.runtime.compile import as_one_cpu_function
+
+
+class _Flows(NamedTuple):
+    """(node, batch). At a source, P and Q are what it supplies."""
+
+    p: Array
+    q: Array
+    i_squared: Array
+
+
+def solve_by_sweeps(kernel: FlowKernel, demand: Demand) -> State:
+    """The referred state."""
+    bare = replace(kernel, v_scale=None, i_scale=None, shunt_p=None, shunt_q=None)
+    v_squared, (p, q, i_squared), converged = as_one_cpu_function(_sweep_until_converged, bare, demand)
+    lines, sources = slice(kernel.tree.sources, None), slice(kernel.tree.sources)
+    sent_p, sent_q = p + kernel.r * i_squared, q + kernel.x * i_squared
+    return State(v_squared, sent_p[lines], sent_q[lines], i_squared[lines], p[sources], q[sources], converged)
+
+
+def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, _Flows, Array]:
+    varies = any(part is not None for part in demand[2:])
+    Carry = tuple[Array, _Flows, Array | None]
+
+    # A finished flow keeps its currents, and the voltage at which its demand is drawn, so it repeats its last sweep.
+    def step(carry: Carry, active: Array) -> tuple[Carry, Array]:
+        v_squared, flows, drawn_at = carry
+        weight = active.astype(v_squared.dtype)
+        if drawn_at is not None:
+            drawn_at = _choose(weight, v_squared, drawn_at)
+        drawn = drawn_power(demand, v_squared if drawn_at is None else drawn_at)
+        flows = _backward(kernel, v_squared, _Flows(*drawn, flows.i_squared), weight)
+        v_squared, change = _forward(kernel, v_squared, flows)
+        return (v_squared, flows, drawn_at), change
+
+    flat = jnp.ones_like(demand.p)
+    start = (flat, _Flows(demand.p, demand.q, jnp.zeros_like(flat)), flat if varies else None)
+    (v_squared, flows, _), converged = iterate(step, start, flat[0])
+    return v_squared, flows, converged
+
+
+def _backward(kernel: FlowKernel, v_squared: Array, drawn: _Flows, weight: Array) -> _Flows:
+    tree, nodes = kernel.tree, len(v_squared)
+
+    def visit(step: Array, flows: _Flows) -> _Flows:
+        node = nodes - 1 - step
+        parent, p, q = row(tree.parent, node), row(flows.p, node), row(flows.q, node)
+        fresh = (p * p + q * q) / row(v_squared, node)
+        i_squared = with_row(flows.i_squared, node, _choose(weight, fresh, row(flows.i_squared, node)))
+        written = _read_back(kernel, i_squared, node)
+        return _Flows(
+            with_row(flows.p, parent, row(flows.p, parent) + p + row(kernel.r, node) * written),
+            with_row(flows.q, parent, row(flows.q, parent) + q + row(kernel.x, node) * written),
+            i_squared,
+        )
+
+    flows: _Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, drawn)
+    return flows
+
+
+def _forward(kernel: FlowKernel, v_squared: Array, flows: _Flows) -> tuple[Array, Array]:
+    """The new voltages, and each flow's largest change in pu."""
+    tree = kernel.tree
+
+    def visit(node: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        v_squared, previous, change = carry
+        r, x = row(kernel.r, node), row(kernel.x, node)
+        drop = 2 * r * row(flows.p, node) + 2 * x * row(flows.q, node) + (r * r + x * x) * row(flows.i_squared, node)
+        v_squared = with_row(v_squared, node, row(v_squared, row(tree.parent, node)) - drop)
+        change = jnp.maximum(change, jnp.abs(_read_back(kernel, v_squared, node) - previous))
+        return v_squared, row(v_squared, node + 1), change
+
+    start = (v_squared, row(v_squared, jnp.uint32(tree.sources)), jnp.zeros_like(v_squared[0]))
+    v_squared, _, change = lax.fori_loop(np.uint32(tree.sources), np.uint32(len(v_squared)), visit, start)
+    # |ΔU| = |Δv| / 2|U|, so the change in v bounds the change in pu down to half the no-load voltage.
+    return v_squared, change
+
+
+def _read_back(kernel: FlowKernel, array: Array, node: Array) -> Array:
+    """The node's row. Node 0 is a source and so its own parent: a zero that the compiler does not know."""
+    return row(array, node + kernel.tree.parent[0])
+
+
+def _choose(weight: Array, where_one: Array, where_zero: Array) -> Array:
+    """Exact for finite values. LLVM turns a `where` of two loads into scalar code."""
+    return weight * where_one + (1 - weight) * where_zero
