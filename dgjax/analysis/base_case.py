@@ -1,12 +1,18 @@
 """The feeder's power flow as it stands, and what is probably wrong when there is none."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
+from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.sanity import MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.flow.api import Flows, power_flow
 from dgjax.readers.flags import ask
+
+_ROUNDING = 1e-8  # a source held exactly at a limit does not violate it
 
 
 def solve_base_case(feeder: Feeder) -> Flows:
@@ -16,6 +22,46 @@ def solve_base_case(feeder: Feeder) -> Flows:
         cause = f"the power flow does not converge. {describe_load(feeder)} {_likely_mistake(feeder)}"
         raise InputError(cause, file=feeder.origin)
     return flows
+
+
+def summarise_base_case(feeder: Feeder, v_min: float, v_max: float) -> dict[str, Any]:
+    """What `dgjax flow --json` prints."""
+    flows = solve_base_case(feeder)
+    own = [k for k, bus in enumerate(feeder.bus_data) if not bus.internal]
+    buses, v_pu = [feeder.buses[k] for k in own], flows.v_pu[0, own]
+    low, high = int(np.argmin(v_pu)), int(np.argmax(v_pu))
+    rated = any(branch.closed and branch.rating_kva for branch in feeder.branches)
+    loading = np.nan_to_num(flows.loading[0]) if rated else np.zeros(len(feeder.branches))
+    closed = sum(branch.closed for branch in feeder.branches)
+    return {
+        "feeder": feeder.name,
+        "buses": len(buses),
+        "closed_branches": closed,
+        "open_branches": len(feeder.branches) - closed,
+        "sources": len(feeder.sources),
+        "converged": True,
+        **{field: float(feeder.column(field).sum()) for field in ("load_kw", "load_kvar", "generation_kw")},
+        "loss_kw": float(flows.loss_kw[0]),
+        "v_min_pu": float(v_pu[low]),
+        "v_min_bus": buses[low],
+        "v_max_pu": float(v_pu[high]),
+        "v_max_bus": buses[high],
+        "max_loading": float(loading.max()) if rated else None,
+        "max_loading_branch": feeder.branches[int(np.argmax(loading))].label if rated else None,
+        "violations": [
+            *_beyond("v_min", "bus", buses, v_pu, v_min - v_pu),
+            *_beyond("v_max", "bus", buses, v_pu, v_pu - v_max),
+            *_beyond("thermal", "branch", [branch.label for branch in feeder.branches], loading, loading - 1),
+        ],
+        "v_pu": dict(zip(buses, v_pu.tolist(), strict=True)),
+        "notes": list(feeder.notes),
+        "warnings": list(feeder.warnings),
+    }
+
+
+def _beyond(limit: str, kind: str, labels: Sequence[str], values: Floats, excess: Floats) -> list[dict[str, Any]]:
+    worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > _ROUNDING)]
+    return [{"limit": limit, kind: labels[k], "value": float(values[k])} for k in worst_first]
 
 
 def _likely_mistake(feeder: Feeder) -> str:

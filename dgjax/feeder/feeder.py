@@ -31,6 +31,8 @@ class Bus:
     shunt_kvar: float = 0.0
     x: float | None = None  # map coordinates
     y: float | None = None
+    phases: str = "123"  # those of the unbalanced original, for writing a plan back
+    internal: bool = False  # a point inside equipment, such as a transformer's star: no bus of the user's
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,17 @@ class Branch:
     shift_deg: float = 0.0
     rating_kva: float | None = None
     rated_by_current: bool = False  # an ampacity: the rating holds at 1 pu and scales with the voltage
+    # The bus that still charges the line when it is open at its other end. That bus's shunt then includes it.
+    charged_from: str | None = None
+
+    @property
+    def leg_us(self) -> tuple[complex, complex]:
+        return complex(self.g_from_us, self.b_from_us), complex(self.g_to_us, self.b_to_us)
+
+    def idle_kva(self, kv: float) -> complex:
+        """What the line draws at 1 pu from `charged_from` when its other end is open."""
+        near, far = (leg * 1e-6 for leg in self.leg_us[:: 1 if self.charged_from == self.from_bus else -1])
+        return (near + far / (1 + far * complex(self.r_ohm, self.x_ohm))).conjugate() * kv**2 * 1e3
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,5 +112,11 @@ class Feeder:
 
     def with_open_branches(self, positions: set[int]) -> "Feeder":
         """The same feeder with exactly these branches open."""
-        switched = (replace(branch, closed=k not in positions) for k, branch in enumerate(self.branches))
-        return replace(self, branches=tuple(switched))
+        switched = tuple(replace(branch, closed=k not in positions) for k, branch in enumerate(self.branches))
+        buses = list(self.bus_data)
+        for before, after in zip(self.branches, switched, strict=True):
+            if after.charged_from and before.closed != after.closed:
+                bus = buses[at := self.position(after.charged_from)]
+                drawn = after.idle_kva(bus.kv) * (-1 if after.closed else 1)
+                buses[at] = replace(bus, shunt_kw=bus.shunt_kw + drawn.real, shunt_kvar=bus.shunt_kvar + drawn.imag)
+        return replace(self, bus_data=tuple(buses), branches=switched)

@@ -5,8 +5,8 @@ import numpy as np
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
 
-# Real feeders lie between these. A slip of 1,000 in any one unit takes nearly all of them outside.
-LEAST_DROP_PU, MOST_DROP_PU = 5e-4, 0.3
+# Most loaded feeders lie between these, and a slip in one unit takes most of those outside.
+LEAST_DROP_PU, MOST_DROP_PU = 0.01, 0.3
 
 
 def estimated_drop_pu(feeder: Feeder) -> float:

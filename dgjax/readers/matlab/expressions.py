@@ -1,4 +1,4 @@
-"""MATLAB's arithmetic on real matrices: the part of the language that data files use. Every value is two-dimensional."""
+"""MATLAB's arithmetic on real matrices: the part that data files use. Every value is two-dimensional."""
 
 import re
 from collections.abc import Callable

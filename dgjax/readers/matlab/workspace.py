@@ -48,12 +48,17 @@ _PLAIN_ROW = re.compile(r"[-+.\deE,\s]*")
 
 
 class Workspace:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, file: object) -> None:
         self.outputs: list[str] = []  # of the file's function
-        self.changed_at: dict[str, int] = {}  # the last line that altered a variable after it was first set
+        self.written_out: list[str] = []  # variables that were given a matrix of several rows and columns
+        self.changed: set[str] = set()  # those that were altered after they were first set
+        self._file = file
         self._values: dict[str, Floats | InputError] = {}
         self._cells_made = 0
-        self._follow(text)
+        try:
+            self._follow(text)
+        except InputError as error:
+            raise InputError(error.cause, file=file, place=error.place) from None
 
     @property
     def names(self) -> list[str]:
@@ -62,7 +67,7 @@ class Workspace:
     def get(self, name: str) -> Floats | None:
         value = self._values.get(name, self._values.get(name.partition(".")[0]) if "." in name else None)
         if isinstance(value, InputError):
-            raise value
+            raise InputError(value.cause, file=self._file, place=value.place)
         return value if name in self._values else None
 
     def _follow(self, text: str) -> None:
@@ -121,11 +126,13 @@ class Workspace:
 
     def _set(self, name: str, subscript: str, source: str, line: int) -> None:
         is_literal = re.fullmatch(r"\[[^\[\]]*\]", source)
+        if is_literal and not subscript and re.search(r"\d[\s,]+\S.*[;\n]\s*[-\d]", source[:2000]):
+            self.written_out += [name] * (name not in self.written_out)
         value = self._literal(source[1:-1], line) if is_literal else evaluate(source, self.get)
         if subscript:
             value = self._with_part(name, subscript, value, deleting=bool(is_literal) and not value.size)
         if name in self._values:
-            self.changed_at[name] = line
+            self.changed.add(name)
         self._replace(name, value)
         self._cells_made += value.size
 

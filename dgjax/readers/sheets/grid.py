@@ -47,6 +47,7 @@ class Grid:
     part: str = ""  # "sheet" or "matrix", where the file has parts
     delimiter: str = ""
     warnings: tuple[str, ...] = ()
+    computed: bool = False  # a script changed the figures as written, perhaps to another unit
 
     def place(self, row: Row | None = None, column: str | None = None) -> str:
         parts = (

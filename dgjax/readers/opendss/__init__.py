@@ -1,0 +1,1 @@
+"""OpenDSS circuits, solved by OpenDSS and reduced to a balanced equivalent."""

@@ -1,0 +1,1 @@
+"""pandapower networks, read as `runpp` reads them by default. Reading does not import pandapower."""

@@ -1,0 +1,115 @@
+"""A pandapower network with the same power flow as a feeder that came from somewhere else."""
+
+import math
+from typing import Any
+
+from dgjax.errors import InputError
+from dgjax.feeder.feeder import Branch, Bus, Feeder
+
+_UNLIMITED_KA = 99_999.0  # pandapower needs a rating, and its own converters use this one for none
+_BASE_MVA = 1.0
+
+
+def build_network(feeder: Feeder) -> Any:
+    """Buses are indexed in the feeder's order, and named by their labels."""
+    import pandapower as pp
+
+    net = pp.create_empty_network(name=feeder.name, sn_mva=_BASE_MVA)
+    buses = feeder.bus_data
+    places = (
+        [(bus.x, bus.y) for bus in buses] if all(bus.x is not None and bus.y is not None for bus in buses) else None
+    )
+    pp.create_buses(net, len(buses), [bus.kv for bus in buses], name=list(feeder.buses), geodata=places)
+    for source in feeder.sources:
+        pp.create_ext_grid(net, feeder.position(source.bus), vm_pu=source.v_pu, va_degree=source.angle_deg)
+    _add_injections(pp, net, buses)
+    lines = []
+    for branch in feeder.branches:
+        ends = feeder.position(branch.from_bus), feeder.position(branch.to_bus)
+        kv = buses[ends[0]].kv, buses[ends[1]].kv
+        is_plain = branch.tap == 1 and branch.shift_deg == 0 and kv[0] == kv[1]
+        if is_plain and branch.r_ohm == branch.x_ohm == 0:
+            pp.create_switch(net, *ends, et="b", closed=branch.closed, name=branch.label)
+            _add_legs(pp, net, branch, ends, kv[1], branch.leg_us)
+        elif is_plain and branch.leg_us[0] == branch.leg_us[1]:
+            lines.append(branch)
+        else:
+            _add_transformer(pp, net, branch, ends, kv)
+    _add_lines(pp, net, feeder, lines)
+    if any(branch.x_ohm == 0 for branch in lines):
+        pp.set_user_pf_options(net, init="flat")  # the default start is a DC flow, which divides by X
+    return net
+
+
+def _add_injections(pp: Any, net: Any, buses: tuple[Bus, ...]) -> None:
+    loaded = {k: bus for k, bus in enumerate(buses) if bus.load_kw or bus.load_kvar}
+    if loaded:
+        shares = {
+            f"const_{kind}_{power}_percent": [100 * getattr(bus, f"{kind}_share_{power}") for bus in loaded.values()]
+            for kind in "zi"
+            for power in "pq"
+        }
+        p_mw, q_mvar = ([getattr(bus, name) / 1e3 for bus in loaded.values()] for name in ("load_kw", "load_kvar"))
+        pp.create_loads(net, list(loaded), p_mw, q_mvar, **shares)
+    for k, bus in enumerate(buses):
+        if bus.generation_kw or bus.generation_kvar:
+            pp.create_sgen(net, k, bus.generation_kw / 1e3, bus.generation_kvar / 1e3)
+        if bus.shunt_kw or bus.shunt_kvar:
+            pp.create_shunt(net, k, q_mvar=bus.shunt_kvar / 1e3, p_mw=bus.shunt_kw / 1e3)
+
+
+def _add_lines(pp: Any, net: Any, feeder: Feeder, lines: list[Branch]) -> None:
+    if not lines:
+        return
+    ends = [feeder.position(line.to_bus) for line in lines]
+    kv = [feeder.bus_data[end].kv for end in ends]
+    pp.create_lines_from_parameters(
+        net,
+        [feeder.position(line.from_bus) for line in lines],
+        ends,
+        length_km=1.0,
+        r_ohm_per_km=[line.r_ohm for line in lines],
+        x_ohm_per_km=[line.x_ohm for line in lines],
+        c_nf_per_km=[2 * line.b_to_us * 1e3 / (2 * math.pi * net.f_hz) for line in lines],
+        g_us_per_km=[2 * line.g_to_us for line in lines],
+        max_i_ka=[
+            line.rating_kva / (math.sqrt(3) * v * 1e3) if line.rating_kva else _UNLIMITED_KA
+            for line, v in zip(lines, kv, strict=True)
+        ],
+        name=[line.label for line in lines],
+        in_service=[line.closed for line in lines],
+    )
+
+
+def _add_transformer(pp: Any, net: Any, branch: Branch, ends: tuple[int, int], kv: tuple[float, float]) -> None:
+    if branch.r_ohm == branch.x_ohm == 0:
+        raise InputError(
+            "is a transformer with no impedance, which pandapower cannot solve", place=f"branch {branch.label}"
+        )
+    mva = branch.rating_kva / 1e3 if branch.rating_kva else _UNLIMITED_KA
+    percent = 100 * mva / kv[1] ** 2
+    pp.create_transformer_from_parameters(
+        net,
+        *ends,
+        sn_mva=mva,
+        vn_hv_kv=kv[0] * branch.tap,
+        vn_lv_kv=kv[1],
+        vkr_percent=branch.r_ohm * percent,
+        vk_percent=math.copysign(math.hypot(branch.r_ohm, branch.x_ohm), branch.x_ohm) * percent,
+        pfe_kw=0.0,
+        i0_percent=0.0,
+        shift_degree=branch.shift_deg,
+        name=branch.label,
+        in_service=branch.closed,
+    )
+    _add_legs(pp, net, branch, ends, kv[1], (branch.leg_us[0] / branch.tap**2, branch.leg_us[1]))
+
+
+def _add_legs(
+    pp: Any, net: Any, branch: Branch, ends: tuple[int, int], kv: float, legs_us: tuple[complex, complex]
+) -> None:
+    for bus, leg_us in zip(ends, legs_us, strict=True):
+        if drawn_mva := leg_us.conjugate() * kv**2 * 1e-6:
+            pp.create_shunt(
+                net, bus, q_mvar=drawn_mva.imag, p_mw=drawn_mva.real, name=branch.label, in_service=branch.closed
+            )
