@@ -42,8 +42,7 @@ def _rules(m: Model, name: str, title: str, unit: str) -> Constraint:
     """A family of rules, indexed by unit, period (or None) and side."""
     rules = Constraint(Any)
     m.physics.add_component(name, rules)
-    scale = max((candidate.max_kw for candidate in m.unit), default=1.0)
-    m.wordings[rules.name] = Wording(title, unit, scale, lambda index: unit_in_period(m, *index[:2]))
+    m.wordings[rules.name] = Wording(title, unit, m.base_kva, lambda index: unit_in_period(m, *index[:2]))
     return rules
 
 

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from pyomo.core import Constraint, Set, Var, atan, sqrt
 
+from dgjax.feeder.loops import loop_nodes
 from dgjax.feeder.network import Network
 from dgjax.lowering.declare import Expression, Model
 
@@ -131,25 +132,20 @@ def _demand_rule(m: Model, reactive: bool) -> Callable[[str, int], Expression]:
 def loop_angles(m: Model) -> None:
     """Around a loop the angles must add up. Only lines between a link and the sources need them."""
     network = m.study.network
-    lines = set(range(network.lines - network.links, network.lines))
-    for node in [int(end[k]) for k in sorted(lines) for end in (network.near, network.far)]:
-        while node >= network.sources and node - network.sources not in lines:
-            lines.add(node - network.sources)
-            node = int(network.near[node - network.sources])
-    buses = sorted({m.line[k].far for k in lines} - set(m.sources))
-    m.physics.angle = Var(buses, m.periods)
+    nodes = loop_nodes(network)
+    lines = [*(node - network.sources for node in nodes), *range(network.lines - network.links, network.lines)]
+    m.physics.angle = Var([network.labels[node] for node in nodes], m.periods)
     held = dict(zip(m.sources, network.source_angle.tolist(), strict=True))
 
     def turn(_: Model, k: int, t: int) -> Expression:
         near, far = (held[b] if b in held else m.physics.angle[b, t] for b in (m.line[k].near, m.line[k].far))
-        return near - far - angle_across(m, k, t) == whole_turns[k]
+        return near - far - _angle_across(m, k, t) == whole_turns[k]
 
     whole_turns = _whole_turns(network)
-    m.physics.loop_angle = Constraint(sorted(lines), m.periods, rule=turn)
-    m.physics.angle_steps = [(k, m.line[k].far) for k in sorted(lines) if k < network.lines - network.links]
+    m.physics.loop_angle = Constraint(lines, m.periods, rule=turn)
 
 
-def angle_across(m: Model, k: int, t: int) -> Expression:
+def _angle_across(m: Model, k: int, t: int) -> Expression:
     line, p, q = m.line[k], m.flow_p[k, t], m.flow_q[k, t]
     return line.shift + atan((line.x * p - line.r * q) / (v_near(m, k, t) - line.r * p - line.x * q))
 

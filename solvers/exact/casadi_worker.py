@@ -1,0 +1,63 @@
+"""IPOPT from the CasADi wheel, in a process of its own, so that a hang or a crash can be cut off.
+
+Arguments: the `.nl` file, and IPOPT's options as JSON. Messages are arrays of float64, each after its length. The
+first lists the columns that are parameters. Then each request is start, lower and upper bounds, and each reply is a
+success flag followed by the solution.
+"""
+
+import json
+import os
+import sys
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def send(stream: BinaryIO, values: ArrayLike) -> None:
+    flat = np.ravel(values)
+    stream.write(np.concatenate([[len(flat)], flat]).astype(np.float64).tobytes())
+    stream.flush()
+
+
+def receive(stream: BinaryIO) -> NDArray[np.float64]:
+    """Raises EOFError if the other side has gone."""
+
+    def numbers(count: int) -> NDArray[np.float64]:
+        if len(data := stream.read(8 * count)) < 8 * count:
+            raise EOFError
+        return np.frombuffer(data)
+
+    return numbers(int(numbers(1)[0]))
+
+
+def serve(path: str, options: dict[str, object], requests: BinaryIO, replies: BinaryIO) -> None:
+    import casadi
+
+    nl = casadi.NlpBuilder()
+    nl.import_nl(path)
+    whole = casadi.Function("nl", [casadi.vertcat(*nl.x)], [nl.f, casadi.vertcat(*nl.g)]).expand()
+    fixed = receive(requests).astype(int)
+    free = np.setdiff1d(np.arange(whole.size1_in(0)), fixed)
+    x = casadi.SX.sym("x", whole.size1_in(0))
+    f, g = whole(x)
+    problem = {"x": x[free.tolist()], "p": x[fixed.tolist()], "f": f, "g": g}
+    solver = casadi.nlpsol("ipopt", "ipopt", problem, {"ipopt": options, "print_time": False, "calc_lam_p": False})
+    row_bounds = {"lbg": casadi.DM(nl.g_lb), "ubg": casadi.DM(nl.g_ub)}
+    send(replies, [])
+    while True:
+        start, lower, upper = receive(requests).reshape(3, -1)
+        found = solver(x0=start[free], p=lower[fixed], lbx=lower[free], ubx=upper[free], **row_bounds)
+        solution = lower.copy()
+        solution[free] = found["x"].full().ravel()
+        send(replies, [solver.stats()["success"], *solution])
+
+
+if __name__ == "__main__":
+    # IPOPT and MUMPS print to standard output, so the replies take a copy of it and they get standard error.
+    reply_stream = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    try:
+        serve(sys.argv[1], json.loads(sys.argv[2]), sys.stdin.buffer, reply_stream)
+    except (EOFError, BrokenPipeError):
+        os._exit(0)

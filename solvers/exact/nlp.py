@@ -1,0 +1,117 @@
+"""The study as one nonlinear program that serves every objective and every choice of sites.
+
+It minimises Σ weight·score, with each score an objective over its scale. Weights, sites and the other whole-number
+decisions are columns that each solve fixes through their bounds, so the file is written and read only once.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyomo.core as pyo
+
+from dgjax.arrays import Floats, Ints
+from dgjax.lowering.model import objectives_of
+from dgjax.plans.decisions import Decisions
+from dgjax.plans.instance import Instance
+from dgjax.plans.values import load_values, physics_values
+
+from .ipopt import Ipopt
+from .moves import resized
+from .nl_file import ABSENT, peak_size, write_nl
+
+_WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
+# An epigraph variable that nothing presses down would drift off under the barrier; this many sizes is out of reach.
+_PEAK_CEILING = 1e3
+_NEGLIGIBLE = 1e-6  # of the base power
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Minimise a weighted sum of scores, with each objective at most its ceiling."""
+
+    weights: Floats
+    ceilings: Floats
+
+
+class Nlp:
+    def __init__(self, instance: Instance, scales: Floats, start: dict[str, Floats], folder: Path) -> None:
+        self._study, self._scales = instance.study, scales
+        m = instance.fresh_model()
+        instance.formulation.add_physics(m, [unit.nodes for unit in self._study.units])
+        load_values(m, start)
+        objectives = objectives_of(m)
+        m.physics.weight = pyo.Var(range(len(objectives)), initialize=0)
+        m.physics.score = pyo.Var(range(len(objectives)), initialize=0)
+        m.physics.scoring = pyo.ConstraintList()
+        for k, objective in enumerate(objectives):
+            objective.deactivate()
+            m.physics.scoring.add(objective.expr * (int(objective.sense) / float(scales[k])) - m.physics.score[k] == 0)
+        m.physics.aim = pyo.Objective(expr=sum(m.physics.weight[k] * m.physics.score[k] for k in m.physics.score))
+        for peak, terms in zip(m.peak.values(), m.peak_terms, strict=True):
+            peak.setub(_PEAK_CEILING * max(peak_size(terms), *scales))
+        self.file = write_nl(m, folder / "model.nl")
+
+    @property
+    def parameters(self) -> Ints:
+        columns = np.concatenate([self.file.columns[name] for name in ("site", "physics.weight")])
+        return columns[columns != ABSENT]
+
+    def solve(
+        self, ipopt: Ipopt, plan: Decisions, variables: dict[str, Floats], objectives: Floats, aim: Aim, seconds: float
+    ) -> Decisions:
+        """The local optimum with this plan's sites and whole numbers, or the plan itself if IPOPT finds none.
+
+        Where IPOPT gives up, its point may break the units' own rules, which the power flow would not notice.
+        """
+        file = self.file
+        x, lower, upper = file.start.copy(), file.lower.copy(), file.upper.copy()
+        values = variables | physics_values(self._study, variables)
+        values |= {"physics.weight": aim.weights, "physics.score": objectives / self._scales}
+        for family, numbers in values.items():
+            for vector in (x, lower, upper) if family in (*_WHOLE_NUMBERS, "physics.weight") else (x,):
+                file.write(vector, family, numbers)
+        file.write(upper, "physics.score", aim.ceilings / self._scales)
+
+        def run() -> tuple[Floats, bool]:
+            found = ipopt.solve(x * file.scale, lower * file.scale, upper * file.scale, seconds)
+            return found.x / file.scale, found.optimal
+
+        x, optimal = run()
+        charge, discharge = (file.read(x, name, variables[name]) for name in ("charge_kw", "discharge_kw"))
+        if optimal and np.minimum(charge, discharge).max(initial=0) > _NEGLIGIBLE * self._study.network.base_kva:
+            # IPOPT ignores integrality, so it burnt energy by doing both. Keep to each period's net direction.
+            charging = self._gains_energy(charge, discharge)
+            file.write(upper, "charge_kw", np.where(charging, np.inf, 0))
+            file.write(upper, "discharge_kw", np.where(charging, 0, np.inf))
+            x, optimal = run()
+        return self._plan(x, plan) if optimal else plan
+
+    def _gains_energy(self, charge_kw: Floats, discharge_kw: Floats) -> Floats:
+        specs = [unit.spec for unit in self._study.units if unit.spec.kind == "storage"]
+        round_trip = np.repeat([s.charge_efficiency * s.discharge_efficiency for s in specs], len(self._study.periods))
+        return np.asarray(round_trip * charge_kw > discharge_kw)
+
+    def _plan(self, x: Floats, start: Decisions) -> Decisions:
+        plan = start.take([0])
+        for name in ("size_kw", "p_kw", "q_kvar", "shift_kw"):
+            getattr(plan, name)[0] = self.file.read(x, name, getattr(plan, name)[0])
+        batteries = [u for u, unit in enumerate(self._study.units) if unit.spec.kind == "storage"]
+        for name in ("energy_kwh", "stored_kwh"):
+            getattr(plan, name)[0, batteries] = self.file.read(x, name, getattr(plan, name)[0, batteries])
+        return plan
+
+    def rounded(self, plan: Decisions) -> Decisions:
+        """An interior point stops just short of its bounds. This is the plan with those slivers closed."""
+        study, sliver = self._study, 3 * _NEGLIGIBLE * self._study.network.base_kva
+        for u, unit in enumerate(study.units):
+            size_kw, ends = plan.size_kw[0, u], plan.built[0, u] * np.array([unit.min_kw, unit.max_kw])
+            if (gaps := np.abs(ends - size_kw)).min() < sliver:
+                plan = resized(plan, u, ends[[gaps.argmin()]], keep_energy=size_kw > sliver)
+            if unit.spec.kind == "generator":
+                p_kw = plan.p_kw[0, u]
+                for edge in plan.size_kw[0, u] * np.array([study.least_output[u], study.availability[u]]):
+                    p_kw[:] = np.where(np.abs(p_kw - edge) < sliver, edge, p_kw)
+                if not unit.spec.inverter_kva_per_kw:
+                    plan.q_kvar[0, u] = np.clip(plan.q_kvar[0, u], *np.multiply.outer(unit.kvar_per_kw, p_kw))
+        return plan

@@ -1,0 +1,97 @@
+"""IPOPT solves of many plans at once, one process to a core, with every answer checked by the power flow."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from tempfile import TemporaryDirectory
+from time import monotonic
+from types import TracebackType
+from typing import Self
+
+from dgjax.arrays import Floats
+from dgjax.plans.decisions import Decisions, join
+from dgjax.plans.instance import Inspection, Instance
+from dgjax.runtime.process import usable_cores
+
+from .ipopt import Ipopt, open_ipopt
+from .nlp import Aim, Nlp
+from .processes import OutOfTimeError, SolverError
+
+_MOST_PROCESSES = 4
+
+
+@dataclass(frozen=True)
+class Polished:
+    plans: Decisions | None  # rounded and not; still to be scored
+    solves: int  # that IPOPT finished, with a solution or without
+    error: SolverError | None
+
+
+class Polisher:
+    def __init__(self, instance: Instance, scales: Floats, start: Decisions, deadline: float) -> None:
+        self._instance, self._deadline = instance, deadline
+        self._folder = TemporaryDirectory(prefix="dgjax-", ignore_cleanup_errors=True)
+        variables = {name: values[0] for name, values in instance.inspect(start).variables.items()}
+        self._nlp = Nlp(instance, scales, variables, Path(self._folder.name))
+        self.columns = len(self._nlp.file.scale)
+        self.processes = min(usable_cores(), _MOST_PROCESSES)
+        self.slowest_seconds = 0.0
+        self._solvers = [open_ipopt(self._nlp.file.path, self._nlp.parameters, f"p{k}") for k in range(self.processes)]
+        self._idle: SimpleQueue[Ipopt] = SimpleQueue()
+        self._threads = ThreadPoolExecutor(self.processes)
+        self._starting = [self._threads.submit(self._start, solver) for solver in self._solvers]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self._deadline = 0.0
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for solver in self._solvers:
+            solver.close()
+        self._threads.shutdown()
+        self._folder.cleanup()
+
+    def _start(self, solver: Ipopt) -> None:
+        try:
+            solver.prepare(self._deadline - monotonic())
+        finally:
+            self._idle.put(solver)
+
+    def wait_until_ready(self) -> None:
+        """A start that fails is tried again by the first solve, which reports it."""
+        for future in self._starting:
+            future.exception()
+
+    def polish(self, plans: Decisions, aim: Aim, deadline: float) -> Polished:
+        """No solve starts after the deadline, and one that runs far past it is cut off."""
+        starts = self._instance.inspect(plans)
+        futures = [self._threads.submit(self._solve, plans, starts, row, aim, deadline) for row in range(plans.plans)]
+        return self._collect(futures)
+
+    def _collect(self, futures: list[Future[Decisions]]) -> Polished:
+        found, failure = [], None
+        for future in futures:
+            try:
+                plan = future.result()
+                found += [self._nlp.rounded(plan.take([0])), plan]
+            except SolverError as error:
+                failure = error
+        return Polished(join(found) if found else None, len(found) // 2, failure)
+
+    def _solve(self, plans: Decisions, starts: Inspection, row: int, aim: Aim, deadline: float) -> Decisions:
+        solver = self._idle.get()
+        try:
+            if monotonic() >= min(deadline, self._deadline):
+                raise OutOfTimeError
+            solver.prepare(self._deadline - monotonic())
+            began = monotonic()
+            # Cutting a solve off loses the process and its set-up, so the usual length of a solve is allowed for.
+            seconds = max(deadline - began, min(3 * self.slowest_seconds, self._deadline - began + 5))
+            variables = {name: values[row] for name, values in starts.variables.items()}
+            plan = self._nlp.solve(solver, plans.take([row]), variables, starts.scores.objectives[row], aim, seconds)
+            self.slowest_seconds = max(self.slowest_seconds, monotonic() - began)
+            return plan
+        finally:
+            self._idle.put(solver)
