@@ -12,7 +12,7 @@ from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.readers.builder import Builder, pi_branch
 from dgjax.readers.opendss.branches import add_branches
 from dgjax.readers.opendss.circuit import Element, SolvedBus
-from dgjax.readers.opendss.loads import add_load
+from dgjax.readers.opendss.loads import add_load, is_misrated
 
 _GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
 _VOLTAGE_CONTROL = 3  # a generator's model
@@ -28,8 +28,9 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
         builder.buses[name] = Bus(
             name, bus.kv, x=x, y=y, phases="".join(str(node) for node in sorted(bus.v_pu) if node < 10)
         )
+    elements = [Element(record, circuit) for record in document["elements"]]
     branches, outside = [], []
-    for element in (Element(record, circuit) for record in document["elements"]):
+    for element in elements:
         if "admittance" in element.record:
             branches.append(element)
         elif element["enabled"] and element["open"][0] < element["phases"] and _add_at_bus(builder, element):
@@ -39,6 +40,12 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
         builder.warnings.append(
             f"{len(outside)} load(s) are outside their Vminpu to Vmaxpu, where OpenDSS changes their model: "
             f"{some_of(outside, 3)}. Each is fitted to what it drew there. To keep their models, widen that band."
+        )
+    loads = [load for load in elements if load["kind"] == "load" and load["enabled"] and load.is_supplied]
+    if misrated := [load["name"] for load in loads if load.v_pu().any() and is_misrated(load)]:
+        builder.warnings.append(
+            f"{len(misrated)} load(s) have a kV far from the voltage that they are wired to, so in OpenDSS and here "
+            f"they do not draw their stated kW: {some_of(misrated, 3)}."
         )
     return builder.build()
 

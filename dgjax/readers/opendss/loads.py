@@ -42,12 +42,17 @@ def add_load(amounts: Amounts, load: Element) -> bool:
         (load["kw"], load["kvar"]), (load.power_kva.real, load.power_kva.imag), _shares(load), strict=True
     ):
         stated = _Polynomial(size * z * scale**2, size * i * scale, size * p)
-        parts.append(_through_solution(stated, v_pu, solved, outside, is_misrated=abs(scale - 1) > 0.1))
+        parts.append(_through_solution(stated, v_pu, solved, outside, is_misrated(load)))
     active, reactive = parts
     amounts.load += complex(sum(active), sum(reactive))
     amounts.impedance_load += complex(active.impedance, reactive.impedance)
     amounts.current_load += complex(active.current, reactive.current)
     return outside
+
+
+def is_misrated(load: Element) -> bool:
+    """Whether a load's rated kV is far from its bus's, as when the line and phase voltages are mixed up."""
+    return bool(abs(load.nominal_kv() - load["kv"]) > 0.1 * load["kv"])
 
 
 def _shares(load: Element) -> list[tuple[float, ...]]:
@@ -66,7 +71,7 @@ def _across(load: Element) -> np.ndarray:
 
 
 def _through_solution(
-    stated: _Polynomial, v_pu: np.ndarray, solved: float, outside: bool, is_misrated: bool
+    stated: _Polynomial, v_pu: np.ndarray, solved: float, outside: bool, misrated: bool
 ) -> _Polynomial:
     """The polynomial, changed where needed to draw what the load drew in OpenDSS's solution."""
     expected, mean_pu = float(np.polyval(stated, v_pu).mean()), float(v_pu.mean())
@@ -74,7 +79,7 @@ def _through_solution(
         return stated
     if not outside:  # such as a year's growth
         return _Polynomial(*(term * solved / expected for term in stated))
-    if is_misrated:
+    if misrated:
         return _Polynomial(solved / float((v_pu**2).mean()), 0.0, 0.0)
     if abs(mean_pu - 1) < 0.02:  # only a phase of it is outside, which a balanced model cannot show
         return stated

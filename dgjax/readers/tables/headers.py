@@ -112,6 +112,8 @@ def meaning_of(header: str) -> Meaning | None:
     if header.strip() == "#":
         return Meaning("branch")
     text = squashed(header.lstrip("#% "))
+    if text == "bus" and re.match(r"\W*b[\W_]", header.lower()):
+        return Meaning("b", units.ADMITTANCE["us"])  # B (µS)
     if text in _ROLE_OF:
         return Meaning(role := _ROLE_OF[text], UNITS[role][_IMPLIED[text]] if text in _IMPLIED else None)
     if text in _BARE:
