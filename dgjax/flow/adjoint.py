@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from dgjax.flow.circuit import FlowKernel
 from dgjax.flow.iteration import iterate
-from dgjax.flow.phasor import largest_magnitude, next_voltage, state_at
+from dgjax.flow.phasor import next_voltage, state_at
 from dgjax.flow.state import Demand, State
 from dgjax.flow.tree import sum_above
 
@@ -43,11 +43,12 @@ def demand_cotangent(kernel: FlowKernel, given: Demand, state: State, cotangent:
 
 def _solve_multiplier(kernel: FlowKernel, demand: Demand, u: Array, direct: Array, converged: Array) -> Array:
     _, pull_back = jax.vjp(partial(next_voltage, kernel, demand), u)
-    size = largest_magnitude(direct)
+    # F contracts in the largest magnitude, so its transpose contracts in their sum.
+    size = jnp.abs(direct).sum(axis=0)
 
     def step(multiplier: Array, active: Array) -> tuple[Array, Array]:
         updated = direct + pull_back(multiplier)[0]
-        change = jnp.where(converged & (size > 0), largest_magnitude(updated - multiplier) / size, 0)
+        change = jnp.where(converged & (size > 0), jnp.abs(updated - multiplier).sum(axis=0) / size, 0)
         return jnp.where(active, updated, multiplier), change
 
     return iterate(step, direct, size)[0]

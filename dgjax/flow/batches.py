@@ -7,8 +7,7 @@ fixed size and the number of chunks in it that hold flows.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from threading import Lock
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -24,25 +23,27 @@ from dgjax.flow.kernel import best_chunk
 from dgjax.flow.readings import Meter, meter_of
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware
-from dgjax.runtime.precision import x64
+from dgjax.runtime.precision import isolated
 from dgjax.runtime.process import usable_cores
 
 Reading = Callable[[Meter, Array, Array], Any]
 
 _BLOCK_VALUES = 2**16  # enough work to hide a call from Python
+_SIZE_STEP = 16  # an accelerator's chunk is too large to pad a small batch to, so it comes in a few sizes
 _ALIGNMENT_BYTES = 64  # JAX reads a NumPy array in place only if it is aligned like its own
 
 
 class _Runner:
     """One reading of one feeder, compiled for each device that it will use."""
 
-    def __init__(self, read: Reading, feeder: Feeder, hardware: Hardware) -> None:
-        network, meter = network_of(feeder), meter_of(feeder, hardware.wide)
-        self.buses, self.chunk = network.nodes, best_chunk(network, hardware.wide)
-        self.block = self.chunk * max(1, _BLOCK_VALUES // (self.chunk * self.buses))
+    def __init__(self, read: Reading, feeder: Feeder, hardware: Hardware, chunk: int) -> None:
+        meter = meter_of(feeder, hardware.wide)
+        self.buses, self.chunk = len(feeder.buses), chunk
+        self.block = chunk if hardware.wide else chunk * max(1, _BLOCK_VALUES // (chunk * self.buses))
         devices = hardware.devices if hardware.wide else hardware.devices[:1]
-        meters = [jax.device_put(meter, device) for device in devices]
-        loads = jax.ShapeDtypeStruct((self.block, self.buses), np.float64)
+        with jax.ensure_compile_time_eval():  # the host may be tracing a function of its own
+            meters = [jax.device_put(meter, device) for device in devices]
+        loads = jax.ShapeDtypeStruct((self.block, self.buses), np.float64)  # type: ignore[no-untyped-call]
         compiled = [_program.lower(read, self.chunk, placed, loads, loads, np.int32(0)).compile() for placed in meters]
         self.shapes = compiled[0].out_info
         programs = [partial(program, placed) for program, placed in zip(compiled, meters, strict=True)]
@@ -66,7 +67,7 @@ class _Runner:
             future.result()
         return results
 
-    @x64()
+    @isolated()
     def _work(self, blocks: list[slice], p_kw: Floats, q_kvar: Floats, results: list[Any], program: Any) -> None:
         """Take blocks from the shared list until none is left."""
         staged_p, staged_q = _aligned(self.block, self.buses), _aligned(self.block, self.buses)
@@ -76,21 +77,24 @@ class _Runner:
             for staged, loads in ((staged_p, p_kw), (staged_q, q_kvar)):
                 staged[:count] = loads[rows]
                 staged[count : chunks * self.chunk] = 0
-            outputs = jax.block_until_ready(program(staged_p, staged_q, np.int32(chunks)))
+            outputs = program(staged_p, staged_q, np.int32(chunks))
             for result, output in zip(results, jax.tree.leaves(outputs), strict=True):
                 result[rows] = np.asarray(output)[:count]
 
 
-_RUNNERS: WeakKeyDictionary[Feeder, dict[tuple[Reading, Hardware], _Runner]] = WeakKeyDictionary()
+_RUNNERS: WeakKeyDictionary[Feeder, dict[tuple[Reading, Hardware, int], _Runner]] = WeakKeyDictionary()
 
 
 def solve_batch(read: Reading, feeder: Feeder, p_kw: Floats, q_kvar: Floats, hardware: Hardware) -> Any:
     """``read`` of every row of the loads, as NumPy arrays."""
+    chunk = best_chunk(network_of(feeder), hardware.wide)
+    while hardware.wide and chunk // _SIZE_STEP >= max(len(p_kw), _SIZE_STEP):
+        chunk //= _SIZE_STEP
     runners = _RUNNERS.setdefault(feeder, {})
-    if (read, hardware) not in runners:
-        with x64():
-            runners[read, hardware] = _Runner(read, feeder, hardware)
-    return runners[read, hardware].solve(p_kw, q_kvar)
+    if (read, hardware, chunk) not in runners:
+        with isolated():
+            runners[read, hardware, chunk] = _Runner(read, feeder, hardware, chunk)
+    return runners[read, hardware, chunk].solve(p_kw, q_kvar)
 
 
 def _read_block(read: Reading, chunk: int, meter: Meter, p_kw: Array, q_kvar: Array, chunks: Array) -> Any:

@@ -14,6 +14,7 @@ TOLERANCE_PU = 1e-8
 _FLOAT32_TOLERANCE_PU = 1e-5
 _MOST_ITERATIONS = 300  # only a flow within about 1% of voltage collapse needs more than 100
 _MOST_SETBACKS = 3
+_RUNAWAY_PU = 10.0
 
 
 class _Progress(NamedTuple):
@@ -31,13 +32,13 @@ def iterate(step: Callable[[Carry, Array], tuple[Carry, Array]], start: Carry, l
     """Repeat ``carry, change = step(carry, active)`` and return the last carry and which flows converged.
 
     `like` has the shape and type of `change`: one value per flow. A flow is active until its change is within the
-    tolerance, is not finite, or has stopped shrinking. `step` must hold the other flows still, so that no result
+    tolerance, is huge or NaN, or has stopped shrinking. `step` must hold the other flows still, so that no result
     depends on how long its neighbours take.
     """
     tolerance = tolerance_pu(like.dtype)
 
     def is_active(progress: _Progress) -> Array:
-        return (progress.change > tolerance) & (progress.change < jnp.inf) & (progress.setbacks < _MOST_SETBACKS)
+        return (progress.change > tolerance) & (progress.change < _RUNAWAY_PU) & (progress.setbacks < _MOST_SETBACKS)
 
     def unfinished(loop: tuple[Carry, _Progress]) -> Array:
         return is_active(loop[1]).any() & (loop[1].iterations < _MOST_ITERATIONS)

@@ -46,7 +46,7 @@ def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
 
 def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
     """The demand in terms of U, with the network's shunts added."""
-    demand = jax.tree.map(lambda part: jnp.asarray(part, kernel.r.dtype), demand)
+    demand = Demand._make(None if part is None else jnp.asarray(part, kernel.r.dtype) for part in demand)
 
     def referred(part: Array | None, shunt: Array | None, exponent: float) -> Array | None:
         if shunt is not None:

@@ -28,7 +28,7 @@ def solve_phasors(kernel: FlowKernel, demand: Demand) -> tuple[Array, Array]:
 
     def step(u: Array, active: Array) -> tuple[Array, Array]:
         updated = next_voltage(kernel, demand, u)
-        return jnp.where(active, updated, u), largest_magnitude(updated - u)
+        return jnp.where(active, updated, u), _largest_magnitude(updated - u)
 
     flat = lax.complex(jnp.ones_like(demand.p), jnp.zeros_like(demand.p))
     return iterate(step, flat, demand.p[0])
@@ -50,8 +50,8 @@ def state_at(kernel: FlowKernel, demand: Demand, u: Array, converged: Array) -> 
     return State(_squared(u), flow.real, flow.imag, _squared(current), supply.real, supply.imag, converged)
 
 
-def largest_magnitude(values: Array) -> Array:
-    """For each flow; infinite if any value is NaN, which a vectorised maximum may otherwise skip."""
+def _largest_magnitude(values: Array) -> Array:
+    """For each flow; infinite if any value is NaN."""
     squared = _squared(values)
     return jnp.sqrt(jnp.where(jnp.isnan(squared), jnp.inf, squared).max(axis=0))
 

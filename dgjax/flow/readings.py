@@ -79,14 +79,18 @@ def meter_of(feeder: Feeder, wide: bool) -> Meter:
     return Meter(prepare_flow(network, wide), **fields)
 
 
+def solve_loads(meter: Meter, p_kw: Array, q_kvar: Array) -> State:
+    return solve_flow(meter.kernel, _demand(meter, p_kw, q_kvar))
+
+
 def read_summary(meter: Meter, p_kw: Array, q_kvar: Array) -> Summary[Array]:
-    state = solve_flow(meter.kernel, _demand(meter, p_kw, q_kvar))
+    state = solve_loads(meter, p_kw, q_kvar)
     v_pu = _or_nan(state, jnp.sqrt(_rows(state.v_squared, meter.node_of_bus)))
-    return Summary(v_pu.T, _loss_kw(meter, state), state.converged)
+    return Summary(v_pu.T, loss_kw_of(meter, state), state.converged)
 
 
 def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
-    state = solve_flow(meter.kernel, _demand(meter, p_kw, q_kvar))
+    state = solve_loads(meter, p_kw, q_kvar)
 
     def at_end(node: Array, leg: tuple[Array, Array], p: Array, q: Array) -> tuple[Array, Array]:
         """The apparent power and the loading, given what enters the series impedance from this end."""
@@ -106,7 +110,7 @@ def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
         branch_kva=by_branch(jnp.maximum(near_power, far_power) * meter.base_kva, 0),
         source_kw=_or_nan(state, state.source_p * meter.base_kva).T,
         source_kvar=_or_nan(state, state.source_q * meter.base_kva).T,
-        loss_kw=_loss_kw(meter, state),
+        loss_kw=loss_kw_of(meter, state),
     )
 
 
@@ -123,10 +127,10 @@ def _demand(meter: Meter, p_kw: Array, q_kvar: Array) -> Demand:
     return Demand(p, q, current_p, current_q, impedance_p, impedance_q)
 
 
-def _loss_kw(meter: Meter, state: State) -> Array:
-    loss = (meter.r * state.i_squared).sum(axis=0)
+def loss_kw_of(meter: Meter, state: State) -> Array:
+    loss = meter.r[:, 0] @ state.i_squared
     if meter.leg_loss is not None:
-        loss += (meter.leg_loss * state.v_squared).sum(axis=0)
+        loss += meter.leg_loss[:, 0] @ state.v_squared
     return _or_nan(state, loss * meter.base_kva)
 
 

@@ -24,7 +24,7 @@ from dgjax.flow.circuit import FlowKernel
 from dgjax.flow.iteration import iterate
 from dgjax.flow.state import Demand, State, drawn_power
 from dgjax.flow.tree import row, with_row
-from dgjax.runtime.compile import as_one_cpu_function
+from dgjax.runtime.native import call_natively
 
 
 class _Flows(NamedTuple):
@@ -35,34 +35,45 @@ class _Flows(NamedTuple):
     i_squared: Array
 
 
+class _Lagged(NamedTuple):
+    """Where voltage-dependent demand is drawn. A heavy one overshoots, so a flow that is slow to settle is damped."""
+
+    v_squared: Array  # (node, batch)
+    pace: Array  # (batch,) the share of the way that it moves to the latest voltage
+    change: Array  # (batch,) in the last sweep
+
+
 def solve_by_sweeps(kernel: FlowKernel, demand: Demand) -> State:
     """The referred state."""
     bare = replace(kernel, v_scale=None, i_scale=None, shunt_p=None, shunt_q=None)
-    v_squared, (p, q, i_squared), converged = as_one_cpu_function(_sweep_until_converged, bare, demand)
+    v_squared, (p, q, i_squared), converged = call_natively(_sweep_until_converged, bare, demand)
     lines, sources = slice(kernel.tree.sources, None), slice(kernel.tree.sources)
     sent_p, sent_q = p + kernel.r * i_squared, q + kernel.x * i_squared
     return State(v_squared, sent_p[lines], sent_q[lines], i_squared[lines], p[sources], q[sources], converged)
 
 
 def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, _Flows, Array]:
-    varies = any(part is not None for part in demand[2:])
-    Carry = tuple[Array, _Flows, Array | None]
+    Carry = tuple[Array, _Flows, _Lagged | None]
 
     # A finished flow keeps its currents, and the voltage at which its demand is drawn, so it repeats its last sweep.
     def step(carry: Carry, active: Array) -> tuple[Carry, Array]:
-        v_squared, flows, drawn_at = carry
+        v_squared, flows, lagged = carry
         weight = active.astype(v_squared.dtype)
-        if drawn_at is not None:
-            drawn_at = _choose(weight, v_squared, drawn_at)
-        drawn = drawn_power(demand, v_squared if drawn_at is None else drawn_at)
-        flows = _backward(kernel, v_squared, _Flows(*drawn, flows.i_squared), weight)
+        drawn_at = v_squared if lagged is None else _blend(weight * lagged.pace, v_squared, lagged.v_squared)
+        flows = _backward(kernel, drawn_at, _Flows(*drawn_power(demand, drawn_at), flows.i_squared), weight)
         v_squared, change = _forward(kernel, v_squared, flows)
-        return (v_squared, flows, drawn_at), change
+        if lagged is not None:
+            lagged = _Lagged(drawn_at, jnp.where(change > lagged.change / 2, 0.5, lagged.pace), change)
+        return (v_squared, flows, lagged), change
 
     flat = jnp.ones_like(demand.p)
-    start = (flat, _Flows(demand.p, demand.q, jnp.zeros_like(flat)), flat if varies else None)
+    varies = any(part is not None for part in demand[2:])
+    lagged = _Lagged(flat, flat[0], flat[0]) if varies else None
+    start = (flat, _Flows(demand.p, demand.q, jnp.zeros_like(flat)), lagged)
     (v_squared, flows, _), converged = iterate(step, start, flat[0])
-    return v_squared, flows, converged
+    # A source bus's own demand moves no voltage, so a NaN there would go unnoticed.
+    supplied = flows.p[: kernel.tree.sources] + flows.q[: kernel.tree.sources]
+    return v_squared, flows, converged & jnp.isfinite(supplied).all(axis=0)
 
 
 def _backward(kernel: FlowKernel, v_squared: Array, drawn: _Flows, weight: Array) -> _Flows:
@@ -72,7 +83,7 @@ def _backward(kernel: FlowKernel, v_squared: Array, drawn: _Flows, weight: Array
         node = nodes - 1 - step
         parent, p, q = row(tree.parent, node), row(flows.p, node), row(flows.q, node)
         fresh = (p * p + q * q) / row(v_squared, node)
-        i_squared = with_row(flows.i_squared, node, _choose(weight, fresh, row(flows.i_squared, node)))
+        i_squared = with_row(flows.i_squared, node, _blend(weight, fresh, row(flows.i_squared, node)))
         written = _read_back(kernel, i_squared, node)
         return _Flows(
             with_row(flows.p, parent, row(flows.p, parent) + p + row(kernel.r, node) * written),
@@ -107,6 +118,6 @@ def _read_back(kernel: FlowKernel, array: Array, node: Array) -> Array:
     return row(array, node + kernel.tree.parent[0])
 
 
-def _choose(weight: Array, where_one: Array, where_zero: Array) -> Array:
-    """Exact for finite values. LLVM turns a `where` of two loads into scalar code."""
+def _blend(weight: Array, where_one: Array, where_zero: Array) -> Array:
+    """Exact for finite values and a weight of 0 or 1. LLVM turns a `where` of two loads into scalar code."""
     return weight * where_one + (1 - weight) * where_zero

@@ -67,11 +67,13 @@ def _walk(parent: Ints, sources: int) -> tuple[Any, ...]:
 
 
 def row(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    values: Array = lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return values
 
 
 def with_row(array: Array, index: Array, values: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)
+    updated: Array = lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)
+    return updated
 
 
 def _sum_below(tree: Tree, x: Array) -> Array:

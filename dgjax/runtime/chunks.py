@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.sharding import PartitionSpec
 
 from dgjax.runtime.devices import AXIS, Hardware
 
@@ -44,7 +43,7 @@ def map_chunks(
 
     run: Callable[[Shared, Batch], Any] = on_one_device
     if devices > 1:
-        whole = PartitionSpec()
+        whole = hardware.replicated.spec
         run = jax.shard_map(on_every_device, mesh=hardware.mesh, in_specs=whole, out_specs=whole, check_vma=False)
     padded = jax.tree.map(lambda leaf: _pad(leaf, devices * pieces * size), batch)
     output: Output = jax.tree.map(lambda leaf: leaf[:count], run(shared, padded))
@@ -52,7 +51,7 @@ def map_chunks(
 
 
 def split_evenly(count: int, chunk: int) -> tuple[int, int]:
-    """The fewest pieces of at most `chunk` that hold `count`, and their size: whole vectors where that wastes little."""
+    """The fewest pieces up to `chunk` that hold `count`, and their size: whole vectors, if little is wasted."""
     pieces = max(1, -(-count // chunk))
     size = -(-count // pieces)
     in_vectors = -(-size // _LANES) * _LANES
@@ -66,4 +65,14 @@ def _pad(leaf: Array, count: int) -> Array:
 
 
 def _gather(outputs: Any) -> Any:
-    return jax.tree.map(lambda leaf: lax.all_gather(leaf, AXIS, tiled=True), outputs)
+    """Each exchange makes the devices wait for each other, so arrays of one type, and flags, travel together."""
+    leaves, structure = jax.tree.flatten(outputs)
+    sent_as = [leaves[0].dtype if leaf.dtype == bool else leaf.dtype for leaf in leaves]
+    for dtype in dict.fromkeys(sent_as):
+        members = [position for position, other in enumerate(sent_as) if other == dtype]
+        columns = [leaves[position].reshape(len(leaves[position]), -1).astype(dtype) for position in members]
+        table = lax.all_gather(jnp.concatenate(columns, axis=1), AXIS, tiled=True)
+        parts = lax.split(table, [part.shape[1] for part in columns], axis=1)
+        for position, part in zip(members, parts, strict=True):
+            leaves[position] = part.reshape(len(table), *leaves[position].shape[1:]).astype(leaves[position].dtype)
+    return jax.tree.unflatten(structure, leaves)

@@ -6,7 +6,6 @@ from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 Result = TypeVar("Result")
 
@@ -58,14 +57,3 @@ def _compiles_with(options: dict[str, Any]) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
-
-
-def as_one_cpu_function(fn: Callable[..., Result], *args: Any) -> Result:
-    """``fn(*args)``, compiled for the CPU as one native function with its loops inside.
-
-    XLA's runtime otherwise dispatches each operation of each pass through a loop, which costs more than a short row's
-    arithmetic. These are the marks that XLA itself puts on small loops, and they work in any caller's `jit`; a version
-    that ignores them is only slower. `fn` must not scatter, sort, multiply large matrices or communicate.
-    """
-    result: Result = set_xla_metadata(jax.jit(fn)(*args), xla_cpu_small_call="true", inlineable="false")  # type: ignore[no-untyped-call]
-    return result

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
@@ -26,7 +27,7 @@ class Hardware:
 
     @property
     def replicated(self) -> NamedSharding:
-        return NamedSharding(self.mesh, PartitionSpec())
+        return NamedSharding(self.mesh, PartitionSpec())  # type: ignore[no-untyped-call]
 
     def put(self, tree: Tree) -> Tree:
         """A copy of every array on every device. Each host must pass the same values."""
@@ -69,7 +70,7 @@ def _gpus() -> tuple[Any, ...]:
 
 def _put_across_hosts(leaf: Any, sharding: NamedSharding) -> Any:
     """`jax.device_put` would compare the hosts' values over the network, and refuse a NaN as unequal."""
-    if isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+    if isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
         bits = _put_across_hosts(jax.random.key_data(leaf), sharding)
         return jax.random.wrap_key_data(bits, impl=jax.random.key_impl(leaf))
     values = np.asarray(leaf)

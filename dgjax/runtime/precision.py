@@ -14,3 +14,18 @@ def x64() -> Iterator[None]:
     """
     with jax.enable_x64(True):
         yield
+
+
+@contextmanager
+def isolated() -> Iterator[None]:
+    """`x64`, and JAX's defaults for the checks that a host program may have made stricter for its own code."""
+    with (
+        x64(),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),  # NaN marks a flow that did not converge
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        yield

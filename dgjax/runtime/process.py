@@ -6,12 +6,10 @@ imports it, and a variable that the user has set wins.
 
 import os
 import sys
-import warnings
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from dgjax.errors import InputError
+from dgjax.runtime.cache import use_compilation_cache
 
 _HOST_VARIABLES = ("DGJAX_COORDINATOR", "DGJAX_PROCESSES", "DGJAX_PROCESS_ID")
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
@@ -21,7 +19,7 @@ def configure_process() -> None:
     """Give JAX one CPU device per core and a compilation cache, and join the other hosts if there are any."""
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(usable_cores()))
-    _use_compilation_cache()
+    use_compilation_cache()
     if any(os.environ.get(name) for name in _HOST_VARIABLES):
         _join_hosts()
 
@@ -42,27 +40,23 @@ def usable_cores() -> int:
     return max(1, min(cores, -(-quota_us // period_us)))
 
 
-def cache_directory() -> Path:
-    return Path(os.environ.get("DGJAX_CACHE_DIR") or user_cache_path("dgjax", appauthor=False))
-
-
-def _use_compilation_cache() -> None:
-    directory = cache_directory() / "compiled"
-    try:
-        directory.mkdir(mode=0o700, parents=True, exist_ok=True)  # its files are code that JAX will run
-    except OSError:
-        return
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(directory))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    # JAX compiles afresh when it cannot read or write an entry, so the results are the same.
-    warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")
-
-
 def _join_hosts() -> None:
     coordinator, processes, process_id = _host_settings()
     import jax
 
-    jax.distributed.initialize(coordinator, processes, process_id, cluster_detection_method="deactivate")
+    _keep_native_messages_out_of_results()
+    # JAX would listen on every interface even when all the processes are on this machine.
+    only_here = coordinator if coordinator.startswith(("127.", "localhost:", "[::1]:")) else None
+    jax.distributed.initialize(
+        coordinator, processes, process_id, cluster_detection_method="deactivate", coordinator_bind_address=only_here
+    )
+
+
+def _keep_native_messages_out_of_results() -> None:
+    """Gloo, which links CPU hosts, reports each connection on standard output. Only Python's own output stays there."""
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+    os.dup2(2, 1)
 
 
 def _host_settings() -> tuple[str, int, int]:
