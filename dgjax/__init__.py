@@ -7,17 +7,44 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dgjax.analysis.check import check
+    from dgjax.analysis.export import to_pandapower
+    from dgjax.analysis.hosting import hosting_capacity
+    from dgjax.analysis.solve import solve
     from dgjax.errors import InputError
     from dgjax.flow.api import power_flow
+    from dgjax.lowering.declare import Objective, maximum
     from dgjax.readers.load import load_feeder
+    from dgjax.results.store import load_result
+    from dgjax.study.load import load_study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "load_feeder", "power_flow"]
+__all__ = [
+    "InputError",
+    "Objective",
+    "check",
+    "hosting_capacity",
+    "load_feeder",
+    "load_result",
+    "load_study",
+    "maximum",
+    "power_flow",
+    "solve",
+    "to_pandapower",
+]
 
 _HOMES = {
     "InputError": "dgjax.errors",
+    "Objective": "dgjax.lowering.declare",
+    "check": "dgjax.analysis.check",
+    "hosting_capacity": "dgjax.analysis.hosting",
     "load_feeder": "dgjax.readers.load",
+    "load_result": "dgjax.results.store",
+    "load_study": "dgjax.study.load",
+    "maximum": "dgjax.lowering.declare",
     "power_flow": "dgjax.flow.api",
+    "solve": "dgjax.analysis.solve",
+    "to_pandapower": "dgjax.analysis.export",
 }
 
 

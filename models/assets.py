@@ -8,7 +8,7 @@ from pyomo.core import Any, Binary, Constraint, NonNegativeIntegers, Set, Var
 from dgjax.lowering.declare import Expression, Model, Wording
 
 from .network import Injections
-from .places import unit_in_period
+from .places import in_period, unit_in_period
 
 
 def declare_decisions(m: Model) -> None:
@@ -34,8 +34,7 @@ def declare_decisions(m: Model) -> None:
     m.charge_kw = Var(m.batteries, m.periods, bounds=(0, None))
     m.discharge_kw = Var(m.batteries, m.periods, bounds=(0, None))
     m.stored_kwh = Var(m.batteries, m.periods)  # at the end of the period
-    least, most = (side.tolist() for side in study.shift_range_kw)
-    m.shift_kw = Var(m.flexible_loads, m.periods, bounds=lambda _, f, t: (least[f][t], most[f][t]))
+    m.shift_kw = Var(m.flexible_loads, m.periods)
 
 
 def _rules(m: Model, name: str, title: str, unit: str) -> Constraint:
@@ -115,17 +114,22 @@ def storage(m: Model) -> None:
             proportional(level, (u, t), m.stored_kwh[u, t], m.energy_kwh[u], spec.soc_min, spec.soc_max)
 
 
-def flexible_energy(m: Model) -> None:
-    periods, labels = m.study.periods, m.study.network.labels
+def flexibility(m: Model) -> None:
+    periods, (least, most) = m.study.periods, (side.tolist() for side in m.study.shift_range_kw)
+
+    def within(_: Model, f: int, t: int) -> Expression:
+        return least[f][t], m.shift_kw[f, t], most[f][t]
 
     def kept(_: Model, f: int, start: int) -> Expression:
         return sum(float(periods.duration[t]) * m.shift_kw[f, t] for t in range(start, start + periods.steps)) == 0
 
     def where(index: tuple[int, int]) -> str:
-        return f"bus {labels[m.study.flexible_nodes[index[0]]]}, from {periods.label(index[1])}"
+        return in_period(m, f"bus {m.study.spec.flexible_load[index[0]].bus}", index[1])
 
-    m.physics.flexible_energy = Constraint(m.flexible_loads, range(0, len(periods), periods.steps), rule=kept)
-    m.wordings["physics.flexible_energy"] = Wording("flexible load's energy not kept", "kWh", m.base_kva, where)
+    m.physics.shift_range = Constraint(m.flexible_loads, m.periods, rule=within)
+    m.physics.shift_energy = Constraint(m.flexible_loads, range(0, len(periods), periods.steps), rule=kept)
+    m.wordings["physics.shift_range"] = Wording("shifted load", "kW", m.base_kva, where)
+    m.wordings["physics.shift_energy"] = Wording("a day's shifted energy not kept", "kWh", m.base_kva, where)
 
 
 def shifted_load(m: Model) -> defaultdict[tuple[str, int], tuple[list[Expression], list[Expression]]]:

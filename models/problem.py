@@ -60,7 +60,7 @@ def _add_shared_physics(m: Model) -> None:
     assets.sizing(m)
     assets.operation(m)
     assets.storage(m)
-    assets.flexible_energy(m)
+    assets.flexibility(m)
     network.voltage_drop(m)
     objectives.epigraphs(m)
 

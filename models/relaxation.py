@@ -6,7 +6,7 @@ import numpy as np
 from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
 
 from dgjax.arrays import Floats
-from dgjax.lowering.declare import Model
+from dgjax.lowering.declare import Model, Wording
 
 from .assets import delivered_kvar, proportional, shifted_load
 from .network import Injections
@@ -20,33 +20,50 @@ def pooled_injections(m: Model, with_sites: bool) -> Injections:
     block, labels, fed = m.physics, m.study.network.labels, shifted_load(m)
     pools = [list(units) for _, units in groupby(m.units, key=lambda u: (m.unit[u].table, m.unit[u].nodes))]
     places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
-    block.count_at = Var(places, domain=NonNegativeIntegers)
-    block.size_at = Var(places, bounds=(0, None))
-    block.p_at, block.q_at = Var(places, m.periods), Var(places, m.periods)
-    block.pools, block.pooling = pools, Constraint(Any)
+    block.pool_count = Var(places, domain=NonNegativeIntegers)
+    block.pool_size_kw = Var(places, bounds=(0, None))
+    block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
+    block.counting, block.pooling = Constraint(Any), Constraint(Any)
+    block.pool_values = lambda: _pool_values(m, pools)
     rules = block.pooling
+    m.wordings[rules.name] = Wording("pooling", "kW", m.base_kva)
     for pool in pools:
         u, unit = pool[0], m.unit[pool[0]]
         buses = [labels[node] for node in unit.nodes]
-        rules["count", u] = sum(block.count_at[u, b] for b in buses) == len(pool)
-        rules["size", u] = sum(block.size_at[u, b] for b in buses) == sum(m.size_kw[each] for each in pool)
+        block.counting["count", u] = sum(block.pool_count[u, b] for b in buses) == len(pool)
+        rules["size", u] = sum(block.pool_size_kw[u, b] for b in buses) == sum(m.size_kw[each] for each in pool)
         for t in m.periods:
-            rules["p", u, t] = sum(block.p_at[u, b, t] for b in buses) == sum(m.p_kw[each, t] for each in pool)
-            rules["q", u, t] = sum(block.q_at[u, b, t] for b in buses) == sum(m.q_kvar[each, t] for each in pool)
+            rules["p", u, t] = sum(block.pool_p_kw[u, b, t] for b in buses) == sum(m.p_kw[each, t] for each in pool)
+            rules["q", u, t] = sum(block.pool_q_kvar[u, b, t] for b in buses) == sum(m.q_kvar[each, t] for each in pool)
         for b in buses:
-            block.count_at[u, b].setub(len(pool))
+            block.pool_count[u, b].setub(len(pool))
             least_kw = 0.0 if unit.optional else unit.min_kw
-            proportional(rules, ("size", u, b), block.size_at[u, b], block.count_at[u, b], least_kw, _largest_kw(m, u))
+            proportional(
+                rules, ("size", u, b), block.pool_size_kw[u, b], block.pool_count[u, b], least_kw, _largest_kw(m, u)
+            )
             for t in m.periods:
                 _bound_pooled_output(m, u, b, t)
-                fed[b, t][0].append(block.p_at[u, b, t])
-                fed[b, t][1].append(delivered_kvar(m, u, b, t, block.q_at[u, b, t]))
+                fed[b, t][0].append(block.pool_p_kw[u, b, t])
+                fed[b, t][1].append(delivered_kvar(m, u, b, t, block.pool_q_kvar[u, b, t]))
         if with_sites:
             for b in buses:
-                rules["sites", u, b] = sum(m.site[each, b] for each in pool) == block.count_at[u, b]
+                block.counting["sites", u, b] = sum(m.site[each, b] for each in pool) == block.pool_count[u, b]
             for each in pool:
-                rules["one site", each] = sum(m.site[each, b] for b in buses) == 1
+                block.counting["one site", each] = sum(m.site[each, b] for b in buses) == 1
     return fed
+
+
+def _pool_values(m: Model, pools: list[list[int]]) -> None:
+    """Give the pools the values that their units' own variables hold."""
+    block = m.physics
+    for pool in pools:
+        for b in (m.study.network.labels[node] for node in m.unit[pool[0]].nodes):
+            here = [u for u in pool if m.site[u, b].value]
+            block.pool_count[pool[0], b].set_value(len(here))
+            block.pool_size_kw[pool[0], b].set_value(sum(m.size_kw[u].value for u in here), skip_validation=True)
+            for t in m.periods:
+                block.pool_p_kw[pool[0], b, t].set_value(sum(m.p_kw[u, t].value for u in here))
+                block.pool_q_kvar[pool[0], b, t].set_value(sum(m.q_kvar[u, t].value for u in here))
 
 
 def _largest_kw(m: Model, u: int) -> float:
@@ -61,7 +78,7 @@ def _largest_kw(m: Model, u: int) -> float:
 
 def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
     block, unit = m.physics, m.unit[u]
-    size, p, q = block.size_at[u, b], block.p_at[u, b, t], block.q_at[u, b, t]
+    size, p, q = block.pool_size_kw[u, b], block.pool_p_kw[u, b, t], block.pool_q_kvar[u, b, t]
     shares = (m.least_output[u][t], m.available[u][t])
     p_shares = shares if u in m.generators else (-1.0, 1.0) if u in m.batteries else (0.0, 0.0)
     proportional(block.pooling, ("p", u, b, t), p, size, *p_shares)

@@ -8,9 +8,8 @@ from typing import Annotated
 import typer
 
 from dgjax import __version__
+from dgjax.cli.status import BAD_INPUT
 from dgjax.errors import InputError
-
-BAD_INPUT, NO_FEASIBLE_PLAN, INTERRUPTED = 2, 3, 130
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (

@@ -47,7 +47,8 @@ class Formulation:
     """The model plugin. `build` declares decisions, state, objectives and limits: all that is lowered.
 
     The other builders add the block `physics`, which only exact solves and checks need: `add_physics` with the nodes
-    that each unit may use, `add_relaxation` with a convex relaxation of it and bounds on the state.
+    that each unit may use, `add_relaxation` with a convex relaxation of it and bounds on the state. That block's
+    `pool_values()` completes a plan's values with those of the relaxation's own variables.
     """
 
     catalogue: Callable[[], Mapping[str, Objective]]

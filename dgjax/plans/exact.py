@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from dgjax.arrays import Floats
 from dgjax.plans.decisions import Decisions
@@ -40,7 +40,7 @@ class FindBounds(Protocol):
 class Trace:
     plans: Decisions | None  # feasible, but perhaps dominated or repeated
     solves: int
-    timed_out: bool
+    stopped: Literal["finished", "time limit", "interrupted"]
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,15 @@ class Inspection(NamedTuple):
     excess: Floats  # (plan, row) over the rows of all limits
 
 
+def load_formulation() -> Formulation:
+    formulation: Formulation = load_plugin(MODELS, "branch_flow")
+    return formulation
+
+
 class Instance:
     def __init__(self, study: Study, extend: Extension | None = None, hardware: Hardware | None = None) -> None:
         self.study, self.extend = study, extend
-        self.formulation: Formulation = load_plugin(MODELS, "branch_flow")
+        self.formulation = load_formulation()
         self.model = self.fresh_model()
         self.lowered = lower_model(self.model)
         self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
@@ -74,7 +79,7 @@ class Instance:
 
     def fresh_model(self) -> Model:
         """A model of one's own, to add physics and solver-specific parts to."""
-        with located(self.study.origin):
+        with located(self.study.origin, self.study.text):
             return self.formulation.build(self.study, self.extend)
 
     @property

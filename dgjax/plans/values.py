@@ -34,7 +34,7 @@ def _angles(study: Study, variables: dict[str, Floats]) -> Floats:
 
 
 def load_values(model: Model, variables: dict[str, Floats]) -> None:
-    """Give a model with its physics the values of one plan."""
+    """Give a model, with or without its physics, the values of one plan."""
     for name, values in (variables | physics_values(model.study, variables)).items():
         if (family := model.find_component(name)) is not None:
             for variable, number in zip(family.values(), values.tolist(), strict=True):

@@ -56,6 +56,15 @@ def parse_document(text: str, path: Path) -> dict[str, Any]:
     return document
 
 
+def updated(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A document with some keys changed. A table is updated, not replaced."""
+    merged = dict(document)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    return merged
+
+
 def validated(model: type[Model], document: Mapping[str, Any], file: object, text: str = "") -> Model:
     try:
         return model.model_validate(document)

@@ -14,7 +14,7 @@ from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.readers.load import bundled_feeders, read_feeder
 from dgjax.readers.text import read_text
-from dgjax.study.documents import KeyedError, located, parse_document, validated
+from dgjax.study.documents import KeyedError, located, parse_document, updated, validated
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.series import with_series_inline
 from dgjax.study.study import Study, resolve_study
@@ -37,18 +37,22 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any], *, feeder: Fe
     """
     if isinstance(source, Mapping):
         return _resolve(dict(source), "study", "study", Path(), "", feeder)
-    origin = os.fspath(source)
+    return read_study(os.fspath(source), feeder=feeder)
+
+
+def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Feeder | None = None) -> Study:
+    """A bundled study or a file, with some of its keys changed first."""
     path = bundled_study_files().get(origin, Path(origin))
-    if not path.exists() and not path.suffix:
+    if not path.suffix and not os.path.lexists(path):
         raise InputError(f"no such file or bundled study. {suggest(origin, bundled_study_files())}", file=origin)
     text = read_text(path)
-    return _resolve(parse_document(text, path), path.stem, origin, path.parent, text, feeder)
+    return _resolve(updated(parse_document(text, path), changes or {}), path.stem, origin, path.parent, text, feeder)
 
 
 def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Feeder | None) -> Study:
     if isinstance(version := document.get("format"), int) and version > STUDY_FORMAT:
         raise InputError(f"is in format {version}, which needs a newer dgjax.", file=origin)
-    spec = validated(StudyFile, document | ({"feeder": feeder.name} if feeder else {}), origin, text)
+    spec = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
     with located(origin, text):
         spec, profile = with_series_inline(with_technologies_merged(spec), folder)
         study = resolve_study(name, origin, spec, feeder or _read_feeder(spec, folder))
@@ -56,7 +60,7 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
             study = _reconfigured(study)
     if profile:
         study = replace(study, notes=(*study.notes, *profile.notes), warnings=tuple(profile.warnings))
-    return study
+    return replace(study, text=text)
 
 
 def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:

@@ -10,7 +10,7 @@ from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
-from dgjax.study.documents import KeyedError, located, validated
+from dgjax.study.documents import KeyedError, located, updated, validated
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
@@ -44,6 +44,7 @@ class Study:
     peak_load_kw: float
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    text: str = ""  # of its file, for the line numbers in messages
 
     @property
     def network(self) -> Network:
@@ -51,7 +52,13 @@ class Study:
 
     def by_node(self, field: str) -> Floats:
         """One field of every bus, in the network's order."""
-        return self.feeder.column(field)[self.network.bus_of_node]
+        if field not in self._columns:
+            self._columns[field] = self.feeder.column(field)[self.network.bus_of_node]
+        return self._columns[field]
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return {}
 
     @cached_property
     def load_factor(self) -> Floats:
@@ -86,8 +93,11 @@ class Study:
     @cached_property
     def shift_range_kw(self) -> tuple[Floats, Floats]:
         """(flexible load, period): the least and most load added."""
+        return self.shift_range_at(self.load_factor)
+
+    def shift_range_at(self, load_factor: Floats) -> tuple[Floats, Floats]:
         nodes, loads = self.flexible_nodes, self.spec.flexible_load
-        load_kw = self.by_node("load_kw")[nodes, None] * self.periods.load[self.class_of_node[nodes]]
+        load_kw = self.by_node("load_kw")[nodes, None] * load_factor[nodes]
         down, up = np.array([(load.down, load.up) for load in loads]).reshape(-1, 2).T
         return -down[:, None] * load_kw, up[:, None] * load_kw
 
@@ -100,10 +110,8 @@ class Study:
         return replace(self, periods=periods, timeline=periods, stand_in=None)
 
     def changed(self, **keys: Any) -> "Study":
-        """The study with some of its file's keys changed. A table is updated, not replaced."""
-        document = self.spec.model_dump(exclude_unset=True)
-        for key, value in keys.items():
-            document[key] = document.get(key, {}) | value if isinstance(value, dict) else value
+        """The study with some of its file's keys changed."""
+        document = updated(self.spec.model_dump(exclude_unset=True), keys)
         with located(self.origin):
             study = resolve_study(self.name, self.origin, validated(StudyFile, document, self.origin), self.feeder)
         return replace(study, notes=self.notes, warnings=self.warnings)

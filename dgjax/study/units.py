@@ -55,6 +55,11 @@ class Candidate:
         return self.spec.kind == "storage" or self.spec.operation != "must_run"
 
     @property
+    def has_schedule(self) -> bool:
+        """Whether a plan decides anything for it period by period."""
+        return self.controllable or bool(self.spec.inverter_kva_per_kw) or self.kvar_per_kw[0] < self.kvar_per_kw[1]
+
+    @property
     def kvar_per_kw(self) -> tuple[float, float]:
         """The least and most reactive power for each kW of output."""
         spec = self.spec

@@ -8,10 +8,12 @@ success flag followed by the solution.
 import json
 import os
 import sys
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+_DENSE_ROW = 40
 
 
 def send(stream: BinaryIO, values: ArrayLike) -> None:
@@ -31,6 +33,16 @@ def receive(stream: BinaryIO) -> NDArray[np.float64]:
     return numbers(int(numbers(1)[0]))
 
 
+def _jacobian(g: Any, x: Any) -> Any:
+    """Dense rows apart from the rest. Together with dense columns, they would take CasADi one sweep for each entry."""
+    import casadi
+
+    entries = np.bincount(casadi.jacobian_sparsity(g, x).row(), minlength=g.size1())
+    parts = [np.flatnonzero(rows).tolist() for rows in (entries <= _DENSE_ROW, entries > _DENSE_ROW)]
+    stacked = casadi.vertcat(*(casadi.jacobian(g[rows], x) for rows in parts if rows))
+    return stacked[np.argsort(parts[0] + parts[1]).tolist(), :]
+
+
 def serve(path: str, options: dict[str, object], requests: BinaryIO, replies: BinaryIO) -> None:
     import casadi
 
@@ -42,7 +54,9 @@ def serve(path: str, options: dict[str, object], requests: BinaryIO, replies: Bi
     x = casadi.SX.sym("x", whole.size1_in(0))
     f, g = whole(x)
     problem = {"x": x[free.tolist()], "p": x[fixed.tolist()], "f": f, "g": g}
-    solver = casadi.nlpsol("ipopt", "ipopt", problem, {"ipopt": options, "print_time": False, "calc_lam_p": False})
+    jacobian = casadi.Function("jac_g", [problem["x"], problem["p"]], [g, _jacobian(g, problem["x"])])
+    settings = {"ipopt": options, "jac_g": jacobian, "print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
+    solver = casadi.nlpsol("ipopt", "ipopt", problem, settings)
     row_bounds = {"lbg": casadi.DM(nl.g_lb), "ubg": casadi.DM(nl.g_ub)}
     send(replies, [])
     while True:

@@ -94,6 +94,7 @@ class SiteSearch:
         self.instance, self.scales, self._polisher = instance, scales, polisher
         self._samples, self._sample_scores = samples, scores
         self._moves = Moves(instance)
+        self.has_choices = self._moves.has_choices
         self._breadth, self._restarts = next(effort[1:] for effort in _EFFORT if polisher.columns <= effort[0])
         self.known: list[Point] = []  # every feasible plan met
         polisher.wait_until_ready()
@@ -122,7 +123,7 @@ class SiteSearch:
     def explore(self, attempt: Attempt) -> None:
         """Search from the best random plans, and from shaken copies of the best plan."""
         order = np.argsort(self._merit(self._sample_scores, attempt.aim, _PENALTIES[0]), kind="stable")
-        for restart in range(1 + self._restarts * self._moves.has_choices):
+        for restart in range(1 + self._restarts * self.has_choices):
             best = self.best(attempt.aim)
             start = self._moves.shaken(best.plan) if best and restart % 2 else self._samples.take([order[restart]])
             start = self._descend(start, attempt)
@@ -133,7 +134,7 @@ class SiteSearch:
     def improve(self, start: Decisions, attempt: Attempt, breadth: int | None = None) -> None:
         """Solve a plan's layout, then move to better layouts nearby for as long as there are any."""
         current = self._polish(start, attempt)
-        while current and self._moves.has_choices and attempt.has_time():
+        while current and self.has_choices and attempt.has_time():
             shortlist = self._shortlist(current.plan, attempt, breadth or self._breadth)
             found = self._polish(shortlist, attempt) if shortlist else None
             now = self.rank(current, attempt.aim)
@@ -166,7 +167,7 @@ class SiteSearch:
     def _descend(self, plan: Decisions, attempt: Attempt) -> Decisions:
         """Take the best screened move of each unit in turn, with no IPOPT."""
         penalty = _PENALTIES[-1] * 1e3 if attempt.ties_only else _PENALTIES[0]
-        for _ in range(_MOST_SWEEPS * self._moves.has_choices):
+        for _ in range(_MOST_SWEEPS * self.has_choices):
             layout = self._moves.layout(plan)
             for u in (*range(len(self.instance.study.units)), None):
                 if monotonic() >= attempt.deadline:

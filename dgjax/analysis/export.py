@@ -1,0 +1,48 @@
+"""One period of a result's plan, written back in another tool's format."""
+
+from pathlib import Path
+from typing import Any
+
+from dgjax.errors import InputError
+from dgjax.results.records import Plan, Result
+from dgjax.results.store import plan_of
+from dgjax.results.stored_study import study_of
+from dgjax.study.study import Study
+from dgjax.writers import export
+from dgjax.writers.units import PlacedUnit
+
+
+def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, net: Any = None) -> Any:
+    """A pandapower network with a plan's units added, at their output in one period, counted from 1.
+
+    `plan` is a position on the front; the default is the recommended plan. `net` is the network that the feeder was
+    read from, if that was not a file; it is copied. Loads stay as the feeder has them.
+    """
+    study = study_of(result)
+    return export.to_pandapower(study.feeder, _placed(study, plan_of(result, plan, "result"), period), net)
+
+
+def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> bool:
+    """Returns whether the period's loads are the feeder's own, so that the file will reproduce the result."""
+    study = study_of(result, file)
+    export.export_plan(study.feeder, _placed(study, plan_of(result, plan, file), period), path)
+    return bool((study.load_factor[:, period - 1] == 1).all())
+
+
+def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
+    if not 1 <= period <= len(study.periods):
+        raise InputError(f"the study's periods are 1 to {len(study.periods)}, not {period}.", place="period")
+    t = period - 1
+    units = [
+        PlacedUnit(unit.name, unit.bus, unit.kind, size, unit.p_kw[t], unit.q_kvar[t], unit.energy_kwh or 0.0)
+        for unit in plan.units
+        if (size := unit.size_kvar or unit.size_kw)
+    ]
+    for load, kvar_per_kw in zip(plan.flexible_loads, study.shift_kvar_per_kw, strict=True):
+        if relief_kw := -load.shift_kw[t]:
+            units.append(
+                PlacedUnit(
+                    f"shift {load.name}", load.bus, "generator", abs(relief_kw), relief_kw, relief_kw * kvar_per_kw, 0.0
+                )
+            )
+    return units

@@ -1,0 +1,41 @@
+"""The study that a bare feeder and a number of units imply."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from dgjax.analysis.base_case import solve_base_case
+from dgjax.feeder.feeder import Feeder
+from dgjax.study.documents import updated
+from dgjax.study.load import load_study
+from dgjax.study.schema import Limits
+from dgjax.study.study import Study
+
+DEFAULT_OBJECTIVES = ["loss", "capacity"]
+
+
+def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
+    """Units as large as the whole load, and the usual voltage limits, widened to what the feeder has today."""
+    v_pu, usual = solve_base_case(feeder).v_pu[0], Limits()
+    limits = {
+        "v_min": min(usual.v_min, math.floor(v_pu.min() * 1000) / 1000),
+        "v_max": max(usual.v_max, math.ceil(v_pu.max() * 1000 - 1e-9) / 1000),
+    }
+    max_kw = math.ceil(abs(feeder.column("load_kw")).sum()) or 1000
+    return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [{"count": units, "max_kw": max_kw}]}
+
+
+def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_changes: Mapping[str, Any]) -> Study:
+    document = updated(quick_document(feeder, units), changes)
+    document["unit"][0].update(unit_changes)
+    study = load_study(document, feeder=feeder)
+    limits, unit, usual = study.spec.limits, study.spec.unit[0], Limits()
+    note = (
+        f"With no study file: {units} unit(s) of up to {unit.max_kw:,g} kW at power factor {unit.power_factor:g}, "
+        f"at any bus; voltages within {limits.v_min:g} to {limits.v_max:g} pu"
+    )
+    defaults = {key for key in ("v_min", "v_max") if key not in changes.get("limits", {})}
+    if any(getattr(limits, key) != getattr(usual, key) for key in defaults):
+        note += ", widened to what the feeder has today (--v-min and --v-max set them)"
+    return replace(study, name=feeder.name, origin=feeder.origin, notes=(f"{note}.",))

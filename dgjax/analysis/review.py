@@ -1,0 +1,95 @@
+"""A plan evaluated by the Pyomo model itself: JAX supplies only the network's state, which the equations then test."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, value
+
+from dgjax.arrays import Floats
+from dgjax.lowering.declare import Model, Wording
+from dgjax.lowering.model import limits_of, objectives_of, scale_of, wording_of
+from dgjax.plans.decisions import Decisions, no_new_units
+from dgjax.plans.instance import CHECK_TOLERANCE, Instance
+from dgjax.plans.values import load_values
+from dgjax.results.records import DerivedFigure, Review, Violation
+
+_Broken = list[tuple[float, Violation]]  # with each one's normalised excess
+
+
+class Reviewer:
+    """`most_listed` caps the violations listed for each limit; all are counted."""
+
+    def __init__(self, instance: Instance, most_listed: int | None = None) -> None:
+        self._instance, self._most_listed = instance, most_listed
+        self._figures = instance.formulation.figures(instance.model)
+
+    def check(self, plan: Decisions) -> Review:
+        """Every constraint, physics included."""
+        model, inspection = self._instance.model, self._instance.inspect(plan)
+        if not inspection.scores.converged[0]:
+            return Review(converged=False)
+        self._instance.formulation.add_physics(model, plan.node[0, :, None].tolist())
+        try:
+            model.physics.epigraph.deactivate()  # the peaks are given their maxima, so these hold by construction
+            load_values(model, {name: values[0] for name, values in inspection.variables.items()})
+            families = limits_of(model)
+            equations = [rows for family, rows in families if _is_network_equation(model, family)]
+            residual = max(abs(value(row.body) - row.ub) for rows in equations for row in rows)
+            broken = [_broken(model, *each) for each in families if not _is_network_equation(model, each[0])]
+            if residual > CHECK_TOLERANCE:
+                fault = Violation(limit="network equations", where="", value=residual, bound=0, unit="pu")
+                broken.append([(residual, fault)])
+            return self._review(inspection.variables["v_squared"][0], broken, residual)
+        finally:
+            model.del_component(model.physics)
+
+    def before(self) -> Review:
+        """The feeder with no new units, against the limits alone. JAX says which rows to look at."""
+        model, inspection = self._instance.model, self._instance.inspect(no_new_units(self._instance.study))
+        if not inspection.scores.converged[0]:
+            return Review(converged=False)
+        load_values(model, {name: values[0] for name, values in inspection.variables.items()})
+        suspect = iter(inspection.excess[0] > 0)
+        broken = [_broken(model, family, [row for row in rows if next(suspect)]) for family, rows in limits_of(model)]
+        return self._review(inspection.variables["v_squared"][0], broken, None)
+
+    def _review(self, v_squared: Floats, broken: list[_Broken], residual: float | None) -> Review:
+        labels, periods = self._instance.study.network.labels, len(self._instance.study.periods)
+        worst_first = [sorted(rows, key=lambda row: -row[0])[: self._most_listed] for rows in broken]
+        return Review(
+            converged=True,
+            objectives={each.name: value(each) + 0.0 for each in objectives_of(self._instance.model)},
+            violation_count=sum(map(len, broken)),
+            violations=[violation for rows in worst_first for _, violation in rows],
+            physics_residual=residual,
+            v_min_pu=float(np.sqrt(v_squared.min())),
+            v_min_bus=labels[v_squared.argmin() // periods],
+            v_max_pu=float(np.sqrt(v_squared.max())),
+            v_max_bus=labels[v_squared.argmax() // periods],
+            figures=[
+                DerivedFigure(name=each.name, unit=each.unit, value=_evaluated(each.values)) for each in self._figures
+            ],
+        )
+
+
+def _evaluated(values: Any) -> float | list[float]:
+    return [value(each) for each in values] if isinstance(values, list) else float(value(values))
+
+
+def _is_network_equation(model: Model, family: Constraint) -> bool:
+    return family.parent_block() is model.physics and family.name not in model.wordings
+
+
+def _broken(model: Model, family: Constraint, rows: list[Any]) -> _Broken:
+    wording: Wording = wording_of(model, family)
+    found = []
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        level = value(body)
+        bound = lower if lower is not None and level < lower else upper if upper is not None and level > upper else None
+        if bound is not None and (excess := abs(level - bound) / scale_of(wording, lower, upper)) > CHECK_TOLERANCE:
+            shown = {"value": wording.shown(level), "bound": wording.shown(bound)}
+            found.append(
+                (excess, Violation(limit=wording.title, where=wording.where(row.index()), unit=wording.unit, **shown))
+            )
+    return found

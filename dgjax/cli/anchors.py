@@ -1,0 +1,82 @@
+"""`dgjax anchors`: the payoff table, and which objectives conflict."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from dgjax.cli import arguments as shared
+from dgjax.cli.feeder_options import with_feeder_options
+from dgjax.cli.status import NO_FEASIBLE_PLAN
+from dgjax.errors import InputError
+
+if TYPE_CHECKING:
+    from dgjax.readers.options import ReadOptions
+    from dgjax.results.records import Anchor, ObjectiveInfo
+
+
+@with_feeder_options
+def anchors(
+    study: shared.StudyArgument,
+    feeder_options: "ReadOptions",
+    certify: shared.Certify = False,
+    anchor_time_limit: shared.AnchorTimeLimit = None,
+    certify_time_limit: shared.CertifyTimeLimit = None,
+    as_json: shared.AsJson = False,
+    units: shared.Units = None,
+    objectives: shared.Objectives = None,
+    v_min: shared.VMin = None,
+    v_max: shared.VMax = None,
+    max_kw: shared.MaxKw = None,
+    power_factor: shared.PowerFactor = None,
+) -> None:
+    """Optimise each objective alone with IPOPT: the payoff table, and which objectives conflict."""
+    if any(not 0 < seconds < 1e9 for seconds in (anchor_time_limit, certify_time_limit) if seconds is not None):
+        raise InputError("a time limit must be a number of seconds above 0.")
+    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
+    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
+
+    from dgjax.analysis import anchoring
+    from dgjax.analysis.sanity import require_solvable
+    from dgjax.cli.console import print_json
+    from dgjax.cli.progress import shown_progress
+    from dgjax.decision.recommend import conflicts
+    from dgjax.plans.instance import Instance
+
+    instance = Instance(loaded)
+    require_solvable(instance)
+    with shown_progress() as progress:
+        optima = anchoring.find_optima(instance, None, anchor_time_limit or anchoring.ANCHOR_SECONDS, progress.stage)
+        if certify:
+            optima = anchoring.with_bounds(
+                instance, optima, certify_time_limit or anchoring.CERTIFY_SECONDS, progress.stage
+            )
+    infos, found = anchoring.objective_infos(instance), anchoring.anchor_records(instance, optima)
+    pairs = conflicts(infos, found)
+    if as_json:
+        documents = {name: anchor.model_dump() for name, anchor in found.items()}
+        print_json({"anchors": documents, "conflicts": [list(pair) for pair, conflict in pairs.items() if conflict]})
+    else:
+        _print_tables(infos, found, pairs)
+    if all(anchor.plan is None for anchor in found.values()):
+        raise typer.Exit(NO_FEASIBLE_PLAN)
+
+
+def _print_tables(infos: "list[ObjectiveInfo]", found: "dict[str, Anchor]", pairs: dict[tuple[str, str], bool]) -> None:
+    from dgjax.cli.console import print_table, say
+    from dgjax.cli.summary import print_anchors, print_plan
+    from dgjax.results.phrases import heading, number
+
+    print_anchors(infos, found)
+    plans = {name: anchor.plan for name, anchor in found.items() if anchor.plan}
+    if len(infos) > 1 and plans:
+        say()
+        say("Payoff table", "bold")
+        rows = ([name, *(number(plan.objectives[each.name], 6) for each in infos)] for name, plan in plans.items())
+        print_table(["Optimised", *map(heading, infos)], rows)
+        say()
+        for (first, second), conflict in pairs.items():
+            say(f"{first} and {second} {'conflict' if conflict else 'agree'}.")
+    for name, plan in plans.items():
+        say()
+        say(f"The plan with the best {name}", "bold")
+        print_plan(plan)

@@ -1,0 +1,75 @@
+"""`dgjax check`: a plan's objectives and violated limits, by the Pyomo model."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dgjax.cli import arguments as shared
+from dgjax.cli.feeder_options import with_feeder_options
+from dgjax.cli.status import NO_FEASIBLE_PLAN
+
+if TYPE_CHECKING:
+    from dgjax.analysis.check import Audit
+    from dgjax.readers.options import ReadOptions
+
+
+@with_feeder_options
+def check(
+    study: shared.StudyArgument,
+    source: Annotated[str, typer.Argument(metavar="PLAN", help="A run, a TOML or JSON file, or BUS:KW,BUS:KW.")],
+    feeder_options: "ReadOptions",
+    plan: Annotated[int | None, typer.Option(metavar="N", help="A plan of the run. Default: the recommended.")] = None,
+    load: Annotated[list[float] | None, typer.Option(metavar="FACTOR", help="Also check at this load level.")] = None,
+    samples: Annotated[int, typer.Option(metavar="N", min=0, max=10**7, help="Monte Carlo draws to make.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the Monte Carlo draws.")] = 1,
+    as_json: shared.AsJson = False,
+    units: shared.Units = None,
+    objectives: shared.Objectives = None,
+    v_min: shared.VMin = None,
+    v_max: shared.VMax = None,
+    max_kw: shared.MaxKw = None,
+    power_factor: shared.PowerFactor = None,
+) -> None:
+    """Evaluate one plan: every objective and every violated limit. Exits with 3 if it breaks one at the study's load."""
+    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
+    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
+
+    from dgjax.analysis.check import audit, read_plan
+    from dgjax.cli.console import print_json
+
+    found = audit(loaded, read_plan(loaded, source, plan), load or [], samples, seed)
+    if as_json:
+        print_json(
+            {
+                "feasible": found.after.feasible,
+                **found.after.model_dump(),
+                **found.model_dump(exclude={"objectives", "after"}),
+            }
+        )
+    else:
+        _print_audit(found)
+    if not found.after.feasible:
+        raise typer.Exit(NO_FEASIBLE_PLAN)
+
+
+def _print_audit(found: "Audit") -> None:
+    from dgjax.cli.console import say
+    from dgjax.cli.summary import print_comparison, print_plan, print_verdict
+    from dgjax.results.phrases import replay_text
+
+    print_plan(found.plan)
+    for level in (None, *found.load_levels):
+        say()
+        if level:
+            say(f"At {level.load:g} times the load", "bold")
+        checked = level or found
+        print_comparison(found.objectives, checked.before, checked.after)
+        print_verdict(checked.after, every_violation=True)
+    for line in replay_text(found.replay) if found.replay else []:
+        say(line)
+    if risk := found.risk:
+        say()
+        say(
+            f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%} (95% interval "
+            f"{risk.interval[0]:.2%} to {risk.interval[1]:.2%}); {risk.share_of_hours:.2%} of all hours are in violation."
+        )

@@ -1,0 +1,105 @@
+"""Results in the terminal."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from dgjax.cli.console import print_table, say
+from dgjax.results import phrases
+from dgjax.results.phrases import number
+from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Result, Review
+
+_VIOLATIONS_SHOWN = 5  # for each limit
+
+
+def print_result(result: Result) -> None:
+    search = result.search
+    say(result.name + (f": {title}" if (title := result.study.get("title")) else ""), "bold")
+    effort = f"{search.population:,} × {search.generations:,}, seed {search.seed}, " if search.generations else ""
+    diverged = f" ({search.diverged:,} diverged)" if search.diverged else ""
+    stopped = "" if search.stopped == "finished" else f"; stopped early ({search.stopped})"
+    say(
+        f"{search.solver}, {effort}{search.evaluations:,} evaluations{diverged} in {search.seconds:.2f} s: "
+        f"{len(result.front):,} plan(s) on the front{stopped}."
+    )
+    print_recommendation(result)
+    if result.anchors:
+        say()
+        print_anchors(result.objectives, result.anchors, result.front)
+
+
+def print_recommendation(result: Result) -> None:
+    say()
+    if plan := result.recommended:
+        say(f"Recommended plan (number {result.compromise} of the front)", "bold")
+    elif plan := result.least_violating:
+        say("No feasible plan was found. This one violates the limits least.", "bold red")
+    if plan:
+        print_plan(plan)
+    say()
+    print_comparison(result.objectives, result.before, result.after)
+    say()
+    print_verdict(result.after)
+    for line in phrases.decision_text(result) if len(result.objectives) > 1 else []:
+        say(line)
+    for line in phrases.replay_text(result.replay) if result.replay else []:
+        say(line)
+
+
+def print_plan(plan: Plan) -> None:
+    rows = [
+        (unit.name, unit.bus, phrases.unit_size(unit), phrases.span(unit.p_kw), phrases.span(unit.q_kvar))
+        for unit in plan.units
+        if unit.size_kw or unit.size_kvar
+    ]
+    rows += [(f"shift {load.name}", load.bus, "", phrases.span(load.shift_kw), "") for load in plan.flexible_loads]
+    if rows:
+        print_table(["Unit", "Bus", "Size", "P (kW)", "Q (kvar)"], rows, text_columns=2)
+    else:
+        say("No unit is built.")
+
+
+def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after: Review) -> None:
+    def row(name: str, old: float | None, new: float | None) -> list[str]:
+        return [name, number(old), number(new), phrases.change(old, new)]
+
+    rows = [row(phrases.heading(each), *(r.objectives.get(each.name) for r in (before, after))) for each in objectives]
+    rows.append([*row("lowest voltage (pu)", before.v_min_pu, after.v_min_pu)[:3], ""])
+    rows.append([*row("highest voltage (pu)", before.v_max_pu, after.v_max_pu)[:3], ""])
+    rows.append(["limits broken", *(f"{r.violation_count:,}" if r.converged else "–" for r in (before, after)), ""])
+    totals = {each.name: each.value for each in before.figures if isinstance(each.value, float)}
+    for figure in after.figures:
+        if isinstance(figure.value, float) and not figure.name.startswith("energy "):
+            rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.value))
+    print_table(["", "Before", "After", "Change"], rows)
+
+
+def print_verdict(review: Review, every_violation: bool = False) -> None:
+    if not review.converged:
+        say("The power flow does not converge with this plan.", "red")
+    elif review.feasible:
+        residual = f"{review.physics_residual or 0:.0e}"
+        say(f"Checked against the Pyomo model: every limit holds, and the network equations to {residual} pu.")
+    else:
+        say(f"Checked against the Pyomo model: {review.violation_count:,} limit(s) broken.", "red")
+        most = None if every_violation else _VIOLATIONS_SHOWN
+        shown = [each for _, same in groupby(review.violations, lambda each: each.limit) for each in list(same)[:most]]
+        for violation in shown:
+            say(f"  {phrases.violation_text(violation)}")
+        if review.violation_count > len(shown):
+            say(f"  and {review.violation_count - len(shown):,} more")
+
+
+def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor], front: Sequence[Plan] = ()) -> None:
+    has_bounds = any(anchor.bound is not None for anchor in anchors.values())
+    rows = []
+    for objective in objectives:
+        anchor, values = anchors[objective.name], [plan.objectives[objective.name] for plan in front]
+        row = [objective.name, phrases.anchor_status(anchor), number(anchor.value, 6)]
+        row += [number(anchor.bound, 6)] * has_bounds
+        if values:
+            row += [number(max(values) if objective.maximise else min(values), 6), phrases.anchor_gap(anchor)]
+        rows.append(row)
+    header = ["Anchor", "Status", "Optimum", *["Bound"] * has_bounds, *(["Front's best", "Gap"] if front else [])]
+    print_table(header, rows, text_columns=2)
+    for remark in phrases.anchor_remarks(anchors):
+        say(remark)

@@ -1,0 +1,98 @@
+"""A result's figures in words, shared by the terminal and the report."""
+
+from dgjax.results.records import Anchor, ObjectiveInfo, PlannedUnit, Replay, Result, Violation
+
+_RULES = {"max_min": "max-min", "normalised_sum": "normalised-sum"}
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """About `digits` significant digits, with no exponent at everyday sizes."""
+    if value is None:
+        return "–"
+    if abs(value) >= 10 ** (digits - 1):
+        return f"{value:,.0f}"
+    return "0" if abs(value) < 1e-9 else f"{value:,.{digits}g}"
+
+
+def heading(objective: ObjectiveInfo) -> str:
+    notes = ", ".join(filter(None, [objective.unit, "maximised" if objective.maximise else ""]))
+    return f"{objective.name} ({notes})" if notes else objective.name
+
+
+def change(before: float | None, after: float | None) -> str:
+    if before is None or after is None or abs(before) < 1e-9:
+        return ""
+    return f"{(after - before) / abs(before):+.1%}"
+
+
+def unit_size(unit: PlannedUnit) -> str:
+    if unit.size_kvar is not None:
+        return f"{unit.size_kvar:,.1f} kvar"
+    return f"{unit.size_kw:,.1f} kW" + ("" if unit.energy_kwh is None else f", {unit.energy_kwh:,.1f} kWh")
+
+
+def span(values: list[float]) -> str:
+    low, high = (f"{round(value, 1) + 0.0:,.1f}" for value in (min(values), max(values)))
+    return low if low == high else f"{low} to {high}"
+
+
+def violation_text(violation: Violation) -> str:
+    def amount(value: float) -> str:
+        return f"{number(value, 6)} {violation.unit}".rstrip().replace(" %", "%")
+
+    subject = f"{violation.limit} at {violation.where}" if violation.where else violation.limit
+    if violation.bound == 0:
+        return f"{subject}: by {amount(abs(violation.value))}"
+    side = "below" if violation.value < violation.bound else "above"
+    return f"{subject}: {amount(violation.value)}, {side} the limit of {amount(violation.bound)}"
+
+
+def anchor_status(anchor: Anchor) -> str:
+    return f"{anchor.status} (time limit)" if anchor.timed_out else anchor.status
+
+
+def anchor_gap(anchor: Anchor) -> str:
+    """How far the front's best is from the anchor."""
+    if anchor.front_gap is None or anchor.value is None:
+        return "–"
+    gap = max(anchor.front_gap, 0.0)  # a front beats its anchor only within a tie
+    shares = [f"{gap / abs(anchor.value):.3%} of value"] if abs(anchor.value) > 1e-9 else []
+    if anchor.front_gap_of_range is not None:
+        shares.append(f"{max(anchor.front_gap_of_range, 0.0):.2%} of range")
+    return ", ".join(shares) or number(gap)
+
+
+def anchor_remarks(anchors: dict[str, Anchor]) -> list[str]:
+    remarks = []
+    for name, anchor in anchors.items():
+        if anchor.restarted:
+            remarks.append(f"The front beat the first {name} anchor, so it was solved again from the front's plan.")
+        if anchor.note:
+            remarks.append(f"Anchor {name}: {anchor.note}.")
+    return remarks
+
+
+def decision_text(result: Result) -> list[str]:
+    if (decision := result.decision) is None:
+        return []
+    grades = ", ".join(f"{name} {grade:.2f}" for name, grade in decision.memberships.items())
+    lines = [f"Chosen by the {_RULES[decision.rule]} rule, with bounds from the {decision.bounds_from}: {grades}."]
+    if decision.clipped:
+        lines.append(
+            f"Some plans lie beyond the bounds in {', '.join(decision.clipped)}; their memberships are clipped."
+        )
+    return lines
+
+
+def replay_text(replay: Replay) -> list[str]:
+    lines = [
+        f"Over all {replay.hours:,.0f} hours: {number(replay.energy_loss_kwh)} kWh lost, "
+        f"{replay.hours_in_violation:,.4g} hours in violation, voltages {replay.v_min_pu:.4f} to {replay.v_max_pu:.4f} pu.",
+        f"The {len(replay.representative_days)} representative days give {number(replay.estimated_loss_kwh)} kWh, "
+        f"an error of {replay.reduction_error:+.2%}.",
+    ]
+    if replay.added_days:
+        lines.append(f"Days added after earlier replays found violations: {', '.join(map(str, replay.added_days))}.")
+    if replay.hours_diverged:
+        lines.append(f"In {replay.hours_diverged:,.4g} hours the power flow does not converge; their loss is left out.")
+    return lines

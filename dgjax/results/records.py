@@ -1,0 +1,176 @@
+"""The result format. Values are in their natural sign and unit, and buses carry the user's labels.
+
+Stored results must open in every later release: add fields with defaults, and never change or remove one.
+"""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from dgjax.study.schema import Kind, Rule
+
+RESULT_FORMAT = 1
+Status = Literal["local", "bounded", "proven", "failed"]
+Stopped = Literal["finished", "time limit", "interrupted"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class PlannedUnit(Record):
+    name: str
+    bus: str
+    size_kw: float
+    p_kw: list[float]  # for each period, fed into the network; negative while storage charges
+    q_kvar: list[float]  # a capacitor's at 1 pu
+    kind: Kind = "generator"
+    size_kvar: float | None = None  # a capacitor's size; its size_kw is 0
+    energy_kwh: float | None = None
+    stored_kwh: list[float] | None = None  # at the end of each period
+
+
+class ShiftedLoad(Record):
+    name: str
+    bus: str
+    shift_kw: list[float]  # added to the load
+
+
+class Plan(Record):
+    objectives: dict[str, float]  # empty if its power flow does not converge
+    units: list[PlannedUnit]  # without the optional units that are not built
+    flexible_loads: list[ShiftedLoad] = []
+
+
+class ObjectiveInfo(Record):
+    name: str
+    unit: str
+    maximise: bool
+
+
+class Anchor(Record):
+    value: float | None
+    bound: float | None
+    status: Status
+    front_gap: float | None = None  # how much worse than `value` the front's best is
+    front_gap_of_range: float | None = None  # the same over the objective's range between the anchors
+    timed_out: bool = False
+    restarted: bool = False  # the front beat it at first, so it was solved again from the front's plan
+    note: str = ""
+    plan: Plan | None = None  # its objectives are a row of the payoff table
+
+
+class Violation(Record):
+    limit: str
+    where: str
+    value: float
+    bound: float
+    unit: str
+
+
+class DerivedFigure(Record):
+    name: str
+    unit: str
+    value: float | list[float]  # a total, or one value for each period
+
+
+class Review(Record):
+    """A plan evaluated by the Pyomo model."""
+
+    converged: bool
+    objectives: dict[str, float] = {}
+    violation_count: int = 0
+    violations: list[Violation] = []  # the worst first within each limit
+    physics_residual: float | None = None  # the largest error in any network equation, in per unit
+    v_min_pu: float | None = None
+    v_min_bus: str | None = None
+    v_max_pu: float | None = None
+    v_max_bus: str | None = None
+    figures: list[DerivedFigure] = []
+
+    @property
+    def feasible(self) -> bool:
+        return self.converged and not self.violation_count
+
+
+class Decision(Record):
+    rule: Rule
+    best: dict[str, float]  # membership 1
+    worst: dict[str, float]  # membership 0
+    bounds_from: Literal["anchors", "front", "anchors and front"]
+    memberships: dict[str, float]  # of the recommended plan
+    clipped: list[str]  # objectives in which some plan of the front lies beyond those bounds
+    weights: dict[str, float] = {}
+    at_most: dict[str, float] = {}
+    at_least: dict[str, float] = {}
+
+
+class Replay(Record):
+    """The recommended plan over every period of a profile that was reduced to representative days."""
+
+    hours: float
+    energy_loss_kwh: float
+    estimated_loss_kwh: float  # from the representative days
+    hours_in_violation: float
+    hours_diverged: float
+    violating_days: list[int]  # counted from 1, the worst first
+    v_min_pu: float
+    v_max_pu: float
+    representative_days: list[int]
+    added_days: list[int] = []  # after earlier replays found them in violation
+
+    @property
+    def reduction_error(self) -> float:
+        return self.estimated_loss_kwh / self.energy_loss_kwh - 1 if self.energy_loss_kwh else 0.0
+
+
+class Convergence(Record):
+    generation: list[int] = []
+    evaluations: list[int] = []
+    best: dict[str, list[float | None]] = {}  # None until a plan is feasible
+
+
+class SearchInfo(Record):
+    solver: str
+    seed: int
+    population: int
+    generations: int
+    parameters: dict[str, float | int | str | None] = {}
+    evaluations: int
+    diverged: int = 0
+    seconds: float
+    stopped: Stopped
+    device: str = "cpu"
+    precision: str = "float64"
+    convergence: Convergence = Convergence.model_construct()
+
+
+class Result(Record):
+    format: Literal[1] = 1
+    name: str
+    objectives: list[ObjectiveInfo]
+    front: list[Plan]  # empty if no plan is feasible
+    compromise: int | None  # position in `front`
+    anchors: dict[str, Anchor]
+    least_violating: Plan | None = None
+    decision: Decision | None = None
+    before: Review  # with no new units
+    after: Review  # with the recommended plan, or the least violating one
+    replay: Replay | None = None
+    search: SearchInfo
+    seed: int
+    period_labels: list[str]
+    period_hours: list[float]
+    notes: list[str] = []
+    warnings: list[str] = []
+    versions: dict[str, str]
+    study: dict[str, Any]  # the study file, with technologies merged and series inline
+    feeder: dict[str, Any]
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.front)
+
+    @property
+    def recommended(self) -> Plan | None:
+        return None if self.compromise is None else self.front[self.compromise]

@@ -1,0 +1,53 @@
+"""The study and feeder inside a result."""
+
+import hashlib
+import json
+from dataclasses import fields
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from dgjax.errors import InputError
+from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.validate import validated as validated_feeder
+from dgjax.results.records import Result
+from dgjax.study.documents import located, spell_key, validated
+from dgjax.study.schema import StudyFile
+from dgjax.study.study import Study, resolve_study
+
+
+def study_document(study: Study) -> dict[str, Any]:
+    """Defaults are written out, so that a later change of one cannot change a stored study."""
+    return study.spec.model_dump(mode="json", exclude_none=True)
+
+
+def feeder_document(feeder: Feeder) -> dict[str, Any]:
+    def plain(item: Any) -> Any:
+        if isinstance(item, tuple):
+            return [plain(each) for each in item]
+        if not hasattr(item, "__dataclass_fields__"):
+            return item
+        return {f.name: plain(value) for f in fields(item) if (value := getattr(item, f.name)) != f.default}
+
+    document: dict[str, Any] = plain(feeder)
+    return document
+
+
+def fingerprint(study: Study, *more: str) -> str:
+    """Of all that decides how a plan scores."""
+    spec = study.spec.model_dump(
+        exclude_defaults=True, exclude={"title", "assumptions", "decision", "solver", "feeder"}
+    )
+    feeder = feeder_document(study.feeder)
+    content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def study_of(result: Result, file: object = "result") -> Study:
+    try:
+        feeder = validated_feeder(TypeAdapter(Feeder).validate_python(result.feeder))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(fault["msg"], file=file, place=spell_key(("feeder", *fault["loc"]))) from error
+    with located(file):
+        return resolve_study(result.name, str(file), validated(StudyFile, result.study, file), feeder)

@@ -1,0 +1,105 @@
+"""Bounds on the anchors, from the second-order-cone relaxation under SCIP.
+
+The relaxation keeps every limit and every whole-number decision, and holds every plan that is feasible under the
+exact power flow. So no such plan is better than SCIP's dual bound, whether or not SCIP finishes.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+
+import pyomo.core as pyo
+
+from dgjax.lowering.declare import Model
+from dgjax.lowering.model import objectives_of
+from dgjax.plans.decisions import Decisions
+from dgjax.plans.exact import Optimum, Tell
+from dgjax.plans.instance import Instance
+from dgjax.plans.values import load_values
+from dgjax.runtime.process import usable_cores
+
+from .nl_file import write_nl
+from .processes import OutOfTimeError, SolverError, finish, last_words, python_script, start
+
+_GRACE_SECONDS = 20  # beyond SCIP's own limit, before it counts as hung
+# SCIP's tolerances are absolute near 1, so the objective is scaled to about this.
+_OBJECTIVE_SIZE = 100.0
+
+
+def find_bounds(instance: Instance, anchors: Sequence[Optimum], seconds: float, tell: Tell) -> list[Optimum]:
+    deadline, bounded, cores = monotonic() + seconds, list(anchors), usable_cores()
+    waiting = [k for k, anchor in enumerate(anchors) if anchor.plan is not None]
+    with TemporaryDirectory(prefix="dgjax-", ignore_cleanup_errors=True) as folder:
+        while waiting:
+            rounds, batch, waiting = math.ceil(len(waiting) / cores), waiting[:cores], waiting[cores:]
+            tell(f"bounding {', '.join(instance.goals[k].name for k in batch)} with SCIP")
+            jobs = [_Job(instance, k, anchors[k], Path(folder)) for k in batch]
+            try:
+                for job in jobs:
+                    job.start(max((deadline - monotonic()) / rounds, 1.0))
+                for k, job in zip(batch, jobs, strict=True):
+                    bounded[k] = job.result()
+            finally:
+                for job in jobs:
+                    job.stop()
+    return bounded
+
+
+class _Job:
+    """The bound of one objective."""
+
+    def __init__(self, instance: Instance, k: int, anchor: Optimum, folder: Path) -> None:
+        assert anchor.plan is not None and anchor.objectives is not None
+        self._anchor, self._value, self._path = anchor, float(anchor.objectives[k]), folder / f"objective{k}.nl"
+        self._factor = _OBJECTIVE_SIZE / abs(self._value) if abs(self._value) > 1e-9 else 1.0
+        m = _relaxed_model(instance, anchor.plan)
+        objectives = objectives_of(m)
+        for objective in objectives:
+            objective.deactivate()
+        m.physics.aim = pyo.Objective(expr=objectives[k].expr * (int(objectives[k].sense) * self._factor))
+        write_nl(m, self._path)
+        self._process = None
+        self._ends = 0.0
+
+    def start(self, seconds: float) -> None:
+        command = [*python_script("scip_worker"), str(self._path), str(seconds), repr(self._value * self._factor)]
+        self._process, self._ends = start(command, self._path.with_suffix(".log")), monotonic() + seconds
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+
+    def result(self) -> Optimum:
+        try:
+            finish(self._process, self._ends + _GRACE_SECONDS - monotonic())
+            answer = json.loads(self._path.with_suffix(".json").read_text())
+        except OutOfTimeError:
+            return replace(self._anchor, note="no bound, as SCIP did not stop at its time limit")
+        except (SolverError, OSError, ValueError):
+            return replace(self._anchor, note=f"no bound, as SCIP failed: {last_words(self._path.with_suffix('.log'))}")
+        if answer["bound"] is None:
+            return replace(self._anchor, note=f"no bound, as SCIP ended with the status '{answer['status']}'")
+        bound = answer["bound"] / self._factor
+        # The anchor is itself a plan of the relaxation, so a bound well above it can only be a numerical fault.
+        if bound > self._value + 1e-4 * abs(self._value) + 1e-6:
+            return replace(self._anchor, note="no bound, as SCIP's lay beyond a feasible plan")
+        note = (
+            "SCIP reached its time limit; the bound holds, and more time may tighten it"
+            if answer["status"] == "timelimit"
+            else ""
+        )
+        return replace(self._anchor, bound=min(bound, self._value), note=note)
+
+
+def _relaxed_model(instance: Instance, plan: Decisions) -> Model:
+    """The relaxation, holding the plan's values."""
+    m = instance.fresh_model()
+    instance.formulation.add_relaxation(m, "site" in instance.lowered.families())
+    load_values(m, {name: values[0] for name, values in instance.inspect(plan).variables.items()})
+    m.physics.pool_values()
+    return m
