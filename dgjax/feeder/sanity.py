@@ -28,6 +28,6 @@ def describe_load(feeder: Feeder) -> str:
     load_kw, load_kvar = feeder.column("load_kw").sum(), feeder.column("load_kvar").sum()
     kv = feeder.bus_data[feeder.position(feeder.sources[0].bus)].kv
     return (
-        f"The total load is {load_kw:,.6g} kW and {load_kvar:,.6g} kvar at {kv:g} kV, for a voltage drop of roughly "
+        f"The total load is {load_kw:,.9g} kW and {load_kvar:,.9g} kvar at {kv:g} kV, for a voltage drop of roughly "
         f"{100 * estimated_drop_pu(feeder):,.3g}%."
     )

@@ -14,8 +14,8 @@ from dgjax.readers.options import ProfileOptions
 from dgjax.readers.series.clock import read_clock
 from dgjax.readers.series.layout import Series, find_series
 from dgjax.readers.series.spacing import FILLED, HOW_TO_FILL, Spacing, as_they_come, space_evenly
-from dgjax.readers.sheets.grid import Cell, as_text
-from dgjax.readers.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number
+from dgjax.readers.sheets.grid import as_text
+from dgjax.readers.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number, split_unit
 from dgjax.readers.sheets.open import grid_named, read_grids
 
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
@@ -63,7 +63,7 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None) -> Pro
     clock = read_clock(series, options.day_first)
     spacing = space_evenly(series, clock, options) if clock else as_they_come(series)
     wanted = [k for k in range(len(series.headers)) if not (clock and k in clock.columns)]
-    cells = (_without_percent(row.at(k)) for row in series.rows for k in wanted)
+    cells = (split_unit(row.at(k))[0] for row in series.rows for k in wanted)
     mark = decimal_mark(cells, series.grid.delimiter, options.decimal)
     columns, faults, notes, warnings = {}, {}, list(series.notes), list(spacing.warnings)
     for k in wanted:
@@ -91,7 +91,7 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None) -> Pro
 
 
 def _series(path: Path, options: ProfileOptions) -> Series:
-    grids = read_grids(path, options.encoding, 'the code page in the study\'s profile options, as encoding = "cp1251"')
+    grids = read_grids(path, options.encoding, 'the code page under [periods.file_options], as encoding = "cp1251"')
     if options.sheet and grids[0].part:
         grids = [grid_named(options.sheet, grids)]
     found = [series for grid in grids if (series := find_series(grid))]
@@ -100,29 +100,29 @@ def _series(path: Path, options: ProfileOptions) -> Series:
         raise InputError("has no column of numbers", file=path)
     if len(found) > 1:
         raise InputError(
-            f"several sheets hold a table: {some_of([series.grid.name for series in found])}. Choose one in the "
-            f'study\'s profile options, as sheet = "{found[0].grid.name}".',
+            f"several sheets hold a table: {some_of([series.grid.name for series in found])}. Choose one under "
+            f'[periods.file_options], as sheet = "{found[0].grid.name}".',
             file=path,
         )
     return found[0]
 
 
-def _without_percent(cell: Cell) -> Cell:
-    return cell.rstrip("% ") if isinstance(cell, str) else cell
-
-
 def _values(series: Series, column: int, mark: str | None, options: ProfileOptions) -> Floats:
     """One value for each row, NaN where it is missing and the options say how to fill it."""
-    header, values = series.headers[column], []
+    header, values, units = series.headers[column], [], set()
     if series.headers.count(header) > 1:
         raise series.grid.error("more than one column has this header", column=header)
     for row in series.rows:
         cell = row.at(column)
+        bare, unit = split_unit(cell)
+        units |= {unit} - {""}
+        if len(units) > 1:
+            raise series.grid.error(f"mixes the units {' and '.join(sorted(units))}", row, header)
         try:
-            value = number(_without_percent(cell), mark)
+            value = number(bare, mark)
         except AmbiguousNumberError:
             cause = f'\'{cell}\' may be a decimal or thousands. Set decimal = "point" or decimal = "comma"'
-            raise series.grid.error(f"{cause} in the study's profile options.", row, header) from None
+            raise series.grid.error(f"{cause} under [periods.file_options].", row, header) from None
         if value is None and not is_missing(cell):
             raise series.grid.error(f"'{as_text(cell)[:40]}' is not a number", row, header)
         if value is None or value in _NO_READING:
@@ -130,7 +130,7 @@ def _values(series: Series, column: int, mark: str | None, options: ProfileOptio
                 cause = f"'{as_text(cell)}' marks a missing value" if cell != "" else "the cell is blank"
                 raise series.grid.error(f"{cause}. {HOW_TO_FILL}", row, header)
             value = np.nan
-        values.append(value / 100 if isinstance(cell, str) and cell.endswith("%") else value)
+        values.append(value / 100 if unit == "%" else value)
     if np.isnan(values).all():
         raise series.grid.error("has no numbers", column=header)
     return np.array(values)

@@ -62,7 +62,8 @@ def decode(content: bytes, file: object, encoding: str | None = None) -> Decoded
         raise InputError(f"is not valid {encoding} text. Save it again as UTF-8.", file=file) from None
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # the last is DOS's end-of-file mark
     if "\x00" in text:
-        raise InputError("is not a text file", file=file)
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError("holds a zero byte, so the file is damaged or is not text", file=file, place=f"line {line}")
     return Decoded(re.sub(r"\r\r?\n|\r", "\n", text), guess)
 
 
@@ -88,6 +89,9 @@ def _is_utf8(content: bytes) -> bool:
 
 def _code_page(content: bytes) -> str:
     sample = b"\n".join(line for line in content[: 256 * _SAMPLE_BYTES].splitlines() if not line.isascii())
+    as_utf8 = sample.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") < sum(not character.isascii() for character in as_utf8):
+        return "utf-8"  # with a stray byte
     # Western text has accents singly or in pairs, which are too few for statistics. Other scripts have whole words.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"

@@ -36,9 +36,22 @@ def build_network(feeder: Feeder) -> Any:
         else:
             _add_transformer(pp, net, branch, ends, kv)
     _add_lines(pp, net, feeder, lines)
-    if any(branch.x_ohm == 0 for branch in lines):
-        pp.set_user_pf_options(net, init="flat")  # the default start is a DC flow, which divides by X
+    pp.set_user_pf_options(net, **_solver_options(feeder, lines))
     return net
+
+
+def _solver_options(feeder: Feeder, lines: list[Branch]) -> dict[str, Any]:
+    """What `runpp` needs, beyond its defaults, to converge on this feeder."""
+    from dgjax.flow.api import power_flow
+
+    options: dict[str, Any] = {}
+    if any(line.x_ohm == 0 for line in lines):  # its first angles come from a DC flow, which divides by X
+        options |= {"init_vm_pu": "flat", "init_va_degree": "flat"}
+    if any(branch.tap != 1 for branch in feeder.branches) and (flows := power_flow(feeder)).converged[0]:
+        options["init_vm_pu"] = flows.v_pu[0].tolist()  # from a flat start, a regulator carries an absurd current
+    if any(bus.z_share_p or bus.i_share_p or bus.z_share_q or bus.i_share_q for bus in feeder.bus_data):
+        options["max_iteration"] = 100  # its Jacobian leaves out the loads' dependence on voltage
+    return options
 
 
 def _add_injections(pp: Any, net: Any, buses: tuple[Bus, ...]) -> None:

@@ -40,6 +40,8 @@ def statements(text: str) -> Iterator[Statement]:
             if statement := "".join(pieces).strip():
                 yield Statement(first_line, statement)
             pieces, first_line = [], line
+        elif kind == "string":  # its text is never data, and must not be mistaken for code
+            pieces.append(re.sub(r"[=;\[\]]", "_", piece))
         elif kind != "comment":
             pieces.append(CONTINUED if kind == "continued" else piece)
     if depth:

@@ -5,15 +5,15 @@ asked for, so plotting code or a cell array of names does no harm.
 """
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.feeder.limits import MAX_CELLS
-from dgjax.readers.matlab.expressions import NAME, CannotFollowError, evaluate, stacked, subscripts
-from dgjax.readers.matlab.statements import CONTINUED, Statement, statements
+from dgjax.readers.matlab.expressions import NAME, CannotFollowError, subscripts
+from dgjax.readers.matlab.literals import value_of
+from dgjax.readers.matlab.statements import Statement, statements
 
 
 def _numbered(names: str, numbers: list[int]) -> dict[str, int]:
@@ -39,19 +39,17 @@ INDICES = {
 }
 _BLOCKS = {"if", "for", "parfor", "while", "switch", "try"}
 _BLOCK_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
+_BLOCK_PARTS = {"else", "elseif", "case", "otherwise", "catch"}
 _HARMLESS = re.compile(
     r"clc|clear|clearvars|close|format|tic|toc|disp|display|fprintf|warning|figure|plot|bar|stem|subplot|hold|grid|"
-    r"title|[xy]label|[xy]lim|axis|legend|else|elseif|case|otherwise|catch|break|continue|global|runpf|savecase"
+    r"title|[xy]label|[xy]lim|axis|legend|break|continue|global|runpf|savecase"
 )
-_ASSIGNMENT = re.compile(r"((?:[^=]|==|[~<>]=)*?)(?<![~<>=])=(?!=)(.*)", re.DOTALL)
-_PLAIN_ROW = re.compile(r"[-+.\deE,\s]*")
+_EQUALS = re.compile(r"(?<![~<>=!])=(?!=)")
 
 
 class Workspace:
     def __init__(self, text: str, file: object) -> None:
         self.outputs: list[str] = []  # of the file's function
-        self.written_out: list[str] = []  # variables that were given a matrix of several rows and columns
-        self.changed: set[str] = set()  # those that were altered after they were first set
         self._file = file
         self._values: dict[str, Floats | InputError] = {}
         self._cells_made = 0
@@ -82,26 +80,29 @@ class Workspace:
                 self.outputs = re.findall(NAME, statement.text.rpartition("=")[0])[1:]
             elif word == "return":
                 doubt = f"it runs only if line {statement.line} does not return"
-            elif word in _BLOCKS or word in _BLOCK_ENDS:
-                blocks = max(0, blocks + (1 if word in _BLOCKS else -1))
-                if word != "for" and _ASSIGNMENT.match(statement.text):
-                    self._spoil(self.names, statement, "it shares a line with a condition")
-                elif word == "for":
-                    self._spoil(re.findall(NAME, statement.text)[1:], statement, "it is a loop", only_first=True)
+            elif word in _BLOCKS | _BLOCK_ENDS | _BLOCK_PARTS:
+                blocks = max(0, blocks + (word in _BLOCKS) - (word in _BLOCK_ENDS))
+                is_loop = word in ("for", "parfor")
+                if len(_EQUALS.findall(statement.text)) > is_loop:
+                    self._spoil(self.names, statement, "it shares a line with a loop or a condition")
+                elif is_loop:
+                    self._spoil(re.findall(NAME, statement.text)[1:2], statement, "it is a loop")
             else:
                 self._run(statement, word, "it is inside a loop or a condition" if blocks else doubt)
 
     def _run(self, statement: Statement, word: str, doubt: str) -> None:
-        assignment = _ASSIGNMENT.match(statement.text)
-        if word == "define_constants":
+        text = statement.text
+        if equals := _EQUALS.search(text):
+            self._assign(statement, text[: equals.start()].strip(), text[equals.end() :].strip(), doubt)
+        elif word == "define_constants":
             for indices in INDICES.values():
                 self._set_indices(list(indices), indices)
-        elif _HARMLESS.fullmatch(word) and not (assignment and assignment[1].strip() == word):
-            return
-        elif assignment:
-            self._assign(statement, assignment[1].strip(), assignment[2].strip(), doubt)
-        elif not any(name == word or name.startswith(f"{word}.") for name in self._values):
+        elif not (_HARMLESS.fullmatch(word) or self._only_shows(text)):
             self._spoil(self.names, statement, "it may change the data")
+
+    def _only_shows(self, text: str) -> bool:
+        shown = re.fullmatch(rf"({NAME})(\([^()]*\))?", text)
+        return shown is not None and any(f"{name}.".startswith(f"{shown[1]}.") for name in self._values)
 
     def _assign(self, statement: Statement, target: str, source: str, doubt: str) -> None:
         names = re.findall(NAME, target)
@@ -125,14 +126,9 @@ class Workspace:
             self._values[name] = np.full((1, 1), float(number))
 
     def _set(self, name: str, subscript: str, source: str, line: int) -> None:
-        is_literal = re.fullmatch(r"\[[^\[\]]*\]", source)
-        if is_literal and not subscript and re.search(r"\d[\s,]+\S.*[;\n]\s*[-\d]", source[:2000]):
-            self.written_out += [name] * (name not in self.written_out)
-        value = self._literal(source[1:-1], line) if is_literal else evaluate(source, self.get)
+        value = value_of(source, line, self.get)
         if subscript:
-            value = self._with_part(name, subscript, value, deleting=bool(is_literal) and not value.size)
-        if name in self._values:
-            self.changed.add(name)
+            value = self._with_part(name, subscript, value, deleting=source.startswith("[") and not value.size)
         self._replace(name, value)
         self._cells_made += value.size
 
@@ -148,29 +144,6 @@ class Workspace:
         matrix = matrix.copy()
         matrix[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
         return matrix
-
-    def _literal(self, body: str, line: int) -> Floats:
-        """A matrix written out, row by row so that a fault has its own line."""
-        rows: list[tuple[int, Floats]] = []
-        for text in body.split("\n"):
-            try:
-                rows += [(line, row) for part in text.split(";") if (row := self._row(part)).size]
-            except CannotFollowError as reason:
-                raise InputError(f"cannot read this row: {reason}", place=f"line {line}") from None
-            line += 1 + text.count(CONTINUED)
-        for usual, _ in Counter(row.shape[1] for _, row in rows).most_common(1):
-            for line, row in rows:
-                if row.shape[1] != usual:
-                    raise InputError(f"has {row.shape[1]} numbers, and other rows have {usual}", place=f"line {line}")
-        return stacked([row for _, row in rows], axis=0)
-
-    def _row(self, text: str) -> Floats:
-        if _PLAIN_ROW.fullmatch(text):
-            try:
-                return np.array([[float(cell) for cell in text.replace(",", " ").split()]])
-            except ValueError:
-                pass  # arithmetic, such as 1 - 2
-        return evaluate(f"[{text}]", self.get)
 
     def _spoil(self, names: list[str], statement: Statement, reason: str, only_first: bool = False) -> None:
         shown = " ".join(statement.text[:200].split())[:60]

@@ -97,14 +97,14 @@ class BranchReader:
         live = [bus for bus in ends if bus not in opened and bus not in off]
         if not element.in_service or not live or (off and element.table != "line"):
             branch = replace(branch, closed=False)
-        elif len(live) == 1 and (element.table != "line" or branch.g_from_us):
+        elif len(live) == 1 and (element.table != "line" or branch.g_from_us or off):
             branch = self._with_loose_end(branch, live[0])
         elif len(live) == 1:
             branch = replace(branch, closed=False, charged_from=live[0])
         self._builder.branches.append(branch)
 
     def _with_loose_end(self, branch: Branch, live: str) -> Branch:
-        """An idle branch that has losses stays closed, and ends at a bus of its own."""
+        """An idle branch that has a core or leakage loss, or nothing to close onto, ends at a bus of its own."""
         loose = branch.to_bus if live == branch.from_bus else branch.from_bus
         end = self._builder.add_internal_bus(f"{branch.label} open end", self._kv_of[loose])
         start, finish = (live, end) if live == branch.from_bus else (end, live)

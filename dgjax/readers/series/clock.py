@@ -114,8 +114,8 @@ def _dated(
         return readings[consecutive[0]], [doubt]
     row = series.rows[int(np.argmax(readings[True] != readings[False]))]
     raise series.grid.error(
-        f"'{row.at(column)}' may have the day or the month first. Set day_first = true or day_first = false in the "
-        "study's profile options.",
+        f"'{row.at(column)}' may have the day or the month first. Set day_first = true or day_first = false under "
+        "[periods.file_options].",
         row,
         series.headers[column],
     )
@@ -173,7 +173,7 @@ def _whole(seconds: Floats) -> Ints:
 def _unwrapped(seconds: Ints) -> Ints:
     """Times of day that run on past midnight."""
     steps = np.diff(seconds, prepend=seconds[0])
-    in_order = np.count_nonzero(steps > 0) > 0.75 * (len(seconds) - 1)
+    in_order = np.count_nonzero((steps > 0) | (steps < -DAY / 2)) > 0.75 * (len(seconds) - 1)
     if not in_order or seconds.max() > DAY:
         return seconds
     wraps = steps < -DAY / 2

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dgjax.readers.sheets.grid import Cell, Grid, Row, as_text
-from dgjax.readers.sheets.numbers import is_missing, is_number
+from dgjax.readers.sheets.numbers import is_missing, is_number, split_unit
 from dgjax.readers.sheets.stamps import stamp
 
 NUMBER, TIME, TEXT, BLANK = "ntx_"
@@ -37,7 +37,7 @@ def find_series(grid: Grid) -> Series | None:
         names, notes = [], ["There is no header, so the columns are named by their position: 1, 2..."]
     else:
         names, notes = [" ".join(as_text(cell).split()).lstrip("#% ") for cell in rows[header].cells], []
-        first = header + 1 + _is_units(rows[header + 1])
+        first = header + 1 + (header + 1 < first and _is_subheader(rows[header + 1], kinds))
     width = max(len(names), len(kinds))
     names = [name or str(k + 1) for k, name in enumerate(names + [""] * (width - len(names)))]
     body = _body(grid, rows[first:], None if header is None else rows[header], kinds, notes)
@@ -51,9 +51,9 @@ def find_series(grid: Grid) -> Series | None:
 def _kind(cell: Cell) -> str:
     if is_missing(cell):
         return BLANK
-    if not isinstance(cell, str) or is_number(cell.rstrip("% ")):
+    if not isinstance(cell, str) or is_number(cell):
         return NUMBER
-    return TIME if stamp(cell) else TEXT
+    return TIME if stamp(cell) else NUMBER if is_number(split_unit(cell)[0]) else TEXT
 
 
 def _shape(row: Row) -> str:
@@ -62,6 +62,10 @@ def _shape(row: Row) -> str:
 
 def _is_units(row: Row) -> bool:
     return all(isinstance(cell, str) and _UNIT.fullmatch(cell.lower()) for cell in row.filled)
+
+
+def _is_subheader(row: Row, kinds: str) -> bool:
+    return _is_units(row) or (len(kinds) > 1 and set(_shape(row)) - {BLANK} == {TEXT})
 
 
 def _header_position(rows: list[Row], first: int, kinds: str) -> int | None:

@@ -59,8 +59,8 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
     if (duplicated := (counts > 1) & ~repeated).any():
         if options.duplicates == "refuse":
             row = series.rows[np.flatnonzero(slots == np.argmax(duplicated))[1]]
-            cause = f'duplicate times: {moments(duplicated)}. Remove them, or set duplicates = "mean" in the {_WHERE}'
-            raise series.grid.error(cause, row)
+            remedy = 'Remove them, or set duplicates = "mean" under [periods.file_options].'
+            raise series.grid.error(f"duplicate times: {moments(duplicated)}. {remedy}", row)
         warnings.append(f"Rows with duplicate times are averaged: {moments(duplicated)}.")
     if (missing := (counts == 0) & ~skipped).any():
         gaps = f"{missing.sum():,} row(s) are missing, in gaps from {moments(missing)}"
@@ -74,8 +74,7 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
     return Spacing(slots, skipped, step_hours, _moment(first) if clock.dated else None, warnings)
 
 
-_WHERE = "study's profile options."
-HOW_TO_FILL = f'Fill them in, or set gaps = "interpolate" or gaps = "zero" in the {_WHERE}'
+HOW_TO_FILL = 'Fill them in, or set gaps = "interpolate" or gaps = "zero" under [periods.file_options].'
 FILLED = {"interpolate": "interpolated", "zero": "taken as zero"}
 
 

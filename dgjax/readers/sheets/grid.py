@@ -10,7 +10,7 @@ from dgjax.feeder.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 Cell = str | float  # a workbook's dates and times come as ISO text, and a blank is ""
 
-_INVISIBLE = dict.fromkeys([0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF, 0xAD]) | {0xA0: " ", 0x202F: " "}
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF, 0xAD]) | {0xA0: " ", 0x202F: " "}
 _SUMMARY = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|max|min|maximum|minimum|"
     r"итого|合计|合計|σ|∑)( (load|demand|power))?( ?\(.*\))?[ :=]*"
@@ -47,7 +47,6 @@ class Grid:
     part: str = ""  # "sheet" or "matrix", where the file has parts
     delimiter: str = ""
     warnings: tuple[str, ...] = ()
-    computed: bool = False  # a script changed the figures as written, perhaps to another unit
 
     def place(self, row: Row | None = None, column: str | None = None) -> str:
         parts = (
@@ -64,7 +63,7 @@ class Grid:
 def tidy(text: str) -> str:
     """A cell's text without what cannot be seen."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip("\u200c\u200d")  # joiners matter within
     text = text.strip()
     # ="007" is how a CSV file stops Excel from making text a number.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text

@@ -17,6 +17,7 @@ _WITH_MARK = {
     )
     for mark, other in (".,", ",.")
 }
+_UNIT = re.compile(r"^(-?)([$€£¥]) ?|(?<=\d) ?([%$€£¥]|[kKM]?(?:Wh?|VA|[vV][aA][rR])|p\.?u\.?)$")
 _MISSING = {"", "-", "--", "–", "—", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "n/e", "?"}
 
 
@@ -30,6 +31,13 @@ def is_missing(cell: Cell) -> bool:
 
 def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell)) or bool(_marks(_plain_signs(cell)))
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """A cell such as "$12", "85%" or "3 kW" as its number and its unit."""
+    if isinstance(cell, str) and (match := _UNIT.search(cell)):
+        return cell[: match.start()] + (match[1] or "") + cell[match.end() :], match[2] or match[3]
+    return cell, ""
 
 
 def decimal_mark(cells: Iterable[Cell], delimiter: str, stated: str | None) -> str | None:
@@ -69,6 +77,7 @@ def _plain_signs(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     text = text.removeprefix("'")  # Excel's mark of a number kept as text
+    text = f"-{text[:-1]}" if text.endswith("-") else text  # as accounting systems print it
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") and text[1:2].isdigit() else text
 
 

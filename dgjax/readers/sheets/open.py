@@ -18,7 +18,7 @@ def read_grids(path: Path, encoding: str | None, asking_encoding: str) -> list[G
         text, guess = decode(content, path, encoding)
         if text.lstrip().startswith(("<?xml", "<html", "<!DOCTYPE", "<table")):
             raise InputError("holds HTML or XML, not a table. Save it as .xlsx or .csv.", file=path)
-        doubt = f"{path.name} is not Unicode, and was read as {guess}. If its text looks wrong, give {asking_encoding}."
+        doubt = f"{path.name} is not valid Unicode, and was read as {guess}. If that is wrong, give {asking_encoding}."
         grids = [split_text(text, path, (doubt,) if guess else ())]
     if filled := [grid for grid in grids if grid.rows]:
         return filled

@@ -109,6 +109,12 @@ class BusTotals:
         half_blank = np.isnan(p_kw) != np.isnan(q_kvar)
         if rows := [table.rows[k].number for k in np.flatnonzero(half_blank)]:
             self._converter.report.warnings.append(f"A blank P or Q is read as 0 in row(s) {some_of(rows)}.")
+        if rows := [
+            row.number
+            for row, bus, p, q in zip(table.rows, buses, p_kw, q_kvar, strict=True)
+            if bus and p != p and q != q
+        ]:
+            self._converter.report.notes.append(f"Row(s) {some_of(rows)} of '{table.grid.name}' give no load.")
         loads = {"load_kw": np.where(np.isnan(p_kw), 0.0, p_kw), "load_kvar": np.where(np.isnan(q_kvar), 0.0, q_kvar)}
         counts = Counter(bus for bus, load in zip(buses, loads["load_kw"], strict=True) if load)
         if repeated := [bus for bus, count in counts.items() if count > 1]:

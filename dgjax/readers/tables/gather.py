@@ -49,7 +49,7 @@ def gather_tables(path: Path, options: ReadOptions, report: Report) -> list[Tabl
         report.notes.append(f"Also read, from beside {path.name}: {some_of([file.name for file in partners])}.")
         grids += [grid for partner in partners for grid in _grids(partner, options)]
         tables = _tables(grids, options)
-    report.warnings += [text for grid in grids for text in grid.warnings]
+    report.warnings += [text for grid in (table.grid for table in tables) for text in grid.warnings]
     if not any(table.has_branches for table in tables):
         raise _no_branches(grids, tables)
     _account_for_unread([grid for grid in grids if not any(table.grid is grid for table in tables)], options, report)
@@ -183,7 +183,7 @@ def _account_for_unread(grids: list[Grid], options: ReadOptions, report: Report)
 
 def _check_one_of_each(tables: list[Table], options: ReadOptions) -> None:
     """Two tables of the same thing may be parts of one feeder, or two feeders. Only the user knows."""
-    for what, roles in (("branches", ("from",)), ("loads", ("p", "s"))):
+    for what, roles in (("branches", ("from", "to")), ("loads", ("p", "s"))):
         rivals = [table for table in tables if table.has(*roles)]
         if len(rivals) > 1 and not options.sheets and not (what == "branches" and _are_lines_and_ties(rivals)):
             kept = [

@@ -12,6 +12,7 @@ from dgjax.readers.tables.naming import IGNORED, Naming, folded
 from dgjax.readers.tables.table import Column, Table, unit_in
 
 _BUS_ROLES = set(ROLES[ROLES.index("type") :])
+_FIGURE = re.compile(r"\W{0,2}\d")
 _FIGURES = ("r", "x", "p", "q", "s", "kv", "generation_p", "capacitor")
 # On a sheet with one of these names, P and Q are not loads.
 _ROLES_BY_NAME = (
@@ -126,46 +127,38 @@ def _by_table_name(columns: list[Column], name: str) -> list[Column]:
 
 def with_body(table: Table) -> Table:
     """The table with only its rows of data, and with its columns of no role set apart."""
-    keys = [column.position for column in table.columns if column.role in ("from", "to", "bus")]
+    keys = sorted({column.position for column in table.columns if column.role in ("from", "to", "bus")})
     figures = [column.position for column in table.columns if column.role in _FIGURES]
     rows: list[Row] = []
     titles = list(table.titles)
     for row in table.rows:
-        has_figure = any(re.search(r"^\W{0,2}\d", as_text(row.at(position))) for position in figures)
-        labels = [row.at(position) for position in keys if row.at(position) != ""]
-        is_data = has_figure or (
-            labels and (len(row.filled) > 1 or is_number(labels[0])) and not _is_prose(row, labels)
-        )
-        if row.is_comment and not (has_figure and len(labels) == len(keys) and re.match(r"#\d", as_text(row.cells[0]))):
-            is_data = False
-        elif row.is_summary and not (len(labels) > 1 and table.has_branches):
-            continue
-        elif not labels and (not rows or _is_sum(row, rows, figures)):
-            is_data = False
-        if is_data:
+        if _is_data(row, rows, keys, figures):
             rows.append(row)
-        else:
+        elif not row.is_summary:
             titles.append(" ".join(map(as_text, row.filled)))
     used = [_with_cells_unit(column, rows) for column in table.columns if column.role]
     unused = [column for column in table.columns if not column.role and column.header]
     return replace(table, columns=used, rows=rows, titles=titles, unused=unused)
 
 
-def _is_prose(row: Row, labels: list[str | float]) -> bool:
-    """Whether a row with no figures is a remark, a line of units or a repeated header, and not a damaged row."""
+def _is_data(row: Row, above: list[Row], keys: list[int], figures: list[int]) -> bool:
+    """A damaged row counts as data, so that it is reported and not skipped."""
+    labels = [row.at(position) for position in keys if row.at(position) != ""]
+    has_figure = any(_FIGURE.match(as_text(row.at(position))) for position in figures)
+    if row.is_comment:
+        return has_figure and len(labels) == len(keys) and bool(re.fullmatch(r"#\w+", as_text(row.cells[0])))
+    if row.is_summary:
+        return has_figure and len(labels) > 1
+    if not labels:
+        return has_figure and bool(above) and not _is_sum(row, above, figures)
+    if has_figure:
+        return True
     texts = [as_text(cell) for cell in row.filled]
-    if any(map(is_number, labels)):
-        return False
-    is_header = sum(meaning_of(text) is not None for text in texts) > 1
-    is_units = all(re.fullmatch(r"[(\[].*[)\]]|-+|=+|[:-]+", text) for text in texts)
-    return (
-        is_header
-        or is_units
-        or texts[0].endswith(":")
-        or ":" in texts[0]
-        or texts[0].count(" ") > 1
-        or len(texts) > len(labels) + 2
-    )
+    if is_number(labels[0]):
+        return True
+    is_header = not above or sum(meaning_of(text) is not None for text in texts) > 1
+    is_remark = len(texts) == 1 or ":" in texts[0] or (texts[0].count(" ") > 1 and len(texts) < 4)
+    return not ((is_header and not any(map(is_number, texts))) or is_remark or set("".join(texts)) <= set("-=:"))
 
 
 def _is_sum(row: Row, rows: list[Row], figures: list[int]) -> bool:

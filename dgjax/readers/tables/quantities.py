@@ -121,7 +121,7 @@ class Converter:
     def _guess(self, table: Table, column: Column, option: str, name: str, unit: Unit) -> Unit:
         """The usual unit, unless something hints at another. The caller checks that the result is plausible."""
         hinted = any(_OTHER_UNITS[option].search(title.lower()) for title in table.titles)
-        if hinted or self.options.base_mva or table.grid.computed:
+        if hinted or self.options.base_mva:
             others = "pu or ohm/km" if unit == OHM else "MW, W or pu"
             raise table.error(f"has no unit. Give {ask(**{option: name})}, or the same with {others}.", column=column)
         self.guessed[option] = name

@@ -44,7 +44,7 @@ class Table:
 
     @property
     def has_branches(self) -> bool:
-        return self.has("from")
+        return self.has("from", "to")
 
     @property
     def option(self) -> str:
