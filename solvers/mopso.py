@@ -4,8 +4,8 @@
 
 A particle that meets a bound stops there and turns back. Leaders come from the archive of non-dominated plans, by a
 roulette that favours sparse cells of a grid over the objectives; a full archive loses members from its fullest cells.
-A particle's own best gives way to a position that dominates it, and by a coin toss if neither dominates. Mutation of one
-gene fades as the budget is spent. Sites have no velocity: each is kept or copied from one of the two guides, in
+A particle's own best gives way to a position that dominates it, and by a coin toss if neither dominates. Mutation of
+one gene fades as the budget is spent. Sites have no velocity: each is kept or copied from one of the two guides, in
 proportion to the three terms' weights.
 
 After Coello, Pulido and Lechuga's MOPSO. A swarm is one of the rivals in the studies `planning34` and `dispatch33`.

@@ -19,8 +19,8 @@ _FLAT = 1e-9  # a range below this share of the values is rounding
 class Yardstick:
     """What every front of a comparison is measured against: the non-dominated plans of them all.
 
-    Each objective is scaled so that those plans span 0 to 1. Where they span nothing, as with one objective, the unit is
-    the best value's own size.
+    Each objective is scaled so that those plans span 0 to 1. Where they span nothing, as with one objective, the unit
+    is the best value's own size.
     """
 
     reference: Floats

@@ -8,7 +8,7 @@ from dgjax.search.chance import below, split, uniform
 from dgjax.search.crowding import ascending, crowding_distances, fittest
 from dgjax.search.dominance import dominates, dominators, front_numbers, without_repeats
 from dgjax.search.parameters import Parameter
-from dgjax.search.population import Population, rows
+from dgjax.search.population import Population, rows, settled
 from dgjax.search.problem import GeneSpace, Problem
 from dgjax.search.state import Search, State
 
@@ -30,6 +30,7 @@ __all__ = [
     "fittest",
     "front_numbers",
     "rows",
+    "settled",
     "split",
     "uniform",
     "without_repeats",

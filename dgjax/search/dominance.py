@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search.population import Population
+from dgjax.search.population import Population, settled
 from dgjax.search.sweep import front_numbers_by_sweep
 
 DENSE_LIMIT = 2048  # up to this many members, comparing every pair is the faster method
@@ -56,7 +56,7 @@ def _dominates(objectives: Array, violation: Array, other_objectives: Array, oth
 
 def _packed_dominators(population: Population) -> Array:
     """(word, member) with a bit for each dominator, so that a pass over all pairs is short."""
-    objectives, violation = population.objectives.T, population.violation
+    objectives, violation = settled(population.objectives.T), settled(population.violation)  # or peeling might not end
     rivals = _in_words(objectives)[..., None], _in_words(violation)[..., None]
     return _pack(_dominates(*rivals, objectives[:, None, None], violation[None, None]))
 

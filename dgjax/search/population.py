@@ -53,6 +53,16 @@ def rows(array: Array, index: Array) -> Array:
     return lax.gather(array, lax.expand_dims(index, (index.ndim,)), numbers, (1, *array.shape[1:]), mode="clip")
 
 
+def settled(values: Array) -> Array:
+    """The same floats, computed once, so that they can be compared exactly.
+
+    XLA may repeat a computation for each of its uses and round each differently, and then a member can dominate itself.
+    It ignores `optimization_barrier` on a CPU, but never fuses across a branch. This branch is never taken.
+    """
+    stored: Array = lax.cond(lax.reshape(values, (values.size,))[0] < -np.inf, lax.neg, lambda same: same, values)
+    return stored
+
+
 def vacancies(genes: Array, objectives: int) -> Population:
     size = genes.shape[0]
     return Population(

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from dgjax.search.chance import uniform
 from dgjax.search.crowding import fittest
-from dgjax.search.population import Population, plan_hashes, vacancies
+from dgjax.search.population import Population, plan_hashes, settled, vacancies
 from dgjax.search.problem import GeneSpace, Problem
 
 
@@ -63,7 +63,7 @@ class Search:
             return state, members
         archive = fittest(state.ledger.archive.join(members), self.size)
         penalised = members._replace(
-            objectives=members.objectives + self.parameters["penalty_weight"] * penalty[:, None],
+            objectives=settled(members.objectives + self.parameters["penalty_weight"] * penalty[:, None]),
             violation=jnp.where(members.converged, 0, members.violation),
         )
         return state._replace(ledger=state.ledger._replace(archive=archive)), penalised
@@ -92,8 +92,8 @@ def _score(problem: Problem, genes: Array) -> tuple[Population, Array]:
     sound = scores.converged & lax.is_finite(objectives.sum(axis=1) + violation + penalty)
     members = Population(
         genes,
-        jnp.where(sound[:, None], objectives, 0),
-        jnp.where(sound, violation, np.finfo(genes.dtype).max),
+        settled(jnp.where(sound[:, None], objectives, 0)),
+        settled(jnp.where(sound, violation, np.finfo(genes.dtype).max)),
         sound,
         plan_hashes(problem, genes),
     )

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search import Population
+from dgjax.search import Population, settled
 
 PAIRWISE_LIMIT = 4000  # a matrix over parents and children is then 0.5 GB, and a step holds a few
 
@@ -24,7 +24,8 @@ def normalised(objectives: Array, among: Array) -> Array:
 def distances_among(points: Array, among: Array) -> Array:
     """Euclidean distances between different members in the mask; infinite everywhere else."""
     squares = sum(((axis[:, None] - axis[None]) ** 2 for axis in points.T), start=jnp.zeros((), points.dtype))
-    return jnp.where(among[:, None] & among[None] & ~jnp.eye(len(points), dtype=bool), jnp.sqrt(squares), np.inf)
+    distances = jnp.where(among[:, None] & among[None] & ~jnp.eye(len(points), dtype=bool), jnp.sqrt(squares), np.inf)
+    return settled(distances)
 
 
 def refresh_nearest(distances: Array, alive: Array, nearest: Array, stale: Array) -> Array:

@@ -11,11 +11,11 @@ from dgjax.search import Population, ascending, dominators, without_repeats
 from .distances import distances_among, normalised, refresh_nearest, usable
 
 
-def strength_fitness(population: Population) -> Array:
+def strength_fitness(population: Population, k: int | None = None) -> Array:
     """R + D, to be minimised; below 1 for the non-dominated.
 
     A member's strength is the number it dominates, and R is the sum of its dominators' strengths. D = 1/(σ + 2), where
-    σ is the distance to its k-th nearest neighbour and k the square root of the number of members.
+    σ is the distance to its k-th nearest neighbour. By default k is the square root of the number of members.
     """
     dominated_by = dominators(population, population)
     strength = dominated_by.sum(axis=0, dtype=np.int32)
@@ -23,13 +23,13 @@ def strength_fitness(population: Population) -> Array:
     among = usable(population)
     # XLA has a fast top_k on the CPU for float32 alone, which is ample for a term that only breaks ties.
     distances = distances_among(normalised(population.objectives, among).astype(np.float32), among)
-    closest = -lax.top_k(-distances, math.isqrt(population.size))[0]
+    closest = -lax.top_k(-distances, k or math.isqrt(population.size))[0]
     sigma = jnp.where(jnp.isfinite(closest), closest, 0).max(axis=1)
     return raw.astype(np.float64) + 1 / (sigma.astype(np.float64) + 2)
 
 
 def environmental_selection(population: Population, count: int) -> tuple[Population, Array]:
-    """The next archive, best first, and its fitness: the non-dominated, truncated or else filled up with the next best."""
+    """The next archive, best first, and its fitness: the non-dominated, truncated or filled with the next best."""
     population = without_repeats(population)
     fitness = strength_fitness(population)
     front = fitness < 1
@@ -67,7 +67,7 @@ def _most_crowded(distances: Array, alive: Array, tied: Array) -> Array:
 
 
 def _sorts_first(own: Array, other: Array) -> Array:
-    """Whether sorted(own) < sorted(other). It walks up from the smallest value, as the first few nearly always decide."""
+    """Whether sorted(own) < sorted(other). It walks up from the least value: the first few nearly always decide."""
 
     def next_value(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         seen, _ = carry

@@ -125,5 +125,20 @@ def suite_problem(name):
     return make_problem(margins, _SPACES.get(name, gene_space([0] * GENES)), 2, canonical)
 
 
+def _cut_dtlz2(x):
+    scores = dtlz2(x)
+    return scores._replace(limits=0.3 - scores.objectives[:, :1])
+
+
 def dtlz2_problem(dtype="float64"):
-    return make_problem(dtlz2, gene_space([0] * GENES), 3, dtype=dtype)
+    """Three objectives. Front: the part of the unit sphere where the first is at least 0.3."""
+    return make_problem(_cut_dtlz2, gene_space([0] * GENES), 3, dtype=dtype)
+
+
+def _parabola(x):
+    return _free((x[:, 0] - 0.3) ** 2)
+
+
+def parabola_problem():
+    """One gene and one objective, least at 0.3."""
+    return make_problem(_parabola, gene_space([0]), 1)
