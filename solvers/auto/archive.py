@@ -1,0 +1,67 @@
+"""The archive: the best fronts, with the last one thinned to an even spread.
+
+With objectives z scaled to the front's ranges, a member's energy is
+
+    E_i = Σ_j 1 / (‖z_j − z_i‖² × ‖max(z_j − z_i, 0)‖²)
+
+and the member of most energy leaves, one at a time. The first factor spaces the members evenly. The second is small
+where i has little advantage over j, so of two neighbours the one that is nearly dominated leaves.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dgjax.search import Population, ascending, fittest, front_numbers, settled, without_repeats
+
+from ..operators.distances import normalised, usable
+
+_LARGEST_THINNED = 1000  # energy needs every pair, so a larger archive goes by crowding distance
+_SOFTENING = 1e-16  # bounds a pair's energy, so that subtracting it leaves the rest of a sum intact
+
+
+def survivors(candidates: Population, count: int) -> Population:
+    """The best `count` members: by front, and within the last front the most isolated first."""
+    if count > _LARGEST_THINNED:
+        return fittest(candidates, count)
+    candidates = without_repeats(candidates)
+    front = front_numbers(candidates, count)
+    last = jnp.sort(front)[count - 1]
+    energy = _thinned(candidates, front == last, (front <= last).sum() - count)
+    return candidates.take(ascending(front, energy)[:count])
+
+
+def ranges(archive: Population) -> Array:
+    """(objective,) above 0: the spread of the feasible members, or of all if none is, or else a share of the value."""
+    feasible = archive.violation == 0
+    among = jnp.where(feasible.any(), feasible, usable(archive))[:, None]
+    high = jnp.where(among, archive.objectives, -np.inf).max(axis=0)
+    span = high - jnp.where(among, archive.objectives, np.inf).min(axis=0)
+    span = jnp.maximum(span, 1e-6 * abs(archive.objectives[0]))
+    return jnp.where(span > 0, span, 1)
+
+
+def _thinned(candidates: Population, among: Array, surplus: Array) -> Array:
+    """Each member's energy once `surplus` of those in the mask have left; infinite for those."""
+    points = settled(normalised(candidates.objectives, among & usable(candidates)).astype(np.float64).T)
+    place = lax.iota(np.int32, candidates.size)
+    pairs = settled(jnp.where(among[:, None] & (place[:, None] != place[None]), _pair_energies(points), 0))
+    is_end = (place[None] == jnp.where(among[None], points, np.inf).argmin(axis=1).astype(np.int32)[:, None]).any(
+        axis=0
+    )
+
+    def remove(_: Array, energy: Array) -> Array:
+        leaver = jnp.where(among & (energy < np.inf), energy, -np.inf).argmax()
+        return (energy - pairs[leaver]).at[leaver].set(np.inf)
+
+    # An end's energy is below any other's, so it is the last to leave and the first to breed.
+    energy = jnp.where(among, pairs.sum(axis=0) - jnp.where(is_end, 1e6 / _SOFTENING, 0), 0)
+    thinned: Array = lax.fori_loop(0, surplus, remove, energy)
+    return thinned
+
+
+def _pair_energies(points: Array) -> Array:
+    """(j, i) what member j adds to the energy of member i, from points of shape (objective, member)."""
+    gaps = [axis[:, None] - axis[None] for axis in lax.unstack(points)]
+    distance, advantage = sum(gap**2 for gap in gaps), sum(jnp.maximum(gap, 0) ** 2 for gap in gaps)
+    return jnp.reciprocal(distance * advantage + _SOFTENING)

@@ -1,0 +1,153 @@
+"""Gradient refinement of the continuous genes: Adam on an augmented Lagrangian, then steps back inside the limits.
+
+For limits c_j ≤ 0 and a step length η that shrinks through a round, Adam follows
+
+    ∇merit + Σ_j μ_j (G / a_j) ∇c_j,    μ_j = max(λ_j + ρ c_j / (a_j η), 0),    λ_j ← λ_j + β (μ_j − λ_j)
+
+G and a_j are the steepest slopes of the merit and of c_j met so far in the round. They make c_j / (a_j η) a distance
+in steps, so no constant depends on the problem's units. Late in a round, a plan beyond a limit takes Polyak's step
+
+    −(‖r‖² / ‖g‖²) g,    g = ∇ ½‖r‖²,    r_j = max(c_j / a_j + δ η, 0)
+
+which for one linear limit lands just inside it. Each step costs one evaluation and one reverse pass.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dgjax.search import Problem
+from dgjax.search.problem import FEASIBILITY_TOLERANCE, Margins
+
+from .aims import Aims
+
+T: dict[str, Any] = {}
+_RESTORING_FROM = 0.85  # of a round
+_CLEARANCE = 0.2  # δ
+_FARTHEST = 10.0  # steps beyond a limit, past which its pull grows no more
+
+
+class Point(NamedTuple):
+    """One evaluated plan for each refiner."""
+
+    genes: Array
+    merit: Array
+    limits: Array  # (refiner, limit)
+
+
+class Refiners(NamedTuple):
+    """Arrays are indexed by refiner."""
+
+    aims: Aims
+    genes: Array  # to be evaluated next
+    last: Point  # the latest that converged
+    best_genes: Array  # by violation, then by merit
+    best_violation: Array
+    best_merit: Array
+    merit_slope: Array  # G
+    limit_slopes: Array  # a
+    multipliers: Array  # λ
+    moments: Any  # Adam's
+
+
+def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
+    by_limit = jnp.zeros(_margins.trace(problem, genes).out_info.limits.shape, genes.dtype)
+    zero, unknown = jnp.zeros(len(genes), genes.dtype), jnp.full(len(genes), np.inf, genes.dtype)
+    last = Point(genes, zero, by_limit)
+    return Refiners(aims, genes, last, genes, unknown, unknown, zero, by_limit, by_limit, _adam().init(genes))
+
+
+def refine(problem: Problem, refiners: Refiners, progress: Array) -> tuple[Refiners, Array]:
+    """One step, `progress` of the way through a round; and how many of the plans diverged."""
+    genes, aims = refiners.genes, refiners.aims
+    (objectives, limits), pull_back, converged = jax.vjp(lambda genes: _scores(problem, genes), genes, has_aux=True)
+    merit, by_objective = aims.merit(objectives)
+    sound = converged & jnp.isfinite(merit + limits.sum(axis=1))
+    here = _where(sound, Point(genes, merit, limits + _spare(genes.dtype)), refiners.last)
+    violation = jnp.where(sound, jnp.maximum(here.limits, 0).sum(axis=1), np.inf)
+    refiners = _with_slopes(_with_best(refiners, here, violation), here)
+
+    length = (aims.step * T["shrink"] ** (progress**1.5))[:, None]
+    restoring = (progress >= _RESTORING_FROM) & (violation > 0)
+    distance, per_slope = _distances(refiners, length)
+    pull = jnp.maximum(refiners.multipliers + T["rho"] * distance.clip(max=_FARTHEST), 0)
+    excess = jnp.maximum(distance + _CLEARANCE, 0) * length
+    force = jnp.where(refiners.merit_slope > 0, refiners.merit_slope, 1)[:, None] * pull
+    cotangents = _where(restoring, (0 * by_objective, excess * per_slope), (by_objective, force * per_slope))
+    (gradient,) = pull_back(cotangents)
+    gradient = jnp.where((problem.space.levels[None] == 0) & sound[:, None] & jnp.isfinite(gradient), gradient, 0)
+
+    with jax.numpy_dtype_promotion("standard"):  # optax raises a float to the power of its integer count
+        direction, moments = _adam().update(gradient, refiners.moments)
+    step = _where(restoring, _polyak_step(genes, gradient, excess, aims.step), length * direction)
+    return refiners._replace(
+        genes=_where(sound, (genes - step).clip(0, 1), (genes + here.genes) / 2),
+        multipliers=refiners.multipliers + T["beta"] * (pull - refiners.multipliers),
+        moments=moments,
+    ), (~sound).sum()
+
+
+def _adam() -> Any:
+    import optax  # here, so that listing the solvers does not load it
+
+    return optax.scale_by_adam(b1=T["b1"], b2=T["b2"], eps=1e-15)
+
+
+@jax.jit  # so that finding the number of limits and differentiating share one trace
+def _margins(problem: Problem, genes: Array) -> Margins:
+    margins: Margins = problem.margins(genes)
+    return margins
+
+
+def _scores(problem: Problem, genes: Array) -> tuple[tuple[Array, Array], Array]:
+    objectives, limits, converged = _margins(problem, genes)
+    return (objectives.astype(genes.dtype), limits.astype(genes.dtype)), converged
+
+
+def _spare(dtype: np.dtype[np.floating]) -> float:
+    """Added to every limit, so that a plan found feasible here is still so when evaluated with other rounding."""
+    return 200 * float(np.finfo(dtype).eps) - FEASIBILITY_TOLERANCE / 2
+
+
+def _where(mask: Array, chosen: Any, other: Any) -> Any:
+    """Refiner by refiner."""
+    return jax.tree.map(lambda first, second: jax.vmap(lax.select)(mask, first, second), chosen, other)
+
+
+def _with_best(refiners: Refiners, here: Point, violation: Array) -> Refiners:
+    best = refiners.best_genes, refiners.best_violation, refiners.best_merit
+    better = (violation < refiners.best_violation) | ((violation == 0) & (here.merit < refiners.best_merit))
+    genes, violation, merit = _where(better, (here.genes, violation, here.merit), best)
+    return refiners._replace(best_genes=genes, best_violation=violation, best_merit=merit)
+
+
+def _with_slopes(refiners: Refiners, here: Point) -> Refiners:
+    last = refiners.last
+    moved = abs(here.genes - last.genes)
+    farthest = moved.max(axis=1)
+    # Over a shorter move the differences would be mostly rounding.
+    telling = farthest > np.finfo(moved.dtype).eps ** 0.5
+    merit_slope = jnp.where(telling, abs(here.merit - last.merit) / jnp.linalg.norm(moved, axis=1), 0)
+    limit_slopes = abs(here.limits - last.limits) * jnp.where(telling, 1 / farthest, 0)[:, None]
+    return refiners._replace(
+        last=here,
+        merit_slope=jnp.maximum(refiners.merit_slope, merit_slope),
+        limit_slopes=jnp.maximum(refiners.limit_slopes, limit_slopes),
+    )
+
+
+def _distances(refiners: Refiners, length: Array) -> tuple[Array, Array]:
+    """How many steps each plan is beyond each limit, and 1 / a. A limit that holds and has never moved is far off."""
+    limits, known = refiners.last.limits, refiners.limit_slopes > 1e-7
+    per_slope = 1 / jnp.where(known, refiners.limit_slopes, 1)
+    return jnp.where(known | (limits > 0), limits * per_slope / length, -_FARTHEST), per_slope
+
+
+def _polyak_step(genes: Array, gradient: Array, excess: Array, longest: Array) -> Array:
+    gradient = jnp.where(jnp.where(gradient > 0, genes > 0, genes < 1), gradient, 0)
+    steepness = (gradient**2).sum(axis=1)
+    factor = jnp.minimum((excess**2).sum(axis=1) / steepness, longest / abs(gradient).max(axis=1))
+    return jnp.where(steepness > 0, factor, 0)[:, None] * gradient
