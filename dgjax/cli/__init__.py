@@ -10,6 +10,7 @@ import typer
 from dgjax import __version__
 from dgjax.cli.status import BAD_INPUT
 from dgjax.errors import InputError
+from dgjax.runtime.process import configure_process
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (
@@ -24,9 +25,10 @@ COMMANDS = (
     "report",
     "export",
     "init",
-    "list",
+    "listing",
     "bench",
 )
+_SPELT = {"listing": "list"}  # a module named `list` would hide the builtin here
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -49,19 +51,20 @@ def _dgjax(
     """
 
 
-def main() -> None:
-    from dgjax.cli.console import note
+for _name in COMMANDS:
+    if find_spec(f"{__name__}.{_name}"):
+        _module = import_module(f"{__name__}.{_name}")
+        app.command(_SPELT.get(_name, _name))(getattr(_module, _name))
 
-    if find_spec("dgjax.runtime.process"):
-        from dgjax.runtime.process import configure_process
 
-        configure_process()
-    for name in COMMANDS:
-        if find_spec(f"{__name__}.{name}"):
-            module = import_module(f"{__name__}.{name}")
-            app.command(name)(getattr(module, name, None) or getattr(module, f"{name}_"))
+def main(arguments: list[str] | None = None) -> None:
+    """With no arguments this is the console script, which owns its process and so may configure JAX."""
     try:
-        app(prog_name="dgjax")
+        if arguments is None:
+            configure_process()
+        app(arguments, prog_name="dgjax")
     except InputError as error:
+        from dgjax.cli.console import note
+
         note(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)

@@ -56,7 +56,7 @@ _KINDS: dict[str, Callable[[], Rows]] = {
 }
 
 
-def list_(
+def listing(
     kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help=f"Only {', '.join(_KINDS)}.")] = None,
 ) -> None:
     """Show the bundled cases and feeders, and the solvers, objectives and technologies."""
