@@ -37,6 +37,8 @@ def hosting(
     from dgjax.cli.progress import shown_progress
     from dgjax.files import csv_text, write_atomically
     from dgjax.readers.load import read_feeder
+    from dgjax.report.hosting_page import hosting_page
+    from dgjax.report.page import render
     from dgjax.results import store
 
     loaded = read_feeder(feeder, feeder_options)
@@ -60,6 +62,9 @@ def hosting(
         files = folder / "hosting.csv", folder / "hosting.html"
         progress.set_aside(store.set_aside(folder, files))
     write_atomically(files[0], csv_text(_HEADER, map(astuple, found.buses)))
+    settings = limits | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
+    page = hosting_page(loaded, [astuple(each) for each in found.buses], found.broken_already, settings)
+    write_atomically(files[1], render(page))
     if found.broken_already:
         warn(f"{found.broken_already:,} limit(s) are broken with no generator at all; those may only not get worse.")
     if as_json:

@@ -1,1 +1,1 @@
-"""The HTML report."""
+"""HTML pages that stand alone: a run's report, a hosting study and a comparison of solvers."""

@@ -1,0 +1,128 @@
+// The network under one plan: its map and its voltage profile. A `period` of null means the extremes over all.
+
+const [V_MIN, V_MAX] = DATA.limits;
+const SEVERAL_PERIODS = DATA.periods.labels.length > 1;
+const LOADING_CLASSES = [
+  { most: 50, color: "#9aa5b1", name: "loading to 50%" },
+  { most: 80, color: "#4a5560", name: "50–80%" },
+  { most: 100.01, color: "#e69f00", name: "80–100%" },
+  { most: Infinity, color: RED, name: "over 100%" },
+];
+const UNRATED = { color: "#b7c7d9", name: "no rating" };
+const ASSET_MARKS = {
+  generator: { symbol: "circle-open", color: GREEN, name: "generator" },
+  storage: { symbol: "square-open", color: "#5b4b9e", name: "storage" },
+  capacitor: { symbol: "diamond-open", color: "#b5579b", name: "capacitor" },
+  flexible: { symbol: "triangle-up-open", color: "#7a5240", name: "flexible load" },
+};
+
+function readState(state, period) {
+  const reduced = (text, count, extreme) => {
+    const values = unpack(text), frames = values.length / count;
+    const own = (k) => values.slice(k * frames, (k + 1) * frames);
+    return range(count).map((k) => (period === null ? extreme(own(k)) : own(k)[period]));
+  };
+  return state && {
+    low: reduced(state.voltage, NODES.length, lowest),
+    high: reduced(state.voltage, NODES.length, highest),
+    flow: reduced(state.flow, LINES.length, highest),
+    loading: state.loading ? reduced(state.loading, LINES.length, highest) : [],
+  };
+}
+
+function voltageText(state, node) {
+  return `${[...new Set([state.low[node].toFixed(4), state.high[node].toFixed(4)])].join(" to ")} pu`;
+}
+
+/** Width shows the flow, and colour the loading. Lines that look alike share a trace, which keeps thousands quick. */
+function lineTraces(state, scale) {
+  const most = highest(state.flow) || 1, rated = state.loading.length > 0;
+  const classOf = (line) => LOADING_CLASSES.find((each) => Number.isFinite(state.loading[line]) && state.loading[line] <= each.most);
+  const classes = LINES.map((line) => classOf(line) ?? UNRATED);
+  const grades = state.flow.map((flow) => Math.round(7 * Math.sqrt(flow / most)));
+  return [UNRATED, ...LOADING_CLASSES].flatMap((each) => {
+    const lines = LINES.filter((line) => classes[line] === each), color = rated ? each.color : "#9aa5b1";
+    return [...new Set(lines.map((line) => grades[line]))].sort().map((grade, k) => {
+      const paths = lines.filter((line) => grades[line] === grade).map((line) => LINE_PATHS[line]);
+      return pathTrace(paths, { color, width: 0.8 + 0.075 * scale.size * grade }, { name: each.name, showlegend: rated && !k });
+    });
+  });
+}
+
+function assetTraces(plan) {
+  const largest = highest(DATA.plans.flatMap((each) => each.assets.map((asset) => asset.size))) || 1;
+  return Object.entries(ASSET_MARKS).flatMap(([kind, { name, ...mark }]) => {
+    const assets = plan.assets.filter((asset) => asset.kind === kind);
+    const size = assets.map((asset) => (asset.size ? 13 + 13 * Math.sqrt(asset.size / largest) : 22));
+    const more = { name, showlegend: true, hoverinfo: "skip", marker: { ...mark, size, line: { width: 2.2 } } };
+    return assets.length ? [nodeTrace(assets.map((asset) => asset.node), more)] : [];
+  });
+}
+
+function mapFigure(plan, period, width) {
+  const state = readState(plan.state, period), scale = mapScale(width);
+  if (!state) return emptyFigure("The power flow does not converge with this plan.");
+  const nodes = NODES.slice(FEEDER.sources), middle = (V_MIN + V_MAX) / 2;
+  const nearestLimit = (node) => (middle - state.low[node] >= state.high[node] - middle ? state.low : state.high)[node];
+  const marker = {
+    color: nodes.map(nearestLimit),
+    colorscale: [[0, "#b3401e"], [0.25, "#f0b27a"], [0.5, "#fbfbf7"], [0.75, "#8fbbe0"], [1, "#17497d"]],
+    ...{ cmin: V_MIN, cmax: V_MAX, colorbar: { title: { text: "voltage (pu)", side: "right" } } },
+  };
+  const hover = NODES.map((node) => `${BUS_NAMES[node]}: ${voltageText(state, node)}`);
+  plan.assets.forEach((asset, k) => (hover[asset.node] += `<br>${plain(`${plan.rows[k][0]} ${plan.rows[k][2]}`)}`));
+  const loading = (line) => (Number.isFinite(state.loading[line]) ? `, ${state.loading[line].toFixed(1)}% of rating` : "");
+  const beyond = nodes.filter((node) => state.low[node] < V_MIN - 1e-5 || state.high[node] > V_MAX + 1e-5);
+  const cross = { name: "beyond a limit", showlegend: true, hoverinfo: "skip", marker: { symbol: "x-thin-open", color: INK, size: scale.size } };
+  const extremes = SEVERAL_PERIODS && period === null;
+  return {
+    traces: [
+      ...tieTraces(),
+      ...lineTraces(state, scale),
+      lineHoverTrace((line) => `${fixed(state.flow[line], 1)} kVA${loading(line)}`),
+      ...busTraces(scale, nodes, marker, hover.slice(FEEDER.sources)),
+      ...(beyond.length ? [nodeTrace(beyond, cross)] : []),
+      ...assetTraces(plan),
+    ],
+    layout: mapLayout(scale),
+    note:
+      `A line's width shows its ${extremes ? "peak " : ""}flow, up to ${fixed(highest(state.flow), 0)} kVA.` +
+      (extremes ? " A bus's colour is its voltage when nearest a limit." : ""),
+  };
+}
+
+// Each source, followed by its buses depth first. null breaks the curve where a lateral begins.
+const PROFILE_ORDER = (() => {
+  const source = [...NODES];
+  for (const node of NODES.slice(FEEDER.sources)) source[node] = source[FEEDER.near[node - FEEDER.sources]];
+  return [...NODES].sort((a, b) => source[a] - source[b] || a - b);
+})();
+const PROFILE_STOPS = PROFILE_ORDER.flatMap((node, k) =>
+  FEEDER.near[node - FEEDER.sources] === PROFILE_ORDER[k - 1] ? [k] : [null, k],
+);
+
+function profileTraces(state, name, color, extremes) {
+  const along = (read) => PROFILE_STOPS.map((k) => (k === null ? null : read(PROFILE_ORDER[k])));
+  const hovertext = along((node) => `${BUS_NAMES[node]}, ${name}: ${voltageText(state, node)}`);
+  const curve = (values, suffix, dash) => ({
+    ...{ x: PROFILE_STOPS, y: along((node) => values[node]), name: name + suffix, hovertext, hoverinfo: "text" },
+    ...{ mode: "lines+markers", line: { color, dash, width: 1.5 }, marker: { size: NODES.length > 80 ? 2.5 : 4 } },
+  });
+  return extremes ? [curve(state.low, ", lowest"), curve(state.high, ", highest", "2px,2px")] : [curve(state.low, "")];
+}
+
+function profileFigure(plan, period, width) {
+  const extremes = SEVERAL_PERIODS && period === null;
+  const states = [[readState(DATA.base, period), "before", MUTED], [readState(plan.state, period), "after", BLUE]];
+  const traces = states.flatMap(([state, ...style]) => (state ? profileTraces(state, ...style, extremes) : []));
+  if (!traces.length) return emptyFigure("The power flow does not converge.");
+  const labels = PROFILE_ORDER.map((node) => FEEDER.buses[node]);
+  const limits = { x: [-1, labels.length, null, -1, labels.length], y: [V_MIN, V_MIN, null, V_MAX, V_MAX] };
+  return {
+    traces: [...traces, { ...limits, name: "limits", mode: "lines", line: { color: RED, width: 1, dash: "5px,3px" }, hoverinfo: "skip" }],
+    layout: {
+      xaxis: labelledAxis("bus, lateral by lateral", labels, evenly(labels.length, width / 28), { tickfont: { size: 10 } }),
+      yaxis: axis("voltage (pu)"),
+    },
+  };
+}

@@ -1,0 +1,54 @@
+"""The page of a hosting study: how much generation fits at each bus, and what stops more."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from dgjax import __version__
+from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.network import network_of
+from dgjax.report.layout import feeder_drawing
+from dgjax.report.page import Card, Cards, Group, Page, Section, Slot, Table, Text, fact_table
+
+Capacity = tuple[str, float, str, str]  # bus, kW, the limit that binds, and where
+_MEANING = (
+    "Each figure is the largest generator that fits at that bus with no other new one. "
+    "The buses share the feeder, so their capacities do not add up."
+)
+
+
+def hosting_page(feeder: Feeder, buses: Sequence[Capacity], broken_already: int, settings: Mapping[str, Any]) -> Page:
+    cautions = list(feeder.warnings)
+    if broken_already:
+        cautions.append(
+            f"{broken_already:,} limit(s) are broken with no generator at all; those may only not get worse."
+        )
+    rows = [(bus, limit, where, f"{kw:,.1f}") for bus, kw, limit, where in buses]
+    record = [fact_table("Settings", settings), fact_table("Versions", {"dgjax": __version__})]
+    sections = [
+        Section("Capacity", [Text(cautions, "warning"), _cards(buses), Text([_MEANING]), Slot("map"), Slot("bars")]),
+        Section("Every bus", [Table("", ["Bus", "Limit", "Where", "Capacity (kW)"], rows, text_columns=3)]),
+        Section("Assumptions and versions", [Text(feeder.notes, "bullets"), Group(record, "tiles")]),
+    ]
+    node_of = {label: node for node, label in enumerate(network_of(feeder).labels)}
+    data = {
+        "name": feeder.name,
+        "feeder": feeder_drawing(feeder),
+        "buses": [{"node": node_of[bus], "kw": kw, "limit": limit, "where": where} for bus, kw, limit, where in buses],
+    }
+    subtitle = f"{len(buses):,} buses, each on its own"
+    return Page(f"Hosting capacity of {feeder.name}", subtitle, sections, data, ("map.js", "hosting.js"))
+
+
+def _cards(buses: Sequence[Capacity]) -> Cards:
+    least, most = (pick(buses, key=lambda row: row[1]) for pick in (min, max))
+    [(limit, count)] = Counter(row[2] for row in buses).most_common(1)
+    return Cards(
+        [
+            Card("least (kW)", f"{least[1]:,.0f}", f"at bus {least[0]}"),
+            Card("median (kW)", f"{median(row[1] for row in buses):,.0f}", "half the buses take more"),
+            Card("most (kW)", f"{most[1]:,.0f}", f"at bus {most[0]}"),
+            Card("commonest limit", limit, f"at {count:,} of {len(buses):,} buses"),
+        ]
+    )

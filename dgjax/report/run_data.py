@@ -1,0 +1,98 @@
+"""What the figures of a run's report are drawn from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dgjax.report.layout import feeder_drawing
+from dgjax.report.page import packed
+from dgjax.report.run_tables import PLAN_HEADER, built_units, plan_rows
+from dgjax.report.shown import Shown, State
+from dgjax.results import phrases
+from dgjax.results.records import Plan, Result
+from dgjax.study.study import Study
+
+
+def run_data(
+    result: Result, study: Study, shown: Sequence[Shown], states: Sequence[State | None], base: State | None
+) -> dict[str, Any]:
+    node_of = {label: node for node, label in enumerate(study.network.labels)}
+    return {
+        "name": result.name,
+        "objectives": _objectives(result),
+        "feeder": feeder_drawing(study.feeder),
+        "limits": [study.spec.limits.v_min, study.spec.limits.v_max],
+        "periods": {"labels": result.period_labels, "steps": study.periods.steps},
+        "base": _state(base),
+        "planHeader": PLAN_HEADER,
+        "plans": [
+            _plan(result, each, node_of) | {"state": _state(state)} for each, state in zip(shown, states, strict=True)
+        ],
+        "evaluations": result.search.convergence.evaluations,
+        "rates": rates(result),
+    }
+
+
+def rates(result: Result) -> list[dict[str, Any]]:
+    """The derived figures that have a value for each of several periods."""
+    before = {(each.name, each.unit): packed(each.value) for each in result.before.figures}
+    return [
+        {
+            "name": each.name,
+            "unit": each.unit,
+            "after": packed(each.value),
+            "before": before.get((each.name, each.unit)),
+        }
+        for each in result.after.figures
+        if isinstance(each.value, list) and len(each.value) > 1
+    ]
+
+
+def _objectives(result: Result) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": each.name,
+            "heading": phrases.heading(each),
+            "maximise": each.maximise,
+            "before": phrases.number(result.before.objectives.get(each.name)),
+            "anchor": anchor.value if (anchor := result.anchors.get(each.name)) else None,
+            "history": result.search.convergence.best.get(each.name, []),
+        }
+        for each in result.objectives
+    ]
+
+
+def _plan(result: Result, shown: Shown, node_of: dict[str, int]) -> dict[str, Any]:
+    plan, names = shown.plan, [each.name for each in result.objectives]
+    values = [plan.objectives.get(name) for name in names]
+    return {
+        "title": shown.title,
+        "role": shown.role,
+        "byPeriod": shown.by_period,
+        "values": values,
+        "texts": [phrases.number(value) for value in values],
+        "changes": [phrases.change(result.before.objectives.get(name), plan.objectives.get(name)) for name in names],
+        "rows": plan_rows(plan),
+        "assets": _assets(plan, node_of),
+    }
+
+
+def _assets(plan: Plan, node_of: dict[str, int]) -> list[dict[str, Any]]:
+    """In the order of `plan_rows`."""
+    units = [
+        {"name": unit.name, "node": node_of[unit.bus], "kind": unit.kind, "size": unit.size_kvar or unit.size_kw}
+        | {key: packed(values) for key, values in series.items() if values and any(values)}
+        for unit in built_units(plan)
+        for series in [{"p": unit.p_kw, "q": unit.q_kvar, "stored": unit.stored_kwh}]
+    ]
+    loads = [
+        {"name": "shift", "node": node_of[load.bus], "kind": "flexible", "size": 0, "shift": packed(load.shift_kw)}
+        for load in plan.flexible_loads
+    ]
+    return [*units, *loads]
+
+
+def _state(state: State | None) -> dict[str, str | None] | None:
+    if state is None:
+        return None
+    loading = None if state.loading_percent is None else packed(state.loading_percent)
+    return {"voltage": packed(state.v_pu), "flow": packed(state.flow_kva), "loading": loading}

@@ -1,0 +1,180 @@
+"""The report of a run, section by section."""
+
+from collections.abc import Sequence
+
+from dgjax.report import run_tables as tables
+from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fact_table
+from dgjax.report.run_data import rates, run_data
+from dgjax.report.shown import Shown, State
+from dgjax.results import phrases
+from dgjax.results.records import Result, Review
+from dgjax.study.study import Study
+
+_SCRIPTS = ("map.js", "pairs.js", "front.js", "network.js", "schedule.js", "convergence.js", "run.js")
+_VIOLATIONS_SHOWN = 8
+_MOST_BUSES_IN_A_COLUMN = 80  # beyond this, the map and the voltage profile each take the page's width
+
+
+def run_page(
+    result: Result, study: Study, shown: Sequence[Shown], states: Sequence[State | None], base: State | None
+) -> Page:
+    """`states` go with `shown`, and `base` is the feeder with no new units. None is a power flow that diverges."""
+    explorer = "The front and its plans" if len(shown) > 1 else "The plan on the feeder"
+    sections = [
+        Section("Recommended plan" if result.feasible else "No feasible plan", _recommendation(result)),
+        Section(explorer, _explorer(result, study, shown)),
+        Section("Derived figures", _figures(result, study)),
+        Section("Replay of the whole profile", _replay(result)),
+        Section("Choice and convergence", _evidence(result)),
+        Section("Assumptions and versions", _record(result, study)),
+    ]
+    data = run_data(result, study, shown, states, base)
+    return Page(study.spec.title or result.name, _subtitle(result, study), sections, data, _SCRIPTS)
+
+
+def _subtitle(result: Result, study: Study) -> str:
+    def count(number: int, one: str, many: str) -> str:
+        return f"{number:,} {one if number == 1 else many}"
+
+    scenarios = study.periods.scenarios
+    periods = count(len(result.period_labels) // scenarios, "period", "periods")
+    parts = [
+        f"Study {result.name}",
+        f"feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
+        periods + (f" in each of {scenarios} scenarios" if scenarios > 1 else ""),
+        f"{count(len(result.front), 'plan', 'plans')} on the front",
+    ]
+    return " · ".join(parts)
+
+
+def _recommendation(result: Result) -> list[Block]:
+    plan = result.recommended or result.least_violating
+    title = f"Plan {result.compromise} of the front" if result.feasible else "The plan that violates the limits least"
+    rows = tables.plan_rows(plan) if plan else []
+    units = Table(title, tables.PLAN_HEADER, rows, 2) if rows else Group([Text(["No unit is built."])], title=title)
+    choice = Text(phrases.decision_text(result) if len(result.objectives) > 1 else [], "note")
+    return [
+        Text(_cautions(result), "warning"),
+        tables.before_and_after(result),
+        Group(
+            [Group([units, _verdict(result.after), choice]), _anchors(result)],
+            "columns uneven" if result.anchors else "columns",
+        ),
+    ]
+
+
+def _cautions(result: Result) -> list[str]:
+    lines = []
+    if not result.feasible:
+        lines.append("No plan that was tried meets every limit. The one below is not a recommendation.")
+    if result.search.stopped != "finished":
+        lines.append(f"The run stopped early ({result.search.stopped}), so better plans may exist.")
+    if not result.before.converged:
+        lines.append("With no new units the power flow does not converge, so there is no base case to compare with.")
+    if result.replay and result.replay.hours_in_violation:
+        hours = phrases.number(result.replay.hours_in_violation, 4)
+        lines.append(f"Replayed over the whole profile, this plan breaks a limit in {hours} hours.")
+    return [*lines, *result.warnings]
+
+
+def _verdict(review: Review) -> Text:
+    if not review.converged:
+        return Text(["The power flow does not converge with this plan."], "bad")
+    if review.feasible:
+        residual = f"{review.physics_residual or 0:.0e}".replace("-", "−")  # a hyphen would let the line break there
+        return Text([f"Checked against the model: every limit holds, and the network equations to {residual} pu."])
+    return Text([f"Checked against the model: {review.violation_count:,} limit(s) broken.", *_broken(review)], "bad")
+
+
+def _broken(review: Review) -> list[str]:
+    """The worst of every limit first, so that a long list of one cannot hide another."""
+    seen: dict[str, int] = {}
+    ranked = []
+    for position, violation in enumerate(review.violations):
+        seen[violation.limit] = seen.get(violation.limit, 0) + 1
+        ranked.append((seen[violation.limit], position))
+    positions = sorted(position for _, position in sorted(ranked)[:_VIOLATIONS_SHOWN])
+    lines = [phrases.violation_text(review.violations[position]) for position in positions]
+    return lines + ([f"and {more:,} more"] if (more := review.violation_count - len(lines)) > 0 else [])
+
+
+def _anchors(result: Result) -> Block:
+    if not result.anchors:
+        text = "This run has no anchors, so it does not say how far the front is from each objective's optimum."
+        return Group([Text([text], "note")], title="Against the anchors")
+    statuses = {
+        "local": "the best that the exact solver found",
+        "bounded": "nothing can beat the bound",
+        "proven": "within 0.1% of a bound",
+        "failed": "no solution was found",
+    }
+    used = {anchor.status for anchor in result.anchors.values()}
+    key = " ".join(f"{status.capitalize()}: {meaning}." for status, meaning in statuses.items() if status in used)
+    return Group([tables.anchor_table(result), Text([key, *phrases.anchor_remarks(result.anchors)], "note")])
+
+
+def _explorer(result: Result, study: Study, shown: Sequence[Shown]) -> list[Block]:
+    blocks: list[Block] = []
+    if (drawn := sum(each.role in ("front", "recommended") for each in shown)) < len(result.front):
+        text = (
+            f"{drawn:,} of the front's {len(result.front):,} plans are shown, evenly spread, with the ends and the "
+            "recommended plan among them. All are in front.csv, under the same numbers."
+        )
+        blocks.append(Text([text], "note"))
+    if result.feasible and len(result.objectives) > 1:
+        blocks.append(Group([Slot("pairs"), Slot("parallel")], "columns"))
+    network = [Slot("map"), Slot("profile")]
+    return [
+        *blocks,
+        Slot("chooser", "chooser"),
+        Group(network, "columns" if study.network.nodes <= _MOST_BUSES_IN_A_COLUMN else ""),
+        Group([Slot("schedule"), Slot("plan")], "columns"),
+    ]
+
+
+def _figures(result: Result, study: Study) -> list[Block]:
+    if not result.after.figures:
+        return []
+    whose = "the recommended plan" if result.feasible else "the plan that violates least"
+    expected = " Totals are expected values over the scenarios." if study.periods.scenarios > 1 else ""
+    text = Text([f"Of {whose}, against the feeder with no new units.{expected}"], "note")
+    return [text, tables.figure_table(result), *([Slot("rates", "tiles")] if rates(result) else [])]
+
+
+def _replay(result: Result) -> list[Block]:
+    if not (replay := result.replay):
+        return []
+    lines = [*phrases.replay_text(replay), f"Representative days: {', '.join(map(str, replay.representative_days))}."]
+    if days := replay.violating_days:
+        more = f" and {len(days) - 20:,} more" if len(days) > 20 else ""
+        lines.append(f"Days in violation, the worst first: {', '.join(map(str, days[:20]))}{more}.")
+    return [Text(lines)]
+
+
+def _evidence(result: Result) -> list[Block]:
+    blocks: list[Block] = []
+    if len(result.objectives) > 1 and (result.anchors or result.decision):
+        blocks.append(tables.payoff_table(result))
+    if decision := result.decision:
+        wishes = {"Weights": decision.weights, "At most": decision.at_most, "At least": decision.at_least}
+        lines = [
+            f"{title}: {', '.join(f'{name} {phrases.number(value)}' for name, value in values.items())}."
+            for title, values in wishes.items()
+            if values
+        ]
+        blocks += [Text(lines)] if lines else []
+    if any(value is not None for values in result.search.convergence.best.values() for value in values):
+        blocks.append(Slot("convergence", "tiles"))
+    return blocks
+
+
+def _record(result: Result, study: Study) -> list[Block]:
+    before = [] if result.before.feasible else _broken(result.before)
+    lists = {"Assumptions": study.spec.assumptions, "Notes": result.notes, "Limits broken with no new units": before}
+    facts = [
+        fact_table("Limits", study.spec.limits.model_dump()),
+        tables.search_table(result.search),
+        fact_table("Versions", result.versions),
+    ]
+    listed = (Group([Text(lines, "bullets")], title=title) for title, lines in lists.items() if lines)
+    return [*listed, Group(facts, "tiles")]

@@ -1,0 +1,97 @@
+"""A result's numbers as the cards and tables of its report."""
+
+from collections.abc import Mapping
+
+from dgjax.report.page import Card, Cards, Table, fact_table
+from dgjax.results import phrases
+from dgjax.results.phrases import number
+from dgjax.results.records import ObjectiveInfo, Plan, PlannedUnit, Result, Review, SearchInfo
+
+PLAN_HEADER = ("Unit", "Bus", "Size", "P (kW)", "Q (kvar)")
+
+
+def built_units(plan: Plan) -> list[PlannedUnit]:
+    return [unit for unit in plan.units if unit.size_kw or unit.size_kvar]
+
+
+def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
+    units = [
+        (unit.name, unit.bus, phrases.unit_size(unit), phrases.span(unit.p_kw), phrases.span(unit.q_kvar))
+        for unit in built_units(plan)
+    ]
+    loads = [(f"shift {load.name}", load.bus, "", phrases.span(load.shift_kw), "") for load in plan.flexible_loads]
+    return [*units, *loads]
+
+
+def before_and_after(result: Result) -> Cards:
+    before, after = result.before, result.after
+    lowest = ("–" if each.v_min_pu is None else f"{each.v_min_pu:.4f}" for each in (after, before))
+    broken = (f"{each.violation_count:,}" if each.converged else "–" for each in (after, before))
+    at_bus = f"bus {after.v_min_bus}" if after.converged else ""
+    return Cards(
+        [
+            *(_objective_card(each, before, after) for each in result.objectives),
+            Card("lowest voltage (pu)", next(lowest), f"before: {next(lowest)}", at_bus),
+            Card("limits broken", next(broken), f"before: {next(broken)}", style="" if after.feasible else "bad"),
+        ]
+    )
+
+
+def _objective_card(objective: ObjectiveInfo, before: Review, after: Review) -> Card:
+    old, new = before.objectives.get(objective.name), after.objectives.get(objective.name)
+    style = (
+        "" if old is None or new is None or new == old else "better" if (new > old) == objective.maximise else "worse"
+    )
+    return Card(phrases.heading(objective), number(new), f"before: {number(old)}", phrases.change(old, new), style)
+
+
+def anchor_table(result: Result) -> Table:
+    has_bounds = any(anchor.bound is not None for anchor in result.anchors.values())
+    chosen = result.recommended.objectives if result.recommended else {}
+    rows = [
+        [
+            *(name, phrases.anchor_status(anchor), number(anchor.value, 6)),
+            *[number(anchor.bound, 6)] * has_bounds,
+            *(number(chosen.get(name), 6), phrases.anchor_gap(anchor)),
+        ]
+        for name, anchor in result.anchors.items()
+    ]
+    header = ["Objective", "Status", "Anchor", *["Bound"] * has_bounds, "This plan", "Gap of the front's best"]
+    return Table("Against the anchors: each objective optimised alone", header, rows, text_columns=2)
+
+
+def payoff_table(result: Result) -> Table:
+    def row(title: str, values: Mapping[str, float]) -> list[str]:
+        return [title, *(number(values.get(each.name), 6) for each in result.objectives)]
+
+    rows = [
+        row(f"Anchor of {name}", each.plan.objectives if each.plan else {}) for name, each in result.anchors.items()
+    ]
+    if decision := result.decision:
+        rows += [row("Best: membership 1", decision.best), row("Worst: membership 0", decision.worst)]
+        rows.append(row("Recommended plan", result.after.objectives))
+        grades = (decision.memberships.get(each.name) for each in result.objectives)
+        rows.append(["Its membership", *("–" if grade is None else f"{grade:.2f}" for grade in grades)])
+    title = "Payoff table" if result.anchors else "Bounds of the choice, taken from the front"
+    return Table(title, ["", *map(phrases.heading, result.objectives)], rows)
+
+
+def figure_table(result: Result) -> Table:
+    before, rows = _totals(result.before), []
+    for (name, unit), new in _totals(result.after).items():
+        old = before.get((name, unit))
+        difference = "" if old is None else ("+" if new - old >= 1e-9 else "") + number(new - old)
+        rows.append([f"{name} ({unit})", number(old), number(new), difference, phrases.change(old, new)])
+    title = f"Totals over {number(sum(result.period_hours))} hours"
+    return Table(title, ["", "Before", "After", "Difference", "Change"], rows)
+
+
+def _totals(review: Review) -> dict[tuple[str, str], float]:
+    return {(each.name, each.unit): each.value for each in review.figures if not isinstance(each.value, list)}
+
+
+def search_table(search: SearchInfo) -> Table:
+    evolved = {"population": search.population, "generations": search.generations, "seed": str(search.seed)}
+    facts = {"solver": search.solver} | (evolved if search.generations else {}) | search.parameters
+    facts |= {"evaluations": search.evaluations, "diverged": search.diverged, "seconds": f"{search.seconds:.2f}"}
+    return fact_table("Search", facts | {"stopped": search.stopped, "device": f"{search.device}, {search.precision}"})
