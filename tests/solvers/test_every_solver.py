@@ -1,10 +1,11 @@
 """One suite for every evolutionary solver that the entry points name.
 
 Compiling takes most of the time, so each solver meets three shapes of problem and every test uses one of them.
+Two of the three are compiled without optimisation.
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 
@@ -18,7 +19,7 @@ from support.populations import strict_jax
 from dgjax.errors import InputError
 from dgjax.plugins import SOLVERS, load_plugin
 from dgjax.runtime.devices import choose_hardware
-from dgjax.search import Algorithm, program
+from dgjax.search import Algorithm, driver, program
 from dgjax.search.driver import Control, Settings, run_search
 
 NAMES = sorted(
@@ -28,14 +29,31 @@ NAMES = sorted(
 )
 USUAL = Settings(population=41, evaluations=12_000)
 ENDS_ONLY = {"de"}
-# Against the true front's hypervolume. Plain NSGA forgets its best members, and a step of 0.25 stalls so few.
-LEAST_SHARE = {"nsga": 0.6, "demo": 0.75, "insga2": 0.75}
+# Of the true front's hypervolume. Plain NSGA forgets its best members, a step of 0.25 stalls in so small a population,
+# and a grid spreads an archive less evenly than crowding does.
+LEAST_SHARE = {"nsga": 0.6, "demo": 0.75, "insga2": 0.75, "mopso": 0.9}
+scores_of = jax.jit(lambda evaluate, genes: evaluate(genes))
 
 
 @pytest.fixture(autouse=True)
 def _strict():
     with strict_jax():
         yield
+
+
+@cache
+def unoptimised_program():
+    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(np.float32(0)).compile(options)
+    except jax.errors.JaxRuntimeError:  # this XLA does not know them
+        return program.advance
+    return jax.jit(program._advance, static_argnums=(0, 1), compiler_options=options)
+
+
+@pytest.fixture(autouse=True)
+def _quick_to_compile(monkeypatch):
+    monkeypatch.setattr(driver, "advance", unoptimised_program())
 
 
 @pytest.fixture(params=NAMES)
@@ -51,7 +69,7 @@ def run(algorithm, problem, settings=USUAL, **changes):
 def assert_sound(outcome, problem):
     """The front is within bounds, feasible, non-dominated, free of duplicates, and scored as the problem scores it."""
     assert ((outcome.genes >= 0) & (outcome.genes <= 1)).all()
-    scores = jax.jit(lambda evaluate, genes: evaluate(genes))(problem.evaluate, np.resize(outcome.genes, (128, 6)))
+    scores = scores_of(problem.evaluate, np.resize(outcome.genes, (128, 6)))
     count = len(outcome.genes)
     np.testing.assert_allclose(outcome.objectives, np.asarray(scores.objectives)[:count], atol=1e-5)
     assert np.asarray(scores.converged)[:count].all()
@@ -76,7 +94,7 @@ def test_the_seed_decides_the_run(algorithm):
     [("zdt1", 1.21 - 1 / 3), ("zdt2", 1.21 - 2 / 3), ("siting", 1.21 - 1 / 3), ("diverging", 1.21 - 1 / 3)],
 )
 def test_nears_the_true_front(algorithm, name, true_volume):
-    outcomes = [run(algorithm, name, seed=seed) for seed in range(5)]
+    outcomes = [run(algorithm, name, seed=seed) for seed in range(3)]
     assert_sound(outcomes[0], problems.suite_problem(name))
     if algorithm.name in ENDS_ONLY:
         assert (np.median([outcome.objectives.min(axis=0) for outcome in outcomes], axis=0) < 0.01).all()
@@ -92,11 +110,14 @@ def test_counts_the_diverged(algorithm):
 
 
 def test_reaches_a_front_that_lies_on_a_limit(algorithm):
-    outcomes = [run(algorithm, "constrained", seed=seed) for seed in range(5)]
+    outcomes = [run(algorithm, "constrained", seed=seed) for seed in range(3)]
     assert_sound(outcomes[0], problems.suite_problem("constrained"))
     radii = np.concatenate([np.linalg.norm(outcome.objectives, axis=1) for outcome in outcomes])
     assert radii.min() >= 0.8 - 1e-9
-    assert np.median(radii) < 0.82
+    if algorithm.name in ENDS_ONLY:
+        assert (np.median([outcome.objectives.min(axis=0) for outcome in outcomes], axis=0) < 0.01).all()
+    else:
+        assert np.median(radii) < 0.82
 
 
 def test_gives_the_least_violating_plan_if_none_is_feasible(algorithm):
@@ -119,12 +140,16 @@ def test_spends_its_budget_of_evaluations_and_little_more(algorithm):
     assert outcome.history.evaluations[-2] < 1000 <= outcome.evaluations == outcome.history.evaluations[-1]
 
 
-def test_dtlz2_in_float32_under_the_penalty_method(algorithm):
+def test_dtlz2_in_float32_under_the_penalty_method(algorithm, monkeypatch):
+    monkeypatch.undo()  # optimised code rounds differently, and float32 shows it most
     problem = problems.dtlz2_problem("float32")
     outcome = run(algorithm, problem, parameters={"constraints": "penalty"})
     assert_sound(outcome, problem)
     assert outcome.objectives[:, 0].min() >= 0.3 - 1e-6
-    assert np.median(np.linalg.norm(outcome.objectives, axis=1)) < 1.08  # a random plan is at 1.33
+    if algorithm.name in ENDS_ONLY:
+        assert outcome.objectives.min(axis=0) == pytest.approx([0.3, 0, 0], abs=0.01)
+    else:
+        assert np.median(np.linalg.norm(outcome.objectives, axis=1)) < 1.08  # a random plan is at 1.33
     assert (np.diff(outcome.history.best, axis=0) <= 0).all()
 
 

@@ -1,0 +1,141 @@
+"""Representative days, the replay of a whole year, and the Monte Carlo check."""
+
+import numpy as np
+import pytest
+from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
+from scipy.optimize import brentq
+from scipy.stats import norm
+from support.studies import QUICK, everything, random_plans, two_bus_flow, two_buses
+
+import dgjax
+from dgjax.analysis.check import read_plan
+from dgjax.analysis.monte_carlo import monte_carlo
+from dgjax.analysis.replay import replay, replay_moments
+from dgjax.analysis.snapshots import snapshot_instance
+from dgjax.plans.carry_over import carry_over
+
+
+@pytest.fixture(scope="module")
+def solar69():
+    return dgjax.load_study("solar69")
+
+
+def test_representative_days_are_real_keep_the_extremes_and_fill_the_year(solar69):
+    year, days = solar69.timeline, solar69.periods
+    assert (len(year), len(days), days.hours.sum()) == (8760, 6 * 24, 8760)
+    assert days.load[0] == pytest.approx(year.load[0].reshape(365, 24)[np.unique(days.day)].ravel())
+    assert days.load.max() == year.load.max()
+    assert (days.availability - days.load).max() == (year.availability - year.load).max()
+    assert np.bincount(solar69.stand_in) == pytest.approx(days.hours)
+    assert days.hours @ days.load[0] == pytest.approx(year.load.sum(), rel=0.02)
+
+
+def table(component, first_id, rows, **columns):
+    array = initialize_array("input", component, rows)
+    for name, values in {"id": first_id + np.arange(rows), **columns}.items():
+        array[name] = values
+    return array
+
+
+def power_grid_model_year(feeder, p_kw, q_kvar):
+    buses, lines = len(feeder.buses), feeder.branches
+    ends = {f"{end}_node": [feeder.position(getattr(line, f"{end}_bus")) for line in lines] for end in ("from", "to")}
+    impedance = {"r1": [line.r_ohm for line in lines], "x1": [line.x_ohm for line in lines], "c1": 0, "tan1": 0}
+    model = PowerGridModel(
+        {
+            "node": table("node", 0, buses, u_rated=12660),
+            "line": table("line", 100, len(lines), from_status=1, to_status=1, **ends, **impedance),
+            "source": table("source", 200, 1, node=0, status=1, u_ref=1, sk=1e30),
+            "sym_load": table("sym_load", 300, buses, node=np.arange(buses), status=1, type=LoadGenType.const_power),
+        }
+    )
+    update = {
+        "sym_load": {"p_specified": np.ascontiguousarray(p_kw * 1e3), "q_specified": np.ascontiguousarray(q_kvar * 1e3)}
+    }
+    solved = model.calculate_power_flow(update_data=update, calculation_method=CalculationMethod.newton_raphson)
+    return solved["node"]["u_pu"], (solved["line"]["p_from"] + solved["line"]["p_to"]).sum(axis=1) / 1e3
+
+
+def test_the_replay_agrees_with_power_grid_model_in_every_hour(solar69):
+    sizes_kw, feeder = {"27": 1900, "61": 3000, "11": 500}, solar69.feeder
+    plan = read_plan(solar69, ",".join(f"{bus}:{kw}" for bus, kw in sizes_kw.items()))
+    load, sun = (np.array(series)[:, None] for series in (solar69.spec.periods.load, solar69.spec.unit[0].availability))
+    installed_kw = np.array([sizes_kw.get(bus, 0) for bus in feeder.buses])
+    v_pu, loss_kw = power_grid_model_year(
+        feeder, load * feeder.net_load_kw - sun * installed_kw, load * feeder.net_load_kvar
+    )
+
+    hourly, found = replay_moments(solar69, plan, snapshot_instance(solar69)), replay(solar69, plan)
+    assert hourly.loss_kw == pytest.approx(loss_kw, rel=1e-6)
+    assert hourly.v_max_pu == pytest.approx(v_pu.max(axis=1), abs=1e-7)
+    assert found.energy_loss_kwh == pytest.approx(loss_kw.sum(), rel=1e-7)
+    assert found.hours_in_violation == ((v_pu > 1.05) | (v_pu < 0.9)).any(axis=1).sum() > 100
+    assert found.violating_days[0] == v_pu.max(axis=1).argmax() // 24 + 1
+    assert found.estimated_loss_kwh == pytest.approx(
+        dgjax.check(solar69, "27:1900,61:3000,11:500").objectives["energy_loss"]
+    )
+
+
+def test_days_that_the_replay_finds_broken_are_added():
+    """Day 9 has the greatest surplus over the load, but day 5 has the most sun, which binds for a large plant."""
+    load, sun = np.tile([0.5, 0.6], (20, 1)), np.tile([0.0, 0.5], (20, 1))
+    load[2, 0], (load[8, 1], sun[8, 1]), (load[4, 1], sun[4, 1]) = 1.0, (0.1, 0.6), (0.6, 0.9)
+    periods = {"hours": 12, "load": load.ravel().tolist(), "representative_days": 1}
+    document = {
+        "objectives": ["hosting"],
+        "periods": periods,
+        "unit": [{"max_kw": 9000, "availability": sun.ravel().tolist()}],
+    }
+    study = dgjax.load_study(document, feeder=two_buses())
+
+    unmended = dgjax.solve(study.changed(periods={"replay_rounds": 0}), anchors=False, **QUICK).replay
+    assert (unmended.violating_days, unmended.hours_in_violation) == ([5], 12)
+    result = dgjax.solve(study, anchors=False, **QUICK)
+    assert (result.replay.added_days, result.replay.hours_in_violation) == ([5], 0)
+    fits_kw = brentq(lambda kw: two_bus_flow(600 - 0.9 * kw, 240)[0] - 1.05, 0, 9000)
+    assert result.recommended.objectives["hosting"] == pytest.approx(fits_kw, rel=0.01)
+
+
+def test_quarter_hours_reduce_too(tmp_path):
+    times = np.datetime64("2025-03-01T00:00") + np.arange(96 * 30) * np.timedelta64(15, "m")
+    load = np.random.default_rng(0).uniform(0.3, 1, len(times)).round(3)
+    (tmp_path / "month.csv").write_text("time,load\n" + "".join(f"{t},{x}\n" for t, x in zip(times, load, strict=True)))
+    periods = {"file": str(tmp_path / "month.csv"), "load": "load"}
+    document = {
+        "objectives": ["loss"],
+        "periods": periods,
+        "grid": {"price": [0.1] * 12 + [0.2] * 12},
+        "unit": [{"max_kw": 9}],
+    }
+    reduced = dgjax.load_study(document, feeder=two_buses()).periods
+    assert (reduced.steps, reduced.days, reduced.hours.sum(), reduced.load.max()) == (96, 8, 720, load.max())
+    assert reduced.price[:96].tolist() == [0.1] * 48 + [0.2] * 48
+
+
+def test_carrying_over_keeps_a_plan_and_its_rules():
+    study, random = everything().study, np.random.default_rng(0)
+    plan, same = random_plans(everything(), 1, seed=4), np.arange(len(study.periods))
+    for carried, planned in zip(
+        carry_over(study, plan, same, study.availability, study.load_factor), plan, strict=True
+    ):
+        assert carried == pytest.approx(planned, abs=1e-9)
+
+    availability, load_factor = (
+        each * random.uniform(0.1, 1, each.shape) for each in (study.availability, study.load_factor)
+    )
+    other = carry_over(study, plan, same, availability, load_factor)
+    assert (other.p_kw[0, :5] <= (plan.size_kw[0, :, None] * availability)[:5] + 1e-9).all()
+    least_kw, most_kw = study.shift_range_at(load_factor)
+    assert ((least_kw - 1e-9 <= other.shift_kw) & (other.shift_kw <= most_kw + 1e-9)).all()
+    assert (other.shift_kw * study.periods.duration).reshape(-1, 3).sum(axis=1) == pytest.approx(0, abs=1e-9)
+
+
+def test_the_monte_carlo_interval_holds_the_true_chance():
+    document = {"objectives": ["loss"], "limits": {"v_min": 0.975}, "unit": [{"max_kw": 500}]}
+    document |= {"scenario": [{"weight": 3}, {"load": 1.2}], "uncertainty": {"load_sd": 0.15, "generation_sd": 0}}
+    study = dgjax.load_study(document, feeder=two_buses())
+    critical = brentq(lambda load: two_bus_flow(1000 * load - 200, 400 * load)[0] - 0.975, 0.5, 2)
+    chance = 0.75 * norm.sf(critical, 1, 0.15) + 0.25 * norm.sf(critical / 1.2, 1, 0.15)
+    risk = monte_carlo(study, read_plan(study, "town:200"), 20_000)
+    assert risk.interval[0] < chance < risk.interval[1] < risk.interval[0] + 0.015
+    assert risk.share_of_hours == pytest.approx(risk.chance)

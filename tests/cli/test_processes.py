@@ -1,0 +1,89 @@
+"""The command line as real processes: killed, interrupted, spread over two hosts, and started again."""
+
+import os
+import signal
+import socket
+import time
+
+import pytest
+from support.flow_processes import finish, start_python
+
+import dgjax
+
+SOLVE = ("-m", "dgjax", "solve", "siting33", "--solver", "nsga2", "--no-anchors", "--population", 60)
+LONG = (*SOLVE, "--generations", 20_000)
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return {"DGJAX_CACHE_DIR": tmp_path_factory.mktemp("cache")}
+
+
+def running(folder, cache, *arguments):
+    """A solve that has written its first checkpoint."""
+    process = start_python(*arguments, "--out", folder, **cache)
+    while not (folder / "checkpoint.npz").exists():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.02)
+    return process
+
+
+def test_a_killed_run_resumes_to_the_front_of_an_unbroken_one(tmp_path, cache):
+    process = running(tmp_path / "broken", cache, *LONG)
+    process.kill()
+    process.communicate()
+    assert not (tmp_path / "broken" / "result.json").exists()
+    resumed = start_python(*LONG, "--out", tmp_path / "broken", "--resume", **cache)
+    finish(resumed, start_python(*LONG, "--out", tmp_path / "whole", **cache))
+    assert dgjax.load_result(tmp_path / "broken").front == dgjax.load_result(tmp_path / "whole").front
+
+
+def test_ctrl_c_keeps_the_front_so_far(tmp_path, cache):
+    process = running(tmp_path, cache, *SOLVE, "--generations", 10**8)
+    process.send_signal(signal.SIGINT)
+    out, err = process.communicate(timeout=120)
+    result = dgjax.load_result(tmp_path)
+    assert (process.returncode, result.search.stopped, result.feasible) == (130, "interrupted", True)
+    assert "Recommended plan" in out
+    assert "Traceback" not in err
+
+
+def test_a_new_seed_and_generation_count_compile_nothing(tmp_path, cache):
+    finish(start_python(*SOLVE, "--generations", 20, "--out", tmp_path, **cache))
+    before = {path.name for path in cache["DGJAX_CACHE_DIR"].rglob("*")}
+    finish(start_python(*SOLVE, "--generations", 33, "--seed", 7, "--out", tmp_path, **cache))
+    assert len(before) > 2
+    assert {path.name for path in cache["DGJAX_CACHE_DIR"].rglob("*")} == before
+
+
+def test_two_hosts_complete_a_solve_with_the_front_of_one(tmp_path, cache):
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        hosts = {
+            "DGJAX_COORDINATOR": f"127.0.0.1:{unused.getsockname()[1]}",
+            "DGJAX_PROCESSES": 2,
+            "JAX_NUM_CPU_DEVICES": 1,
+        }
+    flags = (*SOLVE, "--generations", 20, "--out")
+    lead, other = finish(
+        *(start_python(*flags, tmp_path / f"host{k}", DGJAX_PROCESS_ID=k, **hosts, **cache) for k in (0, 1))
+    )
+    assert ("Recommended plan" in lead[0], "Recommended plan" in other[0], (tmp_path / "host1").exists()) == (
+        True,
+        False,
+        False,
+    )
+    finish(start_python(*flags, tmp_path / "alone", **cache))
+    shared, alone = (
+        [list(plan.objectives.values()) for plan in dgjax.load_result(tmp_path / name).front]
+        for name in ("host0", "alone")
+    )
+    assert shared == [pytest.approx(row, rel=1e-6) for row in alone]
+
+
+def test_help_imports_nothing_heavy():
+    [(out, err)] = finish(start_python("-X", "importtime", "-m", "dgjax", "--help"))
+    imported = {line.rpartition("|")[2].strip() for line in err.splitlines()}
+    assert "solve" in out
+    assert "typer" in imported
+    assert not imported & {"jax", "numpy", "pyomo", "pydantic"}
