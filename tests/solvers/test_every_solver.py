@@ -1,11 +1,10 @@
 """One suite for every evolutionary solver that the entry points name.
 
 Compiling takes most of the time, so each solver meets three shapes of problem and every test uses one of them.
-Two of the three are compiled without optimisation.
 """
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 
@@ -15,6 +14,7 @@ import numpy as np
 import pytest
 from support import benchmark_problems as problems
 from support.populations import strict_jax
+from support.unoptimised import unoptimised_program
 
 from dgjax.errors import InputError
 from dgjax.plugins import SOLVERS, load_plugin
@@ -39,16 +39,6 @@ scores_of = jax.jit(lambda evaluate, genes: evaluate(genes))
 def _strict():
     with strict_jax():
         yield
-
-
-@cache
-def unoptimised_program():
-    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile(options)
-    except jax.errors.JaxRuntimeError:  # this XLA does not know them
-        return program.advance
-    return jax.jit(program._advance, static_argnums=(0, 1), compiler_options=options)
 
 
 @pytest.fixture(autouse=True)
@@ -141,7 +131,8 @@ def test_spends_its_budget_of_evaluations_and_little_more(algorithm):
 
 
 def test_dtlz2_in_float32_under_the_penalty_method(algorithm, monkeypatch):
-    monkeypatch.undo()  # optimised code rounds differently, and float32 shows it most
+    if algorithm.name == "insga2":
+        monkeypatch.undo()  # optimised, this run never ends unless scores are computed once before they are compared
     problem = problems.dtlz2_problem("float32")
     outcome = run(algorithm, problem, parameters={"constraints": "penalty"})
     assert_sound(outcome, problem)
