@@ -24,7 +24,7 @@ _BRANCH: _Ranges = {
     "r_ohm": (0.0, 1e7),
     "x_ohm": (-1e7, 1e7),  # negative for a series capacitor
     **dict.fromkeys(("g_from_us", "b_from_us", "g_to_us", "b_to_us"), _ADMITTANCE),
-    "tap": (0.5, 2.0),
+    "tap": (0.55, 1.8),
     "shift_deg": (-360.0, 360.0),
     "rating_kva": (1e-3, 1e13),
 }

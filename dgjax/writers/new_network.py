@@ -1,13 +1,15 @@
 """A pandapower network with the same power flow as a feeder that came from somewhere else."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-from dgjax.errors import InputError
 from dgjax.feeder.feeder import Branch, Bus, Feeder
+from dgjax.feeder.network import network_of
 
 _UNLIMITED_KA = 99_999.0  # pandapower needs a rating, and its own converters use this one for none
 _BASE_MVA = 1.0
+_NEGLIGIBLE_PU = 1e-7  # below this, rounding alone is more than the tolerance of `runpp`
 
 
 def build_network(feeder: Feeder) -> Any:
@@ -23,12 +25,16 @@ def build_network(feeder: Feeder) -> Any:
     for source in feeder.sources:
         pp.create_ext_grid(net, feeder.position(source.bus), vm_pu=source.v_pu, va_degree=source.angle_deg)
     _add_injections(pp, net, buses)
-    lines = []
+    lines, has_zip_loads = [], _has_zip_loads(feeder)
     for branch in feeder.branches:
         ends = feeder.position(branch.from_bus), feeder.position(branch.to_bus)
         kv = buses[ends[0]].kv, buses[ends[1]].kv
         is_plain = branch.tap == 1 and branch.shift_deg == 0 and kv[0] == kv[1]
-        if is_plain and branch.r_ohm == branch.x_ohm == 0:
+        least_ohm = _NEGLIGIBLE_PU * kv[1] ** 2 / _BASE_MVA
+        is_ideal = math.hypot(branch.r_ohm, branch.x_ohm) < least_ohm
+        if is_ideal and (has_zip_loads or not is_plain):  # buses that a switch joins would share one load model
+            branch, is_ideal = replace(branch, x_ohm=10 * least_ohm), False
+        if is_ideal:
             pp.create_switch(net, *ends, et="b", closed=branch.closed, name=branch.label)
             _add_legs(pp, net, branch, ends, kv[1], branch.leg_us)
         elif is_plain and branch.leg_us[0] == branch.leg_us[1]:
@@ -47,11 +53,17 @@ def _solver_options(feeder: Feeder, lines: list[Branch]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     if any(line.x_ohm == 0 for line in lines):  # its first angles come from a DC flow, which divides by X
         options |= {"init_vm_pu": "flat", "init_va_degree": "flat"}
+        if not network_of(feeder).links:  # then phase shifts change nothing, and would spoil the flat start
+            options["calculate_voltage_angles"] = False
     if any(branch.tap != 1 for branch in feeder.branches) and (flows := power_flow(feeder)).converged[0]:
         options["init_vm_pu"] = flows.v_pu[0].tolist()  # from a flat start, a regulator carries an absurd current
-    if any(bus.z_share_p or bus.i_share_p or bus.z_share_q or bus.i_share_q for bus in feeder.bus_data):
+    if _has_zip_loads(feeder):
         options["max_iteration"] = 100  # its Jacobian leaves out the loads' dependence on voltage
     return options
+
+
+def _has_zip_loads(feeder: Feeder) -> bool:
+    return any(bus.z_share_p or bus.i_share_p or bus.z_share_q or bus.i_share_q for bus in feeder.bus_data)
 
 
 def _add_injections(pp: Any, net: Any, buses: tuple[Bus, ...]) -> None:
@@ -95,10 +107,6 @@ def _add_lines(pp: Any, net: Any, feeder: Feeder, lines: list[Branch]) -> None:
 
 
 def _add_transformer(pp: Any, net: Any, branch: Branch, ends: tuple[int, int], kv: tuple[float, float]) -> None:
-    if branch.r_ohm == branch.x_ohm == 0:
-        raise InputError(
-            "is a transformer with no impedance, which pandapower cannot solve", place=f"branch {branch.label}"
-        )
     mva = branch.rating_kva / 1e3 if branch.rating_kva else _UNLIMITED_KA
     percent = 100 * mva / kv[1] ** 2
     pp.create_transformer_from_parameters(

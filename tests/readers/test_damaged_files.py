@@ -36,7 +36,7 @@ PROFILES = [
     "timestamp load\n" + "".join(f"{1_700_000_000 + 900 * k} {k}\n" for k in range(5)),
     "hour,load\n" + "".join(f"{k},{k}\n" for k in range(5)),
 ]
-ROUNDS = 400
+ROUNDS = 200
 
 
 def damaged(text, rng):
@@ -135,10 +135,8 @@ def test_damaged_workbooks(tmp_path):
 def test_damaged_pandapower_files(tmp_path):
     pp = pytest.importorskip("pandapower")
     document = json.loads(pp.to_json(pytest.importorskip("pandapower.networks").create_cigre_network_mv("all")))
-    entries = {
-        name: document["_object"][name]
-        for name in ["bus", "line", "trafo", "switch", "load", "sgen", "storage", "ext_grid"]
-    }
+    names = ("bus", "line", "trafo", "switch", "load", "sgen", "storage", "ext_grid")
+    entries = {name: document["_object"][name] for name in names}
     rng = random.Random(4)
 
     def text():

@@ -1,7 +1,9 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support.feeder_files import SMALL_CASE, SMALL_TABLE, matpower_case, write, write_workbook
@@ -11,9 +13,12 @@ from dgjax.analysis.base_case import solve_base_case
 from dgjax.feeder import limits
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import validated
-from dgjax.readers.flags import DESCRIPTIONS
+from dgjax.readers.flags import DESCRIPTIONS, flag
 from dgjax.readers.load import bundled_feeders, read_feeder
-from dgjax.readers.options import ReadOptions
+from dgjax.readers.options import ProfileOptions, ReadOptions
+from dgjax.readers.profiles import read_profile
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def dgjax(*arguments):
@@ -147,3 +152,13 @@ def test_flow_asks_for_a_flag_and_then_reports(tmp_path):
     answered = dgjax("flow", path, "--kv", 11)
     assert "at bus [red]{x}" in answered.stdout
     assert "1 branch(es) above their rating, worst first: 1 (200%)" in answered.stdout
+
+
+def test_the_manuals_examples_and_options(tmp_path):
+    feeders, profiles = ((DOCS / name).read_text(encoding="utf-8") for name in ("feeders.md", "profiles.md"))
+    tables = [re.search("```csv\n(.*?)```", page, re.DOTALL)[1] for page in (feeders, profiles)]
+    assert load_feeder(write(tmp_path, "feeder.csv", tables[0]), kv=11).net_load_kw.tolist() == [0, 1000, 900, 60]
+    assert read_profile(write(tmp_path, "profile.csv", tables[1])).column("demand").tolist() == [0.62, 0.58, 0.55]
+    assert [name for name in DESCRIPTIONS if f"`{flag(name)} " not in feeders] == []
+    assert [name for name in ProfileOptions.model_fields if f"| `{name}` |" not in profiles] == []
+    assert [name for name in bundled_feeders() if f"`{name}`" not in feeders] == []

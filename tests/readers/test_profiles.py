@@ -122,6 +122,13 @@ def test_gaps_are_refused_or_reported(tmp_path, gaps, filled, row):
     assert len(profile.warnings) == 1
 
 
+def test_a_typical_year_joins_months_of_different_years(tmp_path):
+    days = [datetime(2001, 1, 1) + timedelta(k) for k in range(365)]
+    profile = read(tmp_path, table(times=[day.replace(year=2005 + day.month % 5) for day in days], values=range(365)))
+    assert (profile.step_hours, profile.column("load").tolist()) == (24, list(range(365)))
+    assert "typical year" in profile.warnings[0]
+
+
 def test_duplicates_are_refused_or_reported(tmp_path):
     text = table() + "2024-05-14 02:00:00,0.75\n"
     with pytest.raises(InputError, match="line 7: duplicate times: 2024-05-14 02:00"):

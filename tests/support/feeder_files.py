@@ -89,7 +89,7 @@ def run_pandapower(net):
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        pp.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=50)
+        pp.runpp(net, numba=False, max_iteration=50)
     return 1e3 * sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
 
 

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import pytest
-from support.feeder_files import BALANCED_CIRCUIT, matpower_case, run_opendss, run_pandapower, write
+from support.feeder_files import BALANCED_CIRCUIT, matpower_case, run_opendss, run_pandapower, shared, write
 
 from dgjax import InputError, load_feeder, power_flow
 from dgjax.writers.export import PlacedUnit, export_plan, to_pandapower
@@ -121,3 +121,10 @@ def test_names_are_inert_in_opendss(tmp_path):
 def test_faults_are_named(tmp_path, unit, name, message):
     with pytest.raises(InputError, match=message):
         export_plan(load_feeder("ieee33"), [unit], tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["13Bus/IEEE13Nodeckt.dss", "123Bus/IEEE123Master.dss"])
+def test_regulators_and_ideal_switches_converge_in_pandapower(pp, name):
+    pytest.importorskip("opendssdirect")
+    feeder = load_feeder(shared(f"feeders/opendss/{name}"))
+    assert run_pandapower(to_pandapower(feeder, [])) == pytest.approx(power_flow(feeder).loss_kw[0], rel=1e-4)

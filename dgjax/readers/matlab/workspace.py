@@ -10,7 +10,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
-from dgjax.feeder.limits import MAX_CELLS
+from dgjax.feeder.limits import MAX_CELLS, MAX_VARIABLES
 from dgjax.readers.matlab.expressions import NAME, CannotFollowError, subscripts
 from dgjax.readers.matlab.literals import value_of
 from dgjax.readers.matlab.statements import Statement, statements
@@ -44,6 +44,7 @@ _HARMLESS = re.compile(
     r"clc|clear|clearvars|close|format|tic|toc|disp|display|fprintf|warning|figure|plot|bar|stem|subplot|hold|grid|"
     r"title|[xy]label|[xy]lim|axis|legend|break|continue|global|runpf|savecase"
 )
+_MOST_WORK = 5 * MAX_CELLS
 _EQUALS = re.compile(r"(?<![~<>=!])=(?!=)")
 
 
@@ -52,7 +53,7 @@ class Workspace:
         self.outputs: list[str] = []  # of the file's function
         self._file = file
         self._values: dict[str, Floats | InputError] = {}
-        self._cells_made = 0
+        self._work = 0
         try:
             self._follow(text)
         except InputError as error:
@@ -71,8 +72,10 @@ class Workspace:
     def _follow(self, text: str) -> None:
         blocks, doubt = 0, ""
         for count, statement in enumerate(statements(text)):
-            if self._cells_made > 3 * MAX_CELLS:
-                raise InputError(f"computes more than {3 * MAX_CELLS:,} numbers", place=f"line {statement.line}")
+            self._work += len(self._values)
+            if self._work > _MOST_WORK or len(self._values) > MAX_VARIABLES:
+                cause = f"is beyond the limit of {MAX_VARIABLES:,} variables and {_MOST_WORK:,} computed numbers"
+                raise InputError(cause, place=f"line {statement.line}")
             word = re.split(r"\W", statement.text, maxsplit=1)[0]
             if (word == "function" and count) or (word == "return" and not blocks):
                 return
@@ -130,7 +133,7 @@ class Workspace:
         if subscript:
             value = self._with_part(name, subscript, value, deleting=source.startswith("[") and not value.size)
         self._replace(name, value)
-        self._cells_made += value.size
+        self._work += value.size
 
     def _with_part(self, name: str, subscript: str, value: Floats, deleting: bool) -> Floats:
         if (matrix := self.get(name)) is None:
@@ -148,8 +151,10 @@ class Workspace:
     def _spoil(self, names: list[str], statement: Statement, reason: str, only_first: bool = False) -> None:
         shown = " ".join(statement.text[:200].split())[:60]
         error = InputError(f"cannot follow `{shown}`: {reason}", place=f"line {statement.line}")
-        for name in names[:1] if only_first else names:
+        names = names[:1] if only_first else names
+        for name in {*names} & {known.partition(".")[0] for known in self._values if "." in known}:
             self._replace(name, error)
+        self._values |= dict.fromkeys(names, error)
 
     def _replace(self, name: str, value: Floats | InputError) -> None:
         """Set a variable, which also does away with any fields that it had."""

@@ -17,7 +17,7 @@ from dgjax.readers.opendss.circuit import SolvedBus
 from dgjax.readers.opendss.equivalent import balanced_equivalent
 from dgjax.readers.text import read_bytes
 
-_TIME_LIMIT_S = 300
+_TIME_LIMIT_S = 600
 # Differences beyond these can change which plan is best, or whether it keeps its limits.
 _LOSS_TOLERANCE, _VOLTAGE_TOLERANCE_PU = 0.02, 0.005
 

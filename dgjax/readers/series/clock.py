@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -15,6 +15,7 @@ from dgjax.readers.sheets.stamps import Day, Stamp, stamp
 
 DAY, HOUR = 86_400, 3_600
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30).toordinal() * DAY, date(1970, 1, 1).toordinal() * DAY
+_TYPICAL_YEAR = 2001
 _TIME_HEADER = re.compile(r"(utc|local|unix)?(date|time|datetime|timestamp|epoch|datum|zeit|fecha)(utc|local|s|ms)?")
 _HOUR_HEADER = re.compile(r"hour(ofday|ending|beginning)?|hr|h|he|timeh|stunde|hora|heure")
 
@@ -29,6 +30,28 @@ class Clock:
 
 
 def read_clock(series: Series, day_first: bool | None) -> Clock | None:
+    clock = _as_written(series, day_first)
+    return _as_typical_year(clock) if clock and clock.dated else clock
+
+
+def _as_typical_year(clock: Clock) -> Clock:
+    """Weather files take each month from a different year. Those are joined into one year, of 365 days."""
+    if np.count_nonzero(np.abs(np.diff(clock.seconds)) > 300 * DAY) < 2:
+        return clock
+    ordinals, row_day = np.unique(clock.seconds // DAY, return_inverse=True)
+    dates = [date.fromordinal(int(ordinal)) for ordinal in ordinals]
+    year_of_month = {day.month: day.year for day in dates}
+    if any((day.month, day.day) == (2, 29) or day.year != year_of_month[day.month] for day in dates):
+        return clock
+    days = np.array([day.replace(year=_TYPICAL_YEAR).toordinal() for day in dates])[row_day]
+    seconds = days * DAY + clock.seconds % DAY
+    if len(set(np.diff(seconds).tolist())) > 1 or seconds[1] <= seconds[0]:
+        return clock
+    doubt = f"The months come from different years, so they are read as one typical year, dated {_TYPICAL_YEAR}."
+    return replace(clock, seconds=seconds, warnings=[*clock.warnings, doubt])
+
+
+def _as_written(series: Series, day_first: bool | None) -> Clock | None:
     names = [re.sub(r"[\W_]", "", header.lower()) for header in series.headers]
     numeric = {name: k for k, name in reversed(list(enumerate(names))) if series.kinds[k] == NUMBER}
     hour = next((k for name, k in numeric.items() if _HOUR_HEADER.fullmatch(name)), None)

@@ -91,7 +91,10 @@ def _body(grid: Grid, rows: list[Row], header: Row | None, kinds: str, notes: li
         return len(row.filled) == 1 and _kind(row.filled[0]) == TEXT and len(kinds.replace(BLANK, "")) > 1
 
     def is_skipped(row: Row) -> bool:
-        is_error_value = is_missing(row.filled[0]) or re.fullmatch(r"#[A-Z/0]+[!?]", as_text(row.filled[0]))
+        first = as_text(row.filled[0])
+        if first[0].isdigit():
+            return False
+        is_error_value = is_missing(first) or re.fullmatch(r"#[A-Z/0]+[!?]", first)
         repeats_header = header is not None and row.cells == header.cells
         return repeats_header or (row.is_comment and not is_error_value) or row.is_summary or is_remark(row)
 

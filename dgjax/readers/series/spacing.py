@@ -64,9 +64,10 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
         warnings.append(f"Rows with duplicate times are averaged: {moments(duplicated)}.")
     if (missing := (counts == 0) & ~skipped).any():
         gaps = f"{missing.sum():,} row(s) are missing, in gaps from {moments(missing)}"
-        if options.gaps == "refuse":
+        if options.gaps == "refuse" or missing.mean() > 0.5:
             row = series.rows[int(np.argmax(slots == np.argmax(missing) - 1))]
-            raise series.grid.error(f"{gaps}. {HOW_TO_FILL}", row)
+            remedy = HOW_TO_FILL if missing.mean() <= 0.5 else "That is too many to fill: check the dates."
+            raise series.grid.error(f"{gaps}. {remedy}", row)
         warnings.append(f"{gaps}. They are {FILLED[options.gaps]}.")
     if np.any((np.diff(slots) < 0) & ~repeated[slots[1:]]):
         warnings.append("The rows are not in order of time, and have been sorted.")

@@ -71,7 +71,9 @@ def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
             yield row_of(number, [tidy(cell) for cell in cells])
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError("a quotation mark opens and does not close", file=path, place=f"line {number}") from None
+        raise InputError(
+            "a quotation mark opens and does not close, or a cell is far too long", file=path, place=f"line {number}"
+        ) from None
 
 
 def _check_quotes(cells: list[str], delimiter: str) -> None:

@@ -108,7 +108,7 @@ def _sources(
     labels: list[str], lines: list[Table], listings: list[_Listing], converter: Converter
 ) -> tuple[Source, ...]:
     file, named = lines[0].grid.file, converter.options.source_bus
-    buses = list(dict.fromkeys(bus for listing in listings for bus in marked_sources(*listing)))
+    buses = list(dict.fromkeys(bus for listing in listings for bus in marked_sources(*listing, converter.report)))
     if named:
         buses = named_sources(named, labels, file)
     elif not buses:

@@ -128,6 +128,13 @@ class BusTotals:
         return loads
 
     def _powers(self, table: Table) -> tuple[Floats, Floats]:
+        if table.has("p") and table.has("s"):  # beside a branch, a column in kVA could also be its rating
+            use = (
+                "not read, since P and Q give the loads"
+                if table.has("q", "pf")
+                else "read as the loads' apparent power"
+            )
+            self._converter.report.warnings.append(f"Column '{table.all('s')[0].header}' is {use}.")
         if table.has("p") and table.has("q"):
             return self._values(table, "p", np.nan), self._values(table, "q", np.nan)
         if not table.has("p", "s"):

@@ -1,5 +1,6 @@
 """Which files, sheets and tables make up a feeder."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,7 +46,7 @@ def gather_tables(path: Path, options: ReadOptions, report: Report) -> list[Tabl
     if options.bus_table:
         grids += _grids(Path(options.bus_table), options)
     tables = _tables(grids, options)
-    if not (path.is_dir() or options.bus_table or _is_whole(tables)) and (partners := _partners(path)):
+    if not (os.path.isdir(path) or options.bus_table or _is_whole(tables)) and (partners := _partners(path)):  # noqa: PTH112
         report.notes.append(f"Also read, from beside {path.name}: {some_of([file.name for file in partners])}.")
         grids += [grid for partner in partners for grid in _grids(partner, options)]
         tables = _tables(grids, options)
@@ -59,7 +60,7 @@ def gather_tables(path: Path, options: ReadOptions, report: Report) -> list[Tabl
 
 
 def _grids(path: Path, options: ReadOptions) -> list[Grid]:
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112
         files = [file for file in _listing(path) if file.suffix.lower() in TABLE_SUFFIXES and file.stat().st_size]
         if not files:
             raise InputError("this folder holds no tables. Name the feeder's own file.", file=path)
@@ -193,7 +194,8 @@ def _check_one_of_each(tables: list[Table], options: ReadOptions) -> None:
             ]
             raise InputError(
                 f"several tables hold {what}: {some_of([table.grid.name for table in rivals])}. Name those to read, "
-                f"like {_choosing(kept)}; tables named together add up.",
+                f"like {_choosing(kept)}; tables named together add up. "
+                "To leave out a column, give --columns skip=HEADER.",
                 file=rivals[0].grid.file,
             )
 

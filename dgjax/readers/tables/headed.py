@@ -12,6 +12,7 @@ from dgjax.readers.tables.naming import IGNORED, Naming, folded
 from dgjax.readers.tables.table import Column, Table, unit_in
 
 _BUS_ROLES = set(ROLES[ROLES.index("type") :])
+_MOST_REMARKS = 30  # below a total that has no label
 _FIGURE = re.compile(r"\W{0,2}\d")
 _FIGURES = ("r", "x", "p", "q", "s", "kv", "generation_p", "capacitor")
 # On a sheet with one of these names, P and Q are not loads.
@@ -40,7 +41,7 @@ def _headers(grid: Grid, namings: tuple[Naming, Naming]) -> Iterator[tuple[int, 
     last: list[Column] | None = None
     last_at = -2
     for at, row in enumerate(grid.rows):
-        if at == last_at + 1 or len(row.cells) < 2 or not _is_wordy(row):
+        if at == last_at + 1 or len(row.cells) < 2 or not _may_be_header(row, namings):
             continue
         for naming, wants_branches in zip(namings, (True, False), strict=True):
             columns = _columns(grid, at, naming)
@@ -54,7 +55,12 @@ def _headers(grid: Grid, namings: tuple[Naming, Naming]) -> Iterator[tuple[int, 
                 break
 
 
-def _is_wordy(row: Row) -> bool:
+def _may_be_header(row: Row, namings: tuple[Naming, Naming]) -> bool:
+    words = [cell for cell in row.cells if isinstance(cell, str) and cell and not cell[0].isdigit()]
+    if 2 * len(words) < len(row.filled) or not (
+        any(naming.by_header for naming in namings) or any(map(meaning_of, set(words)))
+    ):
+        return False
     return 3 * sum(map(is_number, row.filled)) < len(row.filled)
 
 
@@ -132,7 +138,7 @@ def with_body(table: Table) -> Table:
     rows: list[Row] = []
     titles = list(table.titles)
     for row in table.rows:
-        if _is_data(row, rows, keys, figures):
+        if _is_data(row, rows, keys, figures, is_near_end=len(table.rows) - len(rows) < _MOST_REMARKS):
             rows.append(row)
         elif not row.is_summary:
             titles.append(" ".join(map(as_text, row.filled)))
@@ -141,7 +147,7 @@ def with_body(table: Table) -> Table:
     return replace(table, columns=used, rows=rows, titles=titles, unused=unused)
 
 
-def _is_data(row: Row, above: list[Row], keys: list[int], figures: list[int]) -> bool:
+def _is_data(row: Row, above: list[Row], keys: list[int], figures: list[int], is_near_end: bool) -> bool:
     """A damaged row counts as data, so that it is reported and not skipped."""
     labels = [row.at(position) for position in keys if row.at(position) != ""]
     has_figure = any(_FIGURE.match(as_text(row.at(position))) for position in figures)
@@ -150,7 +156,7 @@ def _is_data(row: Row, above: list[Row], keys: list[int], figures: list[int]) ->
     if row.is_summary:
         return has_figure and len(labels) > 1
     if not labels:
-        return has_figure and bool(above) and not _is_sum(row, above, figures)
+        return has_figure and bool(above) and not (is_near_end and _is_sum(row, above, figures))
     if has_figure:
         return True
     texts = [as_text(cell) for cell in row.filled]

@@ -20,7 +20,7 @@ _FIGURE = r"(\d+(?:[.,]\d{1,2}|\.\d+)?)(?![\d^²]|[.,]\d)"
 _BASE_MVA = re.compile(
     rf"(?:base[ _]?mva|mva[ _]?base)\W{{0,4}}{_FIGURE}|base\w*(?: power)?\W{{1,4}}{_FIGURE} ?mva|{_FIGURE} ?mva base"
 )
-_KV = re.compile(rf"(?:base[ _]?kv|kv[ _]?base|voltage \(kv\))\W{{0,4}}{_FIGURE}|(?<![\d.,]){_FIGURE} ?kv\b")
+_KV = re.compile(rf"(?:base[ _]?kv|kv[ _]?base|voltage \(kv\))\W{{0,4}}{_FIGURE}|(?<![\d.,/])(?<!/ ){_FIGURE} ?kv\b")
 _OTHER_UNITS = {
     "impedance_unit": re.compile(r"\bp\.?u\b|per.unit|/ ?(km|mi|kft)|per (km|mile)|\bmva\b"),
     "power_unit": re.compile(r"\bp\.?u\b|per.unit|\bmw\b|\bmvar\b|\bwatts?\b"),

@@ -13,7 +13,7 @@ _SOURCE = re.compile(r"(source|slack|swing|substation|sub|ref|reference|grid|ext
 _CONTROLLED = re.compile(r"pv|pvbus|gen|generator|voltagecontrolled")
 
 
-def marked_sources(table: Table, buses: list[str]) -> list[str]:
+def marked_sources(table: Table, buses: list[str], report: Report) -> list[str]:
     """The sources according to a table's column of types. `buses` has each row's bus."""
     if not table.has("type"):
         return []
@@ -35,6 +35,11 @@ def marked_sources(table: Table, buses: list[str]) -> list[str]:
             raise table.error(f"bus {bus} has the unknown type {word}", row, column)
         if bus and (is_special or _SOURCE.fullmatch(word)):
             sources.append(bus)
+    if len(sources) > 1 and load_code:
+        report.warnings.append(
+            f"The codes in column '{column.header}' are taken to mark the sources: {some_of(sources)}. If they mean "
+            f"something else, give {table.naming('skip', column)}."
+        )
     return sources
 
 

@@ -13,6 +13,7 @@ from dgjax.readers.tables.headers import UNITS
 from dgjax.readers.tables.units import Unit, squashed
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0{1,2}")
+_LARGEST = 1e40
 _NOTHING = ("", "-", "--", "–", "—")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]\D{0,15})")
 _YES, _NO = (
@@ -100,6 +101,8 @@ class Table:
             raise self.error(cause, row, column) from None
         if value is None and not (is_missing(cell) and column.role in ("rating", "x_coordinate", "y_coordinate")):
             raise self.error(f"'{as_text(cell)[:40]}' is not a number", row, column)
+        if value and not 1 / _LARGEST < abs(value) < _LARGEST:
+            raise self.error(f"{value:g} is too {'large' if abs(value) > 1 else 'small'} to be right", row, column)
         return value
 
 
