@@ -1,11 +1,12 @@
 """Reverse-mode derivatives of a converged flow, by the implicit function theorem.
 
-The solution satisfies U = F(U, d) for the demand d, and the state is G(U, d). For a cotangent g of the state,
+At the solution the nodes draw the currents I = I(d, U) for the demand d, the network's response R(I) holds U, and the
+state is G(R). For a cotangent g of the state, the cotangent y of the currents satisfies
 
-    λ = (∂G/∂U)ᵀ·g + (∂F/∂U)ᵀ·λ        gradient = (∂G/∂d)ᵀ·g + (∂F/∂d)ᵀ·λ
+    y = (∂R/∂I)ᵀ·((∂G/∂R)ᵀ·g + (∂I/∂U)ᵀ·y)        and the gradient is (∂I/∂d)ᵀ·y
 
-λ is found by iteration, which converges as fast as the flow itself. F and G are those of the current-injection
-method whichever kernel found the solution, so no iteration of the forward solve is stored.
+Iteration finds y as fast as the current-injection method finds U. It starts from the state alone, so it serves every
+kernel and no iteration of the forward solve is stored.
 """
 
 from functools import partial
@@ -16,42 +17,33 @@ from jax import Array, lax
 
 from dgjax.flow.circuit import FlowKernel
 from dgjax.flow.iteration import iterate
-from dgjax.flow.phasor import next_voltage, state_at
+from dgjax.flow.phasor import drawn_current, largest_magnitude, respond, state_of
 from dgjax.flow.state import Demand, State
 from dgjax.flow.tree import sum_above
 
 
-def demand_cotangent(kernel: FlowKernel, given: Demand, state: State, cotangent: State) -> Demand:
+def demand_cotangent(kernel: FlowKernel, demand: Demand, state: State, cotangent: State) -> Demand:
     """The gradient with respect to the referred demand; zero for a flow that did not converge."""
     u = _phasors(kernel, state)
-    demand = jax.tree.map(lambda part: jnp.broadcast_to(part, u.shape), given)
+    each_flows_own = jax.tree.map(lambda part: jnp.broadcast_to(part, u.shape), demand)
+    drawn, through_demand = jax.vjp(drawn_current, each_flows_own, u)
+    response, through_network = jax.vjp(partial(respond, kernel), drawn)
+    _, through_state = jax.vjp(lambda response: state_of(kernel, response, state.converged)[:-1], response)
+    (direct,) = through_state(tuple(cotangent[:-1]))
 
-    def mask(gradient: Array, part: Array) -> Array:
+    def step(y: Array, active: Array) -> tuple[Array, Array]:
+        (updated,) = through_network(direct._replace(u=direct.u + through_demand(y)[1]))
+        size = largest_magnitude(updated)
+        change = jnp.where(state.converged & (size > 0), largest_magnitude(updated - y) / size, 0)
+        return jnp.where(active, updated, y), change
+
+    def where_converged(gradient: Array, part: Array) -> Array:
         gradient = jnp.where(state.converged, gradient, 0)
         return gradient if part.shape == u.shape else gradient.sum(axis=1, keepdims=True)
 
-    def voltage_and_state(demand: Demand, u: Array) -> tuple[Array, tuple[Array, ...]]:
-        return next_voltage(kernel, demand, u), state_at(kernel, demand, u, state.converged)[:-1]
-
-    _, pull_back = jax.vjp(voltage_and_state, demand, u)
-    _, direct = pull_back((jnp.zeros_like(u), tuple(cotangent[:-1])))
-    multiplier = _solve_multiplier(kernel, demand, u, direct, state.converged)
-    gradient, _ = pull_back((multiplier, tuple(cotangent[:-1])))
-    masked: Demand = jax.tree.map(mask, gradient, given)
-    return masked
-
-
-def _solve_multiplier(kernel: FlowKernel, demand: Demand, u: Array, direct: Array, converged: Array) -> Array:
-    _, pull_back = jax.vjp(partial(next_voltage, kernel, demand), u)
-    # F contracts in the largest magnitude, so its transpose contracts in their sum.
-    size = jnp.abs(direct).sum(axis=0)
-
-    def step(multiplier: Array, active: Array) -> tuple[Array, Array]:
-        updated = direct + pull_back(multiplier)[0]
-        change = jnp.where(converged & (size > 0), jnp.abs(updated - multiplier).sum(axis=0) / size, 0)
-        return jnp.where(active, updated, multiplier), change
-
-    return iterate(step, direct, size)[0]
+    y, _ = iterate(step, jnp.zeros_like(drawn), state.v_squared[0])
+    gradient: Demand = jax.tree.map(where_converged, through_demand(y)[0], demand)
+    return gradient
 
 
 def _phasors(kernel: FlowKernel, state: State) -> Array:

@@ -28,7 +28,8 @@ from dgjax.runtime.process import usable_cores
 
 Reading = Callable[[Meter, Array, Array], Any]
 
-_BLOCK_VALUES = 2**16  # enough work to hide a call from Python
+_BLOCK_VALUES = 2**17  # enough work to hide a call from Python
+_LEAST_VALUES_TO_SHARE = 2**15  # less is done before a second thread has started
 _SIZE_STEP = 16  # an accelerator's chunk is too large to pad a small batch to, so it comes in a few sizes
 _ALIGNMENT_BYTES = 64  # JAX reads a NumPy array in place only if it is aligned like its own
 
@@ -53,7 +54,7 @@ class _Runner:
         count = len(p_kw)
         results = jax.tree.map(lambda block: np.empty((count, *block.shape[1:]), block.dtype), self.shapes)
         chunks_each = max(1, -(-count // (self.chunk * len(self.workers))))
-        size = self.block if count * self.buses < _BLOCK_VALUES // 2 else min(self.block, chunks_each * self.chunk)
+        size = self.block if count * self.buses < _LEAST_VALUES_TO_SHARE else min(self.block, chunks_each * self.chunk)
         blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
         work = partial(self._work, blocks, p_kw, q_kvar, jax.tree.leaves(results))
         own, *others = self.workers[: max(1, len(blocks))]

@@ -27,6 +27,7 @@ from dgjax.flow.tree import Tree, parents_of, tree_of
 Complexes = NDArray[np.complex128]
 
 MOST_LINKS = 2000  # the admittance matrix is dense
+_LINKS_AT_A_TIME = 256  # bounds the memory that building it takes
 
 
 @jax.tree_util.register_dataclass
@@ -96,14 +97,15 @@ def _links(network: Network, no_load_v: Complexes, z: Complexes, dtype: DTypeLik
     near_ratio = no_load_v[near] * _near_ratio(network)[lines]
     far_ratio = no_load_v[far] / network.far_tap[lines]
 
-    # Row k becomes the current in the line that feeds node k, per unit of each link's current.
-    carried = np.zeros((network.nodes, network.links), complex)
-    carried[near, np.arange(network.links)] += near_ratio.conj()
-    carried[far, np.arange(network.links)] -= far_ratio.conj()
-    parent = parents_of(network)
-    for node in range(network.nodes - 1, network.sources - 1, -1):
-        carried[parent[node]] += carried[node]
-    loop_z = np.diag((network.r + 1j * network.x)[lines]) + carried.conj().T @ (z[:, None] * carried)
+    loop_z = np.diag((network.r + 1j * network.x)[lines])
+    for first in range(0, network.links, _LINKS_AT_A_TIME):
+        some = slice(first, first + _LINKS_AT_A_TIME)
+        columns = np.arange(len(near[some]))
+        drawn = np.zeros((network.nodes, len(columns)), complex)
+        drawn[near[some], columns] += near_ratio[some].conj()
+        drawn[far[some], columns] -= far_ratio[some].conj()
+        drop = _voltage_drop(network, z, drawn)
+        loop_z[:, some] += near_ratio[:, None] * drop[near] - far_ratio[:, None] * drop[far]
     try:
         admittance = np.linalg.inv(loop_z)
     except np.linalg.LinAlgError:
@@ -111,3 +113,14 @@ def _links(network: Network, no_load_v: Complexes, z: Complexes, dtype: DTypeLik
     arrays: list[Any] = [array.astype(dtype) for array in (near_ratio[:, None], far_ratio[:, None], admittance)]
     ends: list[Any] = [near.astype(np.int32), far.astype(np.int32)]
     return Links(*ends, *arrays)
+
+
+def _voltage_drop(network: Network, z: Complexes, drawn: Complexes) -> Complexes:
+    """Z·drawn, in place."""
+    fed = list(enumerate(parents_of(network)))[network.sources :]
+    for node, parent in reversed(fed):
+        drawn[parent] += drawn[node]
+    drawn *= z[:, None]
+    for node, parent in fed:
+        drawn[node] += drawn[parent]
+    return drawn

@@ -9,11 +9,18 @@ from numpy.typing import DTypeLike
 from dgjax.feeder.network import Network
 from dgjax.flow.adjoint import demand_cotangent
 from dgjax.flow.circuit import FlowKernel, refer_to_sources
-from dgjax.flow.phasor import solve_phasors, state_at
+from dgjax.flow.phasor import solve_by_currents
 from dgjax.flow.state import Demand, State
 from dgjax.flow.sweep import solve_by_sweeps
 
 __all__ = ["FlowKernel", "best_chunk", "prepare_flow", "solve_flow"]
+
+# Sizes of one (node, batch) array, of which a sweep keeps six in use.
+_CACHED_VALUES = 3 * 2**13  # all six fit a second-level cache
+_MOST_CPU_VALUES = 2**18  # beyond this, memory traffic costs more than short rows do
+_ACCELERATOR_VALUES = 2**22
+# Flows in a row. LLVM unrolls shorter rows into scalar code, and longer ones gain nothing.
+_FEWEST_EFFICIENT, _MOST_USEFUL = 48, 128
 
 
 def prepare_flow(network: Network, wide: bool = False, dtype: DTypeLike = np.float64) -> FlowKernel:
@@ -24,8 +31,9 @@ def prepare_flow(network: Network, wide: bool = False, dtype: DTypeLike = np.flo
 def best_chunk(network: Network, wide: bool) -> int:
     """How many flows to solve at a time."""
     if wide:
-        return max(32, 2**22 // network.nodes // 32 * 32)
-    return int(np.clip(2**15 // network.nodes // 32 * 32, 64, 128))
+        return max(32, _ACCELERATOR_VALUES // network.nodes // 32 * 32)
+    in_cache = min(max(_CACHED_VALUES // network.nodes // 16 * 16, _FEWEST_EFFICIENT), _MOST_USEFUL)
+    return min(in_cache, max(16, _MOST_CPU_VALUES // network.nodes // 8 * 8))
 
 
 def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
@@ -33,7 +41,12 @@ def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
 
     A flow that does not converge gets the state of the unloaded tree, and a zero gradient.
     """
-    kernel = jax.tree.map(jnp.asarray, kernel)
+    state: State = _solve_scaled(kernel, demand)
+    return state
+
+
+@jax.jit  # a solver that evaluates in several places then traces it once
+def _solve_scaled(kernel: FlowKernel, demand: Demand) -> State:
     state = _solve_referred(kernel, _referred_demand(kernel, demand))
     if kernel.v_scale is not None:
         state = state._replace(v_squared=state.v_squared * kernel.v_scale)
@@ -63,10 +76,8 @@ def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
 
 @jax.custom_vjp
 def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
-    if kernel.links is None and not kernel.tree.wide:
-        state = solve_by_sweeps(kernel, demand)
-    else:
-        state = state_at(kernel, demand, *solve_phasors(kernel, demand))
+    solve = solve_by_sweeps if kernel.links is None and not kernel.tree.wide else solve_by_currents
+    state = solve(kernel, demand)
     flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
     return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])
 

@@ -17,30 +17,32 @@ from dgjax.flow.state import Demand, State, drawn_power
 from dgjax.flow.tree import sum_above, sum_below
 
 
-class _Response(NamedTuple):
+class Response(NamedTuple):
     u: Array  # (node, batch)
     tree_current: Array  # (node, batch): into the node from its parent; at a source, from the grid
     link_current: Array | None  # (link, batch)
 
 
-def solve_phasors(kernel: FlowKernel, demand: Demand) -> tuple[Array, Array]:
-    """The voltages U, and which flows converged."""
+def solve_by_currents(kernel: FlowKernel, demand: Demand) -> State:
+    """The referred state."""
 
     def step(u: Array, active: Array) -> tuple[Array, Array]:
-        updated = next_voltage(kernel, demand, u)
-        return jnp.where(active, updated, u), _largest_magnitude(updated - u)
+        updated = respond(kernel, drawn_current(demand, u)).u
+        return jnp.where(active, updated, u), largest_magnitude(updated - u)
 
     flat = lax.complex(jnp.ones_like(demand.p), jnp.zeros_like(demand.p))
-    return iterate(step, flat, demand.p[0])
+    u, converged = iterate(step, flat, demand.p[0])
+    return state_of(kernel, respond(kernel, drawn_current(demand, u)), converged)
 
 
-def next_voltage(kernel: FlowKernel, demand: Demand, u: Array) -> Array:
-    return _respond(kernel, demand, u).u
+def drawn_current(demand: Demand, u: Array) -> Array:
+    u_squared = _squared(u)
+    p, q = drawn_power(demand, u_squared)
+    return lax.complex(p / u_squared, -q / u_squared) * u
 
 
-def state_at(kernel: FlowKernel, demand: Demand, u: Array, converged: Array) -> State:
-    """The referred branch-flow variables, one iteration on from `u`."""
-    u, tree_current, link_current = _respond(kernel, demand, u)
+def state_of(kernel: FlowKernel, response: Response, converged: Array) -> State:
+    u, tree_current, link_current = response
     sources = kernel.tree.sources
     near_u, current = u[kernel.tree.parent[sources:]], tree_current[sources:]
     if kernel.links is not None and link_current is not None:
@@ -50,16 +52,14 @@ def state_at(kernel: FlowKernel, demand: Demand, u: Array, converged: Array) -> 
     return State(_squared(u), flow.real, flow.imag, _squared(current), supply.real, supply.imag, converged)
 
 
-def _largest_magnitude(values: Array) -> Array:
+def largest_magnitude(values: Array) -> Array:
     """For each flow; infinite if any value is NaN."""
     squared = _squared(values)
     return jnp.sqrt(jnp.where(jnp.isnan(squared), jnp.inf, squared).max(axis=0))
 
 
-def _respond(kernel: FlowKernel, demand: Demand, u: Array) -> _Response:
-    u_squared = _squared(u)
-    p, q = drawn_power(demand, u_squared)
-    drawn = lax.complex(p / u_squared, -q / u_squared) * u
+def respond(kernel: FlowKernel, drawn: Array) -> Response:
+    """The network's voltages and currents when its nodes draw these currents."""
     links_open = _feed(kernel, drawn)
     if kernel.links is None:
         return links_open
@@ -67,9 +67,9 @@ def _respond(kernel: FlowKernel, demand: Demand, u: Array) -> _Response:
     return _feed(kernel, drawn)._replace(link_current=link_current)
 
 
-def _feed(kernel: FlowKernel, drawn: Array) -> _Response:
+def _feed(kernel: FlowKernel, drawn: Array) -> Response:
     current = sum_below(kernel.tree, drawn)
-    return _Response(1 - sum_above(kernel.tree, lax.complex(kernel.r, kernel.x) * current), current, None)
+    return Response(1 - sum_above(kernel.tree, lax.complex(kernel.r, kernel.x) * current), current, None)
 
 
 def _close_links(links: Links, open_u: Array, drawn: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
@@ -76,7 +77,10 @@ def meter_of(feeder: Feeder, wide: bool) -> Meter:
     }
     fields |= {name: getattr(network, name).astype(np.uint32) for name in ("bus_of_node", "node_of_bus", "near", "far")}
     fields |= {name: getattr(network, name)[:, None] for name in ("r", "x", "rating", "rated_by_current")}
-    return Meter(prepare_flow(network, wide), **fields)
+    try:
+        return Meter(prepare_flow(network, wide), **fields)
+    except InputError as error:
+        raise InputError(error.cause, file=feeder.origin) from None
 
 
 def solve_loads(meter: Meter, p_kw: Array, q_kvar: Array) -> State:

@@ -13,7 +13,6 @@ that all reads of the old array come first, and otherwise copies the whole array
 updates need is written once and read back, through an index that XLA cannot match with the write.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -45,8 +44,7 @@ class _Lagged(NamedTuple):
 
 def solve_by_sweeps(kernel: FlowKernel, demand: Demand) -> State:
     """The referred state."""
-    bare = replace(kernel, v_scale=None, i_scale=None, shunt_p=None, shunt_q=None)
-    v_squared, (p, q, i_squared), converged = call_natively(_sweep_until_converged, bare, demand)
+    v_squared, (p, q, i_squared), converged = call_natively(_sweep_until_converged, kernel, demand)
     lines, sources = slice(kernel.tree.sources, None), slice(kernel.tree.sources)
     sent_p, sent_q = p + kernel.r * i_squared, q + kernel.x * i_squared
     return State(v_squared, sent_p[lines], sent_q[lines], i_squared[lines], p[sources], q[sources], converged)
@@ -59,8 +57,11 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, _
     def step(carry: Carry, active: Array) -> tuple[Carry, Array]:
         v_squared, flows, lagged = carry
         weight = active.astype(v_squared.dtype)
-        drawn_at = v_squared if lagged is None else _blend(weight * lagged.pace, v_squared, lagged.v_squared)
-        flows = _backward(kernel, drawn_at, _Flows(*drawn_power(demand, drawn_at), flows.i_squared), weight)
+        if lagged is None:
+            flows = _backward(kernel, v_squared, flows, weight, restart_from=demand)
+        else:
+            drawn_at = _blend(weight * lagged.pace, v_squared, lagged.v_squared)
+            flows = _backward(kernel, drawn_at, _Flows(*drawn_power(demand, drawn_at), flows.i_squared), weight)
         v_squared, change = _forward(kernel, v_squared, flows)
         if lagged is not None:
             lagged = _Lagged(drawn_at, jnp.where(change > lagged.change / 2, 0.5, lagged.pace), change)
@@ -76,8 +77,12 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, _
     return v_squared, flows, converged & jnp.isfinite(supplied).all(axis=0)
 
 
-def _backward(kernel: FlowKernel, v_squared: Array, drawn: _Flows, weight: Array) -> _Flows:
+def _backward(
+    kernel: FlowKernel, v_squared: Array, flows: _Flows, weight: Array, restart_from: Demand | None = None
+) -> _Flows:
+    """P and Q start as each node's own demand. `restart_from` resets a parent's on the way, which saves a copy."""
     tree, nodes = kernel.tree, len(v_squared)
+    own_p, own_q = (None, None) if restart_from is None else restart_from[:2]
 
     def visit(step: Array, flows: _Flows) -> _Flows:
         node = nodes - 1 - step
@@ -85,14 +90,18 @@ def _backward(kernel: FlowKernel, v_squared: Array, drawn: _Flows, weight: Array
         fresh = (p * p + q * q) / row(v_squared, node)
         i_squared = with_row(flows.i_squared, node, _blend(weight, fresh, row(flows.i_squared, node)))
         written = _read_back(kernel, i_squared, node)
-        return _Flows(
-            with_row(flows.p, parent, row(flows.p, parent) + p + row(kernel.r, node) * written),
-            with_row(flows.q, parent, row(flows.q, parent) + q + row(kernel.x, node) * written),
-            i_squared,
-        )
 
-    flows: _Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, drawn)
-    return flows
+        def send(total: Array, own: Array | None, sent: Array) -> Array:
+            so_far = row(total, parent)
+            if own is not None:
+                so_far = jnp.where(row(tree.is_last_child, node), row(own, parent), so_far)
+            return with_row(total, parent, so_far + sent)
+
+        sent_p, sent_q = p + row(kernel.r, node) * written, q + row(kernel.x, node) * written
+        return _Flows(send(flows.p, own_p, sent_p), send(flows.q, own_q, sent_q), i_squared)
+
+    swept: _Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, flows)
+    return swept
 
 
 def _forward(kernel: FlowKernel, v_squared: Array, flows: _Flows) -> tuple[Array, Array]:
@@ -104,12 +113,13 @@ def _forward(kernel: FlowKernel, v_squared: Array, flows: _Flows) -> tuple[Array
         r, x = row(kernel.r, node), row(kernel.x, node)
         drop = 2 * r * row(flows.p, node) + 2 * x * row(flows.q, node) + (r * r + x * x) * row(flows.i_squared, node)
         v_squared = with_row(v_squared, node, row(v_squared, row(tree.parent, node)) - drop)
-        change = jnp.maximum(change, jnp.abs(_read_back(kernel, v_squared, node) - previous))
+        written = _read_back(kernel, v_squared, node)
+        # |ΔU| = |Δv| / 2|U|, and max(1, 2 − v) bounds 1/|U| from 0.62 pu upwards without a square root.
+        change = jnp.maximum(change, jnp.abs(written - previous) * jnp.maximum(0.5, 1 - 0.5 * written))
         return v_squared, row(v_squared, node + 1), change
 
     start = (v_squared, row(v_squared, jnp.uint32(tree.sources)), jnp.zeros_like(v_squared[0]))
     v_squared, _, change = lax.fori_loop(np.uint32(tree.sources), np.uint32(len(v_squared)), visit, start)
-    # |ΔU| = |Δv| / 2|U|, so the change in v bounds the change in pu down to half the no-load voltage.
     return v_squared, change
 
 

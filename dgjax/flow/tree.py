@@ -11,7 +11,7 @@ forest that adds x[k] on entering k and takes it off on leaving, the running tot
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,17 +22,23 @@ from dgjax.arrays import Ints
 from dgjax.feeder.network import Network
 
 
+class Walk(NamedTuple):
+    """A walk round the forest, which enters and leaves each node once."""
+
+    node: Array  # (step,)
+    entering: Array  # (step,) bool
+    entry: Array  # (node,) the step that enters it
+    rank: Array  # (node,) its place in the order of entry
+    by_rank: Array  # (node,) the inverse
+    size: Array  # (node,) of its subtree
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Tree:
     parent: Array  # (node,); a source is its own parent
-    # The wide form only. The walk has two steps per node.
-    walk: Array | None  # (step,) the node entered or left
-    entering: Array | None  # (step,) bool
-    entry: Array | None  # (node,) the step that enters the node
-    rank: Array | None  # (node,) its place in the order of entry
-    by_rank: Array | None  # (node,) the inverse
-    size: Array | None  # (node,) of its subtree
+    is_last_child: Array  # (node,) bool: the first of its siblings that a backward sweep meets
+    walk: Walk | None  # for the wide form
     sources: int = field(metadata={"static": True})
 
     @property
@@ -46,12 +52,13 @@ def parents_of(network: Network) -> Ints:
 
 def tree_of(network: Network, wide: bool) -> Tree:
     parent = parents_of(network)
-    tables: tuple[Any, ...] = _walk(parent, network.sources) if wide else (None,) * 6
-    narrow_parent: Any = parent.astype(np.uint32)
-    return Tree(narrow_parent, *tables, sources=network.sources)  # type: ignore[misc]
+    nodes, last_child = np.arange(network.nodes), np.zeros(network.nodes, np.int64)
+    np.maximum.at(last_child, parent, nodes)
+    tables: list[Any] = [parent.astype(np.uint32), last_child[parent] == nodes]
+    return Tree(tables[0], tables[1], _walk(parent, network.sources) if wide else None, network.sources)
 
 
-def _walk(parent: Ints, sources: int) -> tuple[Any, ...]:
+def _walk(parent: Ints, sources: int) -> Walk:
     nodes = np.arange(len(parent))
     size, depth, root = np.ones_like(nodes), np.zeros_like(nodes), nodes.copy()
     for node in nodes[sources:]:
@@ -63,7 +70,7 @@ def _walk(parent: Ints, sources: int) -> tuple[Any, ...]:
     entry = 2 * rank - depth
     walk, entering = np.empty(2 * len(nodes), np.int32), np.zeros(2 * len(nodes), bool)
     walk[entry], walk[entry + 2 * size - 1], entering[entry] = nodes, nodes, True
-    return walk, entering, *(table.astype(np.int32) for table in (entry, rank, by_rank, size))
+    return Walk._make([walk, entering, *(table.astype(np.int32) for table in (entry, rank, by_rank, size))])
 
 
 def row(array: Array, index: Array) -> Array:
@@ -76,10 +83,17 @@ def with_row(array: Array, index: Array, values: Array) -> Array:
     return updated
 
 
+def _running_sum(x: Array) -> Array:
+    """Down the rows. XLA turns this window into a tree of sums, whereas `cumsum` may be exported as a loop."""
+    rows = len(x)
+    sums: Array = lax.reduce_window(x, np.zeros((), x.dtype), lax.add, (rows, 1), (1, 1), ((rows - 1, 0), (0, 0)))
+    return sums
+
+
 def _sum_below(tree: Tree, x: Array) -> Array:
-    if tree.rank is not None and tree.size is not None:
-        running = jnp.cumsum(jnp.concatenate([jnp.zeros_like(x[:1]), x[tree.by_rank]]), axis=0)
-        return running[tree.rank + tree.size] - running[tree.rank]
+    if (walk := tree.walk) is not None:
+        running = _running_sum(jnp.concatenate([jnp.zeros_like(x[:1]), x[walk.by_rank]]))
+        return running[walk.rank + walk.size] - running[walk.rank]
 
     def add_to_parent(step: Array, sums: Array) -> Array:
         node = len(x) - 1 - step
@@ -91,9 +105,9 @@ def _sum_below(tree: Tree, x: Array) -> Array:
 
 
 def _sum_above(tree: Tree, x: Array) -> Array:
-    if tree.entering is not None:
-        met = x[tree.walk]
-        return jnp.cumsum(jnp.where(tree.entering[:, None], met, -met), axis=0)[tree.entry]
+    if (walk := tree.walk) is not None:
+        met = x[walk.node]
+        return _running_sum(jnp.where(walk.entering[:, None], met, -met))[walk.entry]
 
     def add_parent(node: Array, sums: Array) -> Array:
         return with_row(sums, node, row(sums, node) + row(sums, row(tree.parent, node)))

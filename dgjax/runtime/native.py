@@ -20,8 +20,9 @@ MARK_IS_TESTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
 
 
 def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
-    """``fn(*args)``. `fn` must read all of `args`, return several arrays, and not scatter, sort or communicate."""
-    result: Result = jax.jit(fn)(*args)
+    """``fn(*args)``. `fn` must return several arrays, and not scatter, sort or communicate."""
+    # A closure passes in only the arrays that `fn` reads. The emitter aborts on an unused parameter.
+    result: Result = jax.jit(lambda: fn(*args))()
     if MARK_IS_TESTED:
         result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")  # type: ignore[no-untyped-call]
     return result

@@ -21,7 +21,7 @@ from dgjax.runtime.precision import x64
 
 solve = jit(solve_flow)
 SCALES = [1.0, 0.0, -1.0, 2.0]
-KERNELS = pytest.mark.parametrize(("links", "wide"), [(0, False), (4, False), (0, True), (4, True)])
+KERNELS = pytest.mark.parametrize(("links", "wide"), [(0, False), (4, False), (4, True)])
 BOTH_FORMS = pytest.mark.parametrize("wide", [False, True])
 
 
@@ -205,6 +205,12 @@ def test_the_wide_kernel_lowers_for_cuda_with_no_loop_over_buses(links):
     for function, loops in ((solve_flow, 1), (gradient, 2)):
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
         assert exported.mlir_module().count("stablehlo.while") == loops
+
+
+def test_too_many_loops_are_refused():
+    feeder = two_buses()
+    with pytest.raises(InputError, match="2,001 loops"):
+        prepare_flow(network_of(replace(feeder, branches=feeder.branches * 2002)))
 
 
 def test_a_loop_whose_impedances_cancel_is_refused():

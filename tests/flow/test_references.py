@@ -97,6 +97,12 @@ def test_pandapower_with_two_shifting_transformers(tie_closed):
     assert flows.loss_kw[0] == pytest.approx(1000 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()), rel=1e-7)
 
 
+def test_newton_with_hundreds_of_loops():
+    feeder = random_feeder(0, buses=40, links=270)
+    expected = newton(feeder, feeder.net_load_kw, feeder.net_load_kvar)
+    np.testing.assert_allclose(power_flow(feeder).v_pu[0], expected.v_pu, rtol=0, atol=1e-8)
+
+
 def test_a_loop_of_ideal_branches_changes_nothing():
     feeder = random_feeder(0, plain=True, ideal=3)
     twin = replace(next(branch for branch in feeder.branches if branch.r_ohm == 0), label="twin")
