@@ -1,4 +1,4 @@
-"""A comparison as CSV files."""
+"""A comparison as CSV files and a page."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,6 +7,8 @@ from pathlib import Path
 from dgjax.decision.comparison import Comparison
 from dgjax.decision.recommend import signs_of
 from dgjax.files import csv_text, write_atomically
+from dgjax.report.compare_page import compare_page
+from dgjax.report.page import render
 from dgjax.results.store import require_writable, set_aside
 
 _Row = Mapping[str, object]
@@ -22,10 +24,12 @@ def save_comparison(comparison: Comparison, folder: Path) -> tuple[list[Path], P
         folder / "fronts.csv": csv_text(["solver", "seed", *names], _fronts(comparison)),
     }
     require_writable(folder)
-    earlier = set_aside(folder, texts)
+    page = folder / "compare.html"
+    earlier = set_aside(folder, [*texts, page])
     for path, text in texts.items():
         write_atomically(path, text)
-    return list(texts), earlier
+    write_atomically(page, render(compare_page(comparison)))
+    return [*texts, page], earlier
 
 
 def _summary(comparison: Comparison, solver: str) -> _Row:

@@ -12,7 +12,7 @@ from dgjax.study.study import Study
 
 _SCRIPTS = ("map.js", "pairs.js", "front.js", "network.js", "schedule.js", "convergence.js", "run.js")
 _VIOLATIONS_SHOWN = 8
-_MOST_BUSES_IN_A_COLUMN = 80  # beyond this, the map and the voltage profile each take the page's width
+_MOST_BUSES_IN_A_COLUMN = 50  # beyond this, the map and the voltage profile each take the page's width
 
 
 def run_page(
@@ -38,6 +38,8 @@ def _subtitle(result: Result, study: Study) -> str:
 
     scenarios = study.periods.scenarios
     periods = count(len(result.period_labels) // scenarios, "period", "periods")
+    if study.stand_in is not None:
+        periods += f" on {count(study.periods.days, 'representative day', 'representative days')}"
     parts = [
         f"Study {result.name}",
         f"feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
@@ -53,14 +55,11 @@ def _recommendation(result: Result) -> list[Block]:
     rows = tables.plan_rows(plan) if plan else []
     units = Table(title, tables.PLAN_HEADER, rows, 2) if rows else Group([Text(["No unit is built."])], title=title)
     choice = Text(phrases.decision_text(result) if len(result.objectives) > 1 else [], "note")
-    return [
-        Text(_cautions(result), "warning"),
-        tables.before_and_after(result),
-        Group(
-            [Group([units, _verdict(result.after), choice]), _anchors(result)],
-            "columns uneven" if result.anchors else "columns",
-        ),
-    ]
+    left: list[Block] = [units]
+    right: list[Block] = [_anchors(result), choice]
+    (left if len(rows) <= len(result.anchors) else right).append(_verdict(result.after))  # under the shorter table
+    columns = Group([Group(left), Group(right)], "columns uneven" if result.anchors else "columns")
+    return [Text(_cautions(result), "warning"), tables.before_and_after(result), columns]
 
 
 def _cautions(result: Result) -> list[str]:

@@ -47,16 +47,16 @@ def _objective_card(objective: ObjectiveInfo, before: Review, after: Review) -> 
 
 def anchor_table(result: Result) -> Table:
     has_bounds = any(anchor.bound is not None for anchor in result.anchors.values())
-    chosen = result.recommended.objectives if result.recommended else {}
-    rows = [
-        [
-            *(name, phrases.anchor_status(anchor), number(anchor.value, 6)),
-            *[number(anchor.bound, 6)] * has_bounds,
-            *(number(chosen.get(name), 6), phrases.anchor_gap(anchor)),
-        ]
-        for name, anchor in result.anchors.items()
-    ]
-    header = ["Objective", "Status", "Anchor", *["Bound"] * has_bounds, "This plan", "Gap of the front's best"]
+    rows = []
+    for objective in (each for each in result.objectives if each.name in result.anchors):
+        name, anchor = objective.name, result.anchors[objective.name]
+        row = [name, phrases.anchor_status(anchor), *[number(anchor.bound, 6)] * has_bounds, number(anchor.value, 6)]
+        if plan := result.recommended:
+            best = (max if objective.maximise else min)(each.objectives[name] for each in result.front)
+            row += [number(plan.objectives[name], 6), number(best, 6), phrases.anchor_gap(anchor)]
+        rows.append(row)
+    header = ["Objective", "Status", *["Bound"] * has_bounds, "Anchor"]
+    header += ["This plan", "Front's best", "Its gap to the anchor"] if result.feasible else []
     return Table("Against the anchors: each objective optimised alone", header, rows, text_columns=2)
 
 

@@ -26,9 +26,10 @@ function frontTraces(a, b) {
 tiles("measures", MEASURES.map((name) => `${name} of every run`), measureFigure);
 if (document.getElementById("pairs")) {
   const legend = { itemclick: "toggle", itemdoubleclick: "toggleothers" };
-  const thinned = DATA.solvers.some((solver) => solver.thinned) ? " Large fronts are thinned evenly; all plans are in fronts.csv." : "";
-  const note = `Click a name to hide that solver, or double-click it to see it alone.${thinned}`;
-  pairFigure(document.getElementById("pairs"), "Fronts", frontTraces, { layout: { height: 460, showlegend: true, legend }, note }).draw();
+  const note = DATA.solvers.some((solver) => solver.thinned) ? "Large fronts are thinned evenly; fronts.csv has every plan." : "";
+  const hint = "Click a name to hide that solver, or double-click it to see it alone.";
+  const more = { layout: { height: 460, showlegend: true, legend }, note, hint };
+  pairFigure(document.getElementById("pairs"), "Fronts", frontTraces, more).draw();
 }
 tiles("convergence", DATA.objectives.map((objective) => `Convergence of ${objective.name}`), (k) => {
   const curves = DATA.solvers.map(({ name, evaluations, history }, s) => ({ name, evaluations, values: history[k], color: colour(s) }));

@@ -58,10 +58,11 @@ function labelledAxis(title, labels, positions, more = {}) {
 
 const evenly = (count, most) => range(count).filter((k) => k % Math.ceil(count / most) === 0);
 
+const ZOOM_HINT = "Drag to zoom, and double-click to zoom out.";
 const FIGURES = [];
 
 class Figure {
-  /** `describe(width)` gives plotly's traces and layout, and may add a note. Only SVG traces keep the export vector. */
+  /** `describe(width)` gives plotly's traces and layout, with any note and hint. Only SVG traces keep the export vector. */
   constructor(parent, title, describe) {
     const save = element("button", { title: "Save this figure as SVG", onclick: () => this.save() }, "SVG");
     this.caption = element("figcaption", {}, element("h3", {}, title), save);
@@ -78,7 +79,7 @@ class Figure {
 
   draw() {
     this.width = this.plot.clientWidth;
-    const { traces, layout, note = "" } = this.describe(this.width);
+    const { traces, layout, note = "", hint = "" } = this.describe(this.width);
     const style = {
       width: this.width,
       height: 320,
@@ -90,7 +91,7 @@ class Figure {
     };
     const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
     const config = { displayModeBar: false, showTips: false, typesetMath: false, doubleClick: "reset" };
-    this.note.textContent = note;
+    this.note.replaceChildren(note, " ", element("span", { className: "screen-only" }, hint));
     Plotly.react(this.plot, traces, { ...style, ...layout, legend: { ...legend, ...layout.legend } }, config);
     return this;
   }

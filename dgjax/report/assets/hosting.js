@@ -23,7 +23,8 @@ function capacityMap(width) {
     colorbar: { title: { text: "capacity (kW)", side: "right" }, ...(LOGARITHMIC && { tickvals: values.map(Math.log10), ticktext }) },
   };
   const buses = busTraces(scale, DATA.buses.map((bus) => bus.node), marker, CAPACITY_HOVERS);
-  return { traces: [...tieTraces(), pathTrace(LINE_PATHS, { color: "#9aa5b1", width: 1.5 }), ...buses], layout: mapLayout(scale) };
+  const lines = [...tieTraces(), pathTrace(LINE_PATHS, { color: "#9aa5b1", width: 1.5 })];
+  return { traces: [...lines, ...buses, smallNameTrace(scale, NODES)], layout: mapLayout(scale), hint: ZOOM_HINT };
 }
 
 function capacityBars(width) {

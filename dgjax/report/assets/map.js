@@ -60,16 +60,27 @@ function tieTraces() {
   return paths.length ? [pathTrace(paths, line, { name: "open tie", showlegend: true })] : [];
 }
 
-/** The sources, and the buses coloured by `marker`. */
+/** The sources, and some buses coloured by `marker`. */
 function busTraces(scale, nodes, marker, hovertext) {
-  const sources = range(FEEDER.sources), hover = sources.map((node) => `source, ${BUS_NAMES[node]}`);
+  const sources = range(FEEDER.sources);
+  const square = { name: "source", showlegend: true, marker: { symbol: "square", size: 12, color: INK } };
   const colorbar = { thickness: 10, len: 220, lenmode: "pixels", outlinewidth: 0, xpad: 4, ...marker.colorbar };
-  const names = { mode: "markers+text", textposition: "bottom right", textfont: { size: 9, color: "#5f6b78" }, hoverinfo: "skip" };
   return [
-    nodeTrace(sources, { name: "source", showlegend: true, hovertext: hover, marker: { symbol: "square", size: 12, color: INK } }),
+    nodeTrace(sources, { ...square, hovertext: sources.map((node) => `source, ${BUS_NAMES[node]}`) }),
     nodeTrace(nodes, { hovertext, marker: { size: scale.size, line: { color: "#4a5560", width: 0.5 }, ...marker, colorbar } }),
-    ...(scale.named ? [nodeTrace(NODES, { ...names, text: FEEDER.buses.map(plain), marker: { size: 5, opacity: 0 } })] : []),
   ];
+}
+
+/** Buses' labels, clear of marks of this size. */
+function nameTrace(nodes, size, textposition, textfont) {
+  const text = nodes.map((node) => plain(clipped(FEEDER.buses[node], 24)));
+  return nodeTrace(nodes, { mode: "markers+text", text, textposition, textfont, hoverinfo: "skip", marker: { size, opacity: 0 } });
+}
+
+/** Where there is room for them. */
+function smallNameTrace(scale, nodes) {
+  const size = nodes.map((node) => (node < FEEDER.sources ? 9 : 5));
+  return nameTrace(scale.named ? nodes : [], size, "bottom right", { size: 9, color: "#5f6b78" });
 }
 
 function mapLayout(scale) {

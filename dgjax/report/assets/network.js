@@ -49,14 +49,29 @@ function lineTraces(state, scale) {
   });
 }
 
-function assetTraces(plan) {
-  const largest = highest(DATA.plans.flatMap((each) => each.assets.map((asset) => asset.size))) || 1;
-  return Object.entries(ASSET_MARKS).flatMap(([kind, { name, ...mark }]) => {
-    const assets = plan.assets.filter((asset) => asset.kind === kind);
-    const size = assets.map((asset) => (asset.size ? 13 + 13 * Math.sqrt(asset.size / largest) : 22));
-    const more = { name, showlegend: true, hoverinfo: "skip", marker: { ...mark, size, line: { width: 2.2 } } };
-    return assets.length ? [nodeTrace(assets.map((asset) => asset.node), more)] : [];
+/** Units of one kind on one bus add up, and share a ring. */
+function installed(plan, kind) {
+  const sizes = new Map();
+  for (const { node, size } of plan.assets.filter((asset) => asset.kind === kind)) sizes.set(node, size + (sizes.get(node) ?? 0));
+  return sizes;
+}
+
+const LARGEST_SIZE = highest(DATA.plans.flatMap((plan) => Object.keys(ASSET_MARKS).flatMap((kind) => [...installed(plan, kind).values()])));
+const ringSize = (size) => (size ? 13 + 13 * Math.sqrt(size / LARGEST_SIZE) : 22);
+
+function assetTraces(plan, scale) {
+  const widest = new Map();
+  const rings = Object.entries(ASSET_MARKS).map(([kind, { name, ...mark }]) => {
+    const sizes = installed(plan, kind);
+    for (const [node, size] of sizes) widest.set(node, Math.max(ringSize(size), widest.get(node) ?? 0));
+    const marker = { ...mark, size: [...sizes.values()].map(ringSize), opacity: 1, line: { width: 2 } };
+    return nodeTrace([...sizes.keys()], { name, marker, showlegend: true, hoverinfo: "skip" });
   });
+  return [
+    ...rings,
+    smallNameTrace(scale, NODES.filter((node) => !widest.has(node))),
+    nameTrace([...widest.keys()], [...widest.values()].map((size) => 0.8 * size), "top center", { size: 11, weight: 700 }),
+  ];
 }
 
 function mapFigure(plan, period, width) {
@@ -82,12 +97,13 @@ function mapFigure(plan, period, width) {
       lineHoverTrace((line) => `${fixed(state.flow[line], 1)} kVA${loading(line)}`),
       ...busTraces(scale, nodes, marker, hover.slice(FEEDER.sources)),
       ...(beyond.length ? [nodeTrace(beyond, cross)] : []),
-      ...assetTraces(plan),
+      ...assetTraces(plan, scale),
     ],
     layout: mapLayout(scale),
     note:
-      `A line's width shows its ${extremes ? "peak " : ""}flow, up to ${fixed(highest(state.flow), 0)} kVA.` +
-      (extremes ? " A bus's colour is its voltage when nearest a limit." : ""),
+      `Line width shows ${extremes ? "peak " : ""}flow, up to ${fixed(highest(state.flow), 0)} kVA.` +
+      (extremes ? " Colour shows the voltage nearest a limit." : ""),
+    hint: scale.named ? "" : ZOOM_HINT,
   };
 }
 
@@ -101,28 +117,38 @@ const PROFILE_STOPS = PROFILE_ORDER.flatMap((node, k) =>
   FEEDER.near[node - FEEDER.sources] === PROFILE_ORDER[k - 1] ? [k] : [null, k],
 );
 
-function profileTraces(state, name, color, extremes) {
+function profileTraces(state, name, line, extremes) {
   const along = (read) => PROFILE_STOPS.map((k) => (k === null ? null : read(PROFILE_ORDER[k])));
   const hovertext = along((node) => `${BUS_NAMES[node]}, ${name}: ${voltageText(state, node)}`);
   const curve = (values, suffix, dash) => ({
     ...{ x: PROFILE_STOPS, y: along((node) => values[node]), name: name + suffix, hovertext, hoverinfo: "text" },
-    ...{ mode: "lines+markers", line: { color, dash, width: 1.5 }, marker: { size: NODES.length > 80 ? 2.5 : 4 } },
+    ...{ mode: "lines+markers", line: { ...line, dash }, marker: { size: line.width + (NODES.length > 80 ? 1 : 2.5) } },
   });
   return extremes ? [curve(state.low, ", lowest"), curve(state.high, ", highest", "2px,2px")] : [curve(state.low, "")];
 }
 
 function profileFigure(plan, period, width) {
   const extremes = SEVERAL_PERIODS && period === null;
-  const states = [[readState(DATA.base, period), "before", MUTED], [readState(plan.state, period), "after", BLUE]];
-  const traces = states.flatMap(([state, ...style]) => (state ? profileTraces(state, ...style, extremes) : []));
+  // The base case is the wider line, so that it still shows where the plan changes nothing.
+  const curves = [[DATA.base, "before", { color: "#aab4bf", width: 2.6 }], [plan.state, "after", { color: BLUE, width: 1.4 }]];
+  const traces = curves.flatMap(([state, ...style]) => (state ? profileTraces(readState(state, period), ...style, extremes) : []));
   if (!traces.length) return emptyFigure("The power flow does not converge.");
+  const voltages = traces.flatMap((trace) => trace.y).filter((value) => value !== null);
+  const [low, high] = [lowest(voltages), highest(voltages)], band = V_MAX - V_MIN;
+  // Limits far from a nearly flat profile would press it into a line.
+  const limits = high - low < band / 20 && Math.min(low - V_MIN, V_MAX - high) > band / 10 ? [] : DATA.limits;
   const labels = PROFILE_ORDER.map((node) => FEEDER.buses[node]);
-  const limits = { x: [-1, labels.length, null, -1, labels.length], y: [V_MIN, V_MIN, null, V_MAX, V_MAX] };
+  const named = { text: "limit", showarrow: false, xref: "paper", x: 1, yshift: 8, font: { size: 10, color: RED } };
+  const dashed = { type: "line", xref: "paper", x0: 0, x1: 1, line: { color: RED, width: 1, dash: "5px,3px" } };
   return {
-    traces: [...traces, { ...limits, name: "limits", mode: "lines", line: { color: RED, width: 1, dash: "5px,3px" }, hoverinfo: "skip" }],
+    traces,
     layout: {
       xaxis: labelledAxis("bus, lateral by lateral", labels, evenly(labels.length, width / 28), { tickfont: { size: 10 } }),
       yaxis: axis("voltage (pu)"),
+      shapes: limits.map((y) => ({ ...dashed, y0: y, y1: y })),
+      annotations: limits.map((y) => ({ ...named, y })),
+      showlegend: true,
     },
+    note: limits.length ? "" : `The limits, ${V_MIN} and ${V_MAX} pu, lie far outside this scale.`,
   };
 }

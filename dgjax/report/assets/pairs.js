@@ -7,7 +7,8 @@ function pairFigure(parent, title, describe, more = {}) {
   let chosen = 0;
   const figure = new Figure(parent, title, () => {
     const [xaxis, yaxis] = pairs[chosen].map((k) => axis(DATA.objectives[k].heading));
-    return { traces: describe(...pairs[chosen]), layout: { xaxis, yaxis, uirevision: `pair ${chosen}`, ...more.layout }, note: more.note };
+    const layout = { xaxis, yaxis, uirevision: `pair ${chosen}`, ...more.layout };
+    return { ...more, traces: describe(...pairs[chosen]), layout };
   });
   const names = pairs.map(([a, b]) => `${DATA.objectives[b].name} against ${DATA.objectives[a].name}`);
   const choose = (k) => {

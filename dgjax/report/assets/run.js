@@ -57,9 +57,9 @@ function showPlanTables() {
 
 function frontFigures() {
   if (!byId("pairs")) return [];
-  const note = "Click a plan to see it below. Drag to zoom, and double-click to zoom out.";
+  const hint = `Click a plan to see it below. ${ZOOM_HINT}`;
   return [
-    pairFigure(byId("pairs"), "Front", (a, b) => pairTraces(a, b, selection.plan), { note }),
+    pairFigure(byId("pairs"), "Front", (a, b) => pairTraces(a, b, selection.plan), { hint }),
     new Figure(byId("parallel"), "Parallel coordinates", () => parallelFigure(selection.plan)),
   ];
 }
