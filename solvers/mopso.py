@@ -8,7 +8,7 @@ A particle's own best gives way to a position that dominates it, and by a coin t
 one gene fades as the budget is spent. Sites have no velocity: each is kept or copied from one of the two guides, in
 proportion to the three terms' weights.
 
-After Coello, Pulido and Lechuga's MOPSO. A swarm is one of the rivals in the studies `planning34` and `dispatch33`.
+A swarm is one of the rivals in the studies `planning34` and `dispatch33`, which do not describe it.
 """
 
 import jax.numpy as jnp

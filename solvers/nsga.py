@@ -4,7 +4,7 @@ A member's fitness is its front's dummy value over its niche count, Σ max(0, 1 
 distance between genes. Each front's dummy value is just below the least fitness in the front before. Parents are
 sampled in proportion to fitness. Nothing keeps the best members, so the front can get worse.
 
-Srinivas and Deb's algorithm, one of the rivals in the study `planning34`.
+It is one of the rivals in the study `planning34`, which does not describe it.
 """
 
 import math
