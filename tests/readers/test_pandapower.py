@@ -166,6 +166,15 @@ def test_a_switch_with_impedance_matches_in_voltage(town):
     assert power_flow(load_feeder(net)).v_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
 
 
+def test_a_negative_star_resistance_is_reported(town):
+    net = copy.deepcopy(town)
+    three_windings()(net)
+    setting("trafo3w", vkr_hv_percent=1.1)(net)
+    feeder = load_feeder(net)
+    assert "negative resistance on its lv side" in feeder.warnings[0]
+    assert 1 < power_flow(feeder).loss_kw[0] / run_pandapower(net) < 1.01
+
+
 def test_line_loading_matches_runpp(town):
     net = copy.deepcopy(town)
     setting("line", df=0.8, parallel=2)(net)

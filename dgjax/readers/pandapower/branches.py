@@ -87,7 +87,13 @@ class BranchReader:
         for side, bus, windings in zip(SIDES, buses, three_windings(trafo), strict=True):
             ends = (bus, star) if side == "hv" else (star, bus)
             kv = self._kv_of[ends[0]], self._kv_of[ends[1]]
-            self._add(trafo, _derated(trafo, windings.branch(f"{trafo.label} {side}", ends, kv, self._as_t)))
+            arm = windings.branch(f"{trafo.label} {side}", ends, kv, self._as_t)
+            if arm.r_ohm < 0:  # an optimiser would be rewarded for loading it
+                self._builder.warnings.append(
+                    f"The star equivalent of {trafo.label} has a negative resistance on its {side} side "
+                    f"({arm.r_ohm:.3g} ohm). It is taken as 0, so the loss is slightly above runpp's."
+                )
+            self._add(trafo, _derated(trafo, replace(arm, r_ohm=max(arm.r_ohm, 0.0))))
 
     def _add(self, element: Element, branch: Branch) -> None:
         """Add a branch as its switches and buses leave it: closed, open, or energised from one end."""

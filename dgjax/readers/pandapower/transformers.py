@@ -80,10 +80,6 @@ def three_windings(trafo: Element) -> list[Windings]:
     hm, ml, lh = (_impedance(trafo, f"_{side}") / min(kva[k], kva[(k + 1) % 3]) for k, side in enumerate(SIDES))
     arms = []
     for side, own_kva, z in zip(SIDES, kva, (hm + lh - ml, hm + ml - lh, ml + lh - hm), strict=True):
-        if z.real < 0:
-            raise trafo.error(
-                f"its star equivalent has a negative resistance on the {side} side, which dgjax cannot model"
-            )
         magnetising = _magnetising(trafo, own_kva) if side == (trafo.text("loss_side") or "hv") else 0
         shift_deg = trafo.number(f"shift_{side}_degree", 0)
         arm = Windings(
