@@ -62,8 +62,9 @@ def run_batteries(
 ) -> tuple[Array, Array]:
     """Power and stored energy, (plan, battery, period).
 
-    Each step follows its gene, from full charge at 0 to full discharge at 1, as far as the state of charge stays in
-    range and can still return to the day's start.
+    A step's gene picks from all that the battery can do while its state of charge stays in range and can still return
+    to the day's start: the most charging at 0, the most discharging at 1. No part of a gene's range is clipped away,
+    so a search meets no plateau.
     """
     size_kw, energy_kwh = size_kw[..., None], energy_kwh[..., None]
     empty, full = batteries.soc_min * energy_kwh, batteries.soc_max * energy_kwh
@@ -72,10 +73,9 @@ def run_batteries(
 
     def step(stored: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         gene, duration, hours_left = inputs
-        share = 2 * gene - 1
-        wanted = stored - share * duration * jnp.where(share > 0, drain_kw, gain_kw)
-        low, high = jnp.maximum(empty, first - hours_left * gain_kw), jnp.minimum(full, first + hours_left * drain_kw)
-        after = jnp.clip(wanted, low, high)
+        low = jnp.maximum(jnp.maximum(empty, first - hours_left * gain_kw), stored - duration * drain_kw)
+        high = jnp.minimum(jnp.minimum(full, first + hours_left * drain_kw), stored + duration * gain_kw)
+        after = high - gene * (high - low)
         released_kw = (stored - after) / duration
         power = released_kw * jnp.where(
             released_kw > 0, batteries.discharge_efficiency, 1 / batteries.charge_efficiency

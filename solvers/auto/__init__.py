@@ -10,29 +10,34 @@ from jax import Array, lax
 
 from dgjax.search import Algorithm, Init, Parameter, Search, State, Step, split
 
-from .aims import choose_aims
+from .aims import choose_aims, no_aims
 from .archive import ranges, survivors
 from .breeding import breed
 from .ends import empty_shortlists, shortlisted
-from .refinement import T, Refiners, begin_round, refine
+from .moves import Kinds, kinds_of
+from .refinement import Refiners, T, begin_round, refine
+from .rounds import Round, next_round, no_round, steps_a_generation
 
 _SITES_A_BROOD = 4
 
 
 def build(search: Search) -> tuple[Init, Step]:
     T.update(search.parameters)
+    kinds = kinds_of(search.space)
 
     def init(key: Array) -> State:
         state = search.start(key)
-        state = state._replace(memory={"ends": empty_shortlists(state.population)})
-        return _remember(state, refiners=_new_round(key, search, state))
+        genes = jnp.resize(state.population.genes, (search.parameters["refiners"], search.space.genes))
+        refiners = begin_round(search.problem, genes, no_aims(search))
+        return _remember(state, ends=empty_shortlists(state.population), refiners=refiners, round=no_round())
 
     def step(state: State) -> State:
         breeding_key, round_key = split(state.key)
         # The more sites there are to choose, the more broods a generation has.
         broods = 1 + (search.space.graph >= 0).sum() // _SITES_A_BROOD
-        state = lax.fori_loop(0, broods, lambda _, state: _evolve(search, state), state._replace(key=breeding_key))
-        return _refine(round_key, search, state)
+        state = state._replace(key=breeding_key)
+        state = lax.fori_loop(0, broods, lambda _, state: _evolve(search, kinds, state), state)
+        return _refine(round_key, search, kinds, state)
 
     return init, step
 
@@ -41,50 +46,48 @@ def _remember(state: State, **memory: object) -> State:
     return state._replace(memory=state.memory | memory)
 
 
-def _evolve(search: Search, state: State) -> State:
+def _evolve(search: Search, kinds: Kinds, state: State) -> State:
     key, next_key = split(state.key)
     archive, lists = state.population, state.memory["ends"]
     span = ranges(archive)
-    genes = lax.concatenate((breed(key, search, archive, lists, span), state.memory["refiners"].best_genes), 0)
-    state, children = search.evaluate(state, genes)
+    brood = breed(key, search, kinds, archive, lists, span)
+    state, children = search.evaluate(state, lax.concatenate((brood, state.memory["refiners"].best_genes), 0))
     state = state._replace(population=survivors(archive.join(children), search.size), key=next_key)
     return _remember(state, ends=shortlisted(search.problem, lists, children, span))
 
 
-def _new_round(key: Array, search: Search, state: State) -> Refiners:
-    number = state.generation // search.parameters["round"].astype(np.int64)
-    return begin_round(search.problem, *choose_aims(key, search, state, ranges(state.population), number))
+def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
+    problem, steps = search.problem, steps_a_generation(search.parameters["refinement"], kinds.continuous)
 
+    def begin() -> tuple[Round, Refiners]:
+        genes, aims = choose_aims(key, search, kinds, state, ranges(state.population))
+        return next_round(state, kinds.continuous, steps), begin_round(problem, genes, aims)
 
-def _refine(key: Array, search: Search, state: State) -> State:
-    generations, dtype = search.parameters["round"].astype(np.int64), search.problem.dtype
-    age = state.generation % generations
-    continuous = (search.space.levels == 0).sum().astype(dtype)
-    steps = jnp.ceil(search.parameters["refinement"] * jnp.sqrt(continuous)).astype(np.int64)
+    ongoing = state.memory["round"], state.memory["refiners"]
+    current, refiners = lax.cond(state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing)
 
-    def take_step(step: Array, carry: tuple[Refiners, Array]) -> tuple[Refiners, Array]:
-        progress = (age * steps + step).astype(dtype) / (generations * steps).astype(dtype)
-        refiners, diverged = refine(search.problem, carry[0], progress)
+    def take_step(done: Array, carry: tuple[Refiners, Array]) -> tuple[Refiners, Array]:
+        counts = (count.astype(problem.dtype) for count in (done, current.length * steps))
+        refiners, diverged = refine(problem, carry[0], *counts)
         return refiners, carry[1] + diverged
 
-    refiners = lax.cond(age == 0, lambda: _new_round(key, search, state), lambda: state.memory["refiners"])
-    refiners, diverged = lax.fori_loop(np.int64(0), steps, take_step, (refiners, np.int64(0)))
-    return _remember(search.count(state, steps * len(refiners.genes), diverged), refiners=refiners)
+    first = (state.generation - current.start) * steps
+    refiners, diverged = lax.fori_loop(first, first + steps, take_step, (refiners, np.int64(0)))
+    return _remember(search.count(state, steps * len(refiners.genes), diverged), refiners=refiners, round=current)
 
 
 ALGORITHM = Algorithm(
     name="auto",
     summary="The default: evolution with moves along the feeder, and gradient refinement within the limits",
     build=build,
-    population=200,
+    population=500,
     generations=200,
     parameters=(
         Parameter("ends", 0.5, "share of the children bred from the best plans in one objective", high=1),
         Parameter("refiners", 8, "plans refined by gradients at a time", low=1, high=4096),
-        Parameter("refinement", 1.5, "gradient steps a generation, over √(continuous genes); 0 for none", high=1000),
-        Parameter("round", 10.0, "generations for which a refiner follows one plan", low=1, high=1_000_000),
-        Parameter("b1", 0.7, ""),
-        Parameter("b2", 0.95, ""),
+        Parameter("refinement", 1.0, "factor on the number of gradient steps; 0 for none", high=1000),
+        Parameter("per", 8.0, ""),
+        Parameter("b1", 4.0, ""),
         Parameter("rho", 0.3, ""),
         Parameter("beta", 0.3, ""),
         Parameter("shrink", 0.01, ""),

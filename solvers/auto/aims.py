@@ -10,19 +10,19 @@ which moves the start straight towards the front, also where that is not convex.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search import Search, State, split, uniform
+from dgjax.search import Search, State, below, rows, split
 
-from ..operators.selection import tournament
 from .ends import Shortlists, end_weights
-from .moves import magnitude, relocate
+from .moves import Kinds, draws, magnitude, relocate
 
 _RELOCATED = 0.3  # the share of starts with a discrete gene changed, so that it is judged only after refinement
+_LENIENT = 0.35  # the share of an end's starts that come from its lenient list
 _LONGEST_STEP = 0.25
+_SHARPEST = 50.0
 
 
 class Aims(NamedTuple):
@@ -31,39 +31,49 @@ class Aims(NamedTuple):
     weights: Array  # (refiner, objective) w
     origin: Array  # (refiner, objective) the objectives at z = 0
     span: Array  # (objective,)
-    softness: Array  # τ, or 0 for the weighted sum itself
+    sharpness: Array  # 1 / τ, or 0 for the weighted sum itself
     step: Array  # the first step's length in each gene
 
     def merit(self, objectives: Array) -> tuple[Array, Array]:
         """The merit, and its derivative by the objectives."""
         z = (objectives - self.origin) / self.span[None]
-        linear, softness = self.softness == 0, jnp.where(self.softness == 0, 1, self.softness)
-        exponents = z / softness[:, None] + jnp.log(self.weights)
-        value = jnp.where(linear, (self.weights * z).sum(axis=1), softness * jax.nn.logsumexp(exponents, axis=1))
-        return value, jnp.where(linear[:, None], self.weights, jax.nn.softmax(exponents, axis=1)) / self.span[None]
+        top = z.max(axis=1, keepdims=True)
+        terms = self.weights * jnp.exp((z - top) * self.sharpness[:, None])
+        total, linear = terms.sum(axis=1), self.sharpness == 0
+        value = jnp.where(linear, (self.weights * z).sum(axis=1), top[:, 0] + jnp.log(total) / self.sharpness)
+        return value, terms / (jnp.where(linear, 1, total)[:, None] * self.span[None])
 
 
-def choose_aims(key: Array, search: Search, state: State, span: Array, round_number: Array) -> tuple[Array, Aims]:
+def no_aims(search: Search) -> Aims:
+    """Zeros, to hold the place of the first round's aims."""
+    blank = jnp.zeros((search.parameters["refiners"], search.problem.objectives), search.problem.dtype)
+    return Aims(blank, blank, blank[0], blank[:, 0], blank[:, 0])
+
+
+def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Array) -> tuple[Array, Aims]:
     """The starting genes and the aims of a round. The objectives take turns at the refiners that go to the ends."""
     count, objectives = search.parameters["refiners"], search.problem.objectives
     lists: Shortlists = state.memory["ends"]
-    draw_key, weight_key, member_key, move_key = split(key, 4)
-    place, moving, softness, length = lax.unstack(uniform(draw_key, (4, count), span.dtype))
+    draw_key, move_key = split(key)
+    numbers = draws(draw_key, (5 + objectives, count), span)
+    place, lenient, moving, sharpness, length = lax.unstack(numbers[:5])
 
     refiner, for_ends = lax.iota(np.int32, count), (count + 1) // 2
-    end = lax.rem(refiner + round_number.astype(np.int32) * for_ends, np.int32(objectives))
-    at_end = refiner < for_ends
-    starts = state.population.take(tournament(member_key, search.size, count)).replaced(at_end, lists.drawn(end, place))
-    moved = (moving < _RELOCATED) & (search.space.levels > 1).any()
-    genes = jnp.where(moved[:, None], relocate(move_key, search.space, starts.genes)[0], starts.genes)
+    end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
+    starts = state.population.take(below(place**2, search.size))
+    starts = starts.replaced(at_end, lists.drawn(end, lenient < _LENIENT, place))
+    moved = (moving < _RELOCATED) & (kinds.discrete > 0)
+    relocated, _ = relocate(move_key, search.space, kinds, starts.genes, jnp.zeros(count, bool))
+    genes = jnp.where(moved[:, None], relocated, starts.genes)
 
-    weights = jnp.log1p(-uniform(weight_key, starts.objectives.shape, span.dtype)) ** 2 + 1e-4
+    # Squared exponential draws put many weights near 0, and so many aims on the front's edges.
+    weights = jnp.log1p(-numbers[5:].T) ** 2 + 1e-4
     # Shorter first steps join in as the run goes on: they polish what the long ones found.
     decades = length * jnp.where(moved, 0.7, 0.7 + 2 * state.spent)
     return genes, Aims(
-        weights=jnp.where(at_end[:, None], end_weights(objectives, span.dtype)[end], weights),
+        weights=jnp.where(at_end[:, None], rows(end_weights(objectives, span.dtype), end), weights),
         origin=starts.objectives,
         span=span,
-        softness=jnp.where(at_end, 0, 0.02 * 50**softness),
+        sharpness=jnp.where(at_end, 0, _SHARPEST**sharpness),
         step=_LONGEST_STEP * 10**-decades * magnitude(search.space, genes),
     )

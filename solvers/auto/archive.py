@@ -8,6 +8,7 @@ and the member of most energy leaves, one at a time. The first factor spaces the
 where i has little advantage over j, so of two neighbours the one that is nearly dominated leaves.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -26,7 +27,7 @@ def survivors(candidates: Population, count: int) -> Population:
         return fittest(candidates, count)
     candidates = without_repeats(candidates)
     front = front_numbers(candidates, count)
-    last = jnp.sort(front)[count - 1]
+    last = jnp.sort(front, stable=False)[count - 1]
     energy = _thinned(candidates, front == last, (front <= last).sum() - count)
     return candidates.take(ascending(front, energy)[:count])
 
@@ -45,23 +46,19 @@ def _thinned(candidates: Population, among: Array, surplus: Array) -> Array:
     """Each member's energy once `surplus` of those in the mask have left; infinite for those."""
     points = settled(normalised(candidates.objectives, among & usable(candidates)).astype(np.float64).T)
     place = lax.iota(np.int32, candidates.size)
-    pairs = settled(jnp.where(among[:, None] & (place[:, None] != place[None]), _pair_energies(points), 0))
-    is_end = (place[None] == jnp.where(among[None], points, np.inf).argmin(axis=1).astype(np.int32)[:, None]).any(
-        axis=0
-    )
+
+    def energy_from(member: Array) -> Array:
+        gaps = [axis[member] - axis for axis in lax.unstack(points)]
+        distance, advantage = sum(gap**2 for gap in gaps), sum(jnp.maximum(gap, 0) ** 2 for gap in gaps)
+        return jnp.where(among & (place != member), 1 / (distance * advantage + _SOFTENING), 0)
 
     def remove(_: Array, energy: Array) -> Array:
-        leaver = jnp.where(among & (energy < np.inf), energy, -np.inf).argmax()
-        return (energy - pairs[leaver]).at[leaver].set(np.inf)
+        leaver = lax.argmax(jnp.where(among & (energy < np.inf), energy, -np.inf), 0, np.int32)
+        return jnp.where(place == leaver, np.inf, energy - energy_from(leaver))
 
     # An end's energy is below any other's, so it is the last to leave and the first to breed.
-    energy = jnp.where(among, pairs.sum(axis=0) - jnp.where(is_end, 1e6 / _SOFTENING, 0), 0)
+    ends = lax.argmin(jnp.where(among[None], points, np.inf), 1, np.int32)
+    energy = jnp.where((place[None] == ends[:, None]).any(axis=0), -1e6 / _SOFTENING, 0.0)
+    energy += jnp.where(among[:, None], jax.vmap(energy_from)(place), 0).sum(axis=0)
     thinned: Array = lax.fori_loop(0, surplus, remove, energy)
     return thinned
-
-
-def _pair_energies(points: Array) -> Array:
-    """(j, i) what member j adds to the energy of member i, from points of shape (objective, member)."""
-    gaps = [axis[:, None] - axis[None] for axis in lax.unstack(points)]
-    distance, advantage = sum(gap**2 for gap in gaps), sum(jnp.maximum(gap, 0) ** 2 for gap in gaps)
-    return jnp.reciprocal(distance * advantage + _SOFTENING)

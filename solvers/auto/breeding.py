@@ -4,73 +4,64 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search import GeneSpace, Population, Search, below, rows, split, uniform
+from dgjax.search import GeneSpace, Population, Search, below, rows, split
 
-from ..operators.crossover import crossover
-from ..operators.selection import tournament
 from .ends import Shortlists
-from .moves import nudge, relocate, rescale
+from .moves import Kinds, draws, magnitude, nudge, relocate
 
-_SUITORS = 12  # a mate is the nearest of this many members
-_CROSSOVER_ETA = 10.0
-# Shares of the children that change no discrete gene, added up: interpolated, differential, crossed, rescaled.
-# The rest are nudged.
-_SHARES = 0.3, 0.5, 0.65, 0.7
+_SUITORS = 12  # a near mate is the nearest of this many members
+_RELOCATED_AT_END, _RELOCATED = 0.7, 0.35  # shares of the children
+_RELOCATED_TWICE, _RESIZED, _LENIENT = 0.2, 0.5, 0.35
+# Shares of the other children, added up. The rest are nudged.
+_INTERPOLATED, _DIFFERENTIAL, _CROSSED, _RESCALED = 0.3, 0.5, 0.65, 0.7
 
 
-def breed(key: Array, search: Search, archive: Population, lists: Shortlists, span: Array) -> Array:
-    """`search.size` children."""
-    space, size = search.space, search.size
-    draw_key, parent_key, mate_key, mixing_key, move_key = split(key, 5)
-    source, end, place, kind = lax.unstack(uniform(draw_key, (4, size), span.dtype))
-    discrete, continuous = (space.levels > 1).any(), (space.levels == 0).any()
+def brood_size(size: int) -> int:
+    """A large archive is for a finely drawn front, which needs no more children than a coarse one."""
+    return max(min(size, 200), 2 * size // 5)
+
+
+def breed(key: Array, search: Search, kinds: Kinds, archive: Population, lists: Shortlists, span: Array) -> Array:
+    space, count = search.space, brood_size(search.size)
+    draw_key, mate_key, mixing_key, move_key, nudge_key = split(key, 5)
+    source, end, lenient, place, moving, twice, kind = lax.unstack(draws(draw_key, (7, count), span))
 
     # Without discrete genes, the ends are better left to the gradients.
-    at_end = source < jnp.where(discrete, search.parameters["ends"], search.parameters["ends"] / 4)
-    parents = archive.take(tournament(parent_key, size, size))
-    parents = parents.replaced(at_end, lists.drawn(below(end, search.problem.objectives), place))
-    mates = _mates(mate_key, archive, parents, span)
+    at_end = source < search.parameters["ends"] / jnp.where(kinds.discrete > 0, 1, 4).astype(span.dtype)
+    parents = archive.take(below(place**2, archive.size))
+    parents = parents.replaced(at_end, lists.drawn(below(end, search.problem.objectives), lenient < _LENIENT, place))
 
-    relocating = discrete & (~continuous | (kind < jnp.where(at_end, 0.7, 0.35).astype(kind.dtype)))
-    mixed = _mixed(mixing_key, space, parents.genes, mates)
-    return jnp.where(relocating[:, None], _relocated(move_key, space, parents.genes), mixed)
+    share = jnp.where(kinds.continuous > 0, jnp.where(at_end, _RELOCATED_AT_END, _RELOCATED), _RELOCATED_AT_END)
+    relocating = (kinds.discrete > 0) & (moving < share)
+    relocated, block = relocate(move_key, space, kinds, parents.genes, twice < _RELOCATED_TWICE)
+    mixed = _mixed(mixing_key, space, parents.genes, _mates(mate_key, archive, parents, span), kind[:, None])
+    genes = jnp.where(relocating[:, None], relocated, mixed)
+    nudged = nudge(nudge_key, kinds, genes, jnp.where(relocating, block, -1), magnitude(space, parents.genes))
+    return jnp.where(jnp.where(relocating, kind < _RESIZED, kind >= _RESCALED)[:, None], nudged, genes)
 
 
 def _mates(key: Array, archive: Population, parents: Population, span: Array) -> tuple[Array, Array, Array]:
     """The genes of two members near each parent on the front, and of one from anywhere."""
-    suitors = below(uniform(key, (2, parents.size, _SUITORS), np.float64), archive.size)
+    suitors = below(draws(key, (2, parents.size, _SUITORS), span), archive.size)
     gaps = (rows(archive.objectives, suitors) - parents.objectives[None, :, None]) / span[None, None, None]
     distance = (gaps**2).sum(axis=-1)
     nearest = jnp.where(distance > 0, distance, np.inf).argmin(axis=-1, keepdims=True)
-    first, second = rows(archive.genes, jnp.take_along_axis(suitors, nearest, axis=-1)[..., 0])
+    first, second = rows(archive.genes, jnp.take_along_axis(suitors, nearest, axis=-1, mode="clip")[..., 0])
     return first, second, rows(archive.genes, suitors[0, :, 0])
 
 
-def _mixed(key: Array, space: GeneSpace, genes: Array, mates: tuple[Array, Array, Array]) -> Array:
-    draw_key, crossover_key, scale_key, nudge_key = split(key, 4)
-    kind, reach = lax.unstack(uniform(draw_key, (2, len(genes), 1), genes.dtype))
+def _mixed(key: Array, space: GeneSpace, genes: Array, mates: tuple[Array, Array, Array], kind: Array) -> Array:
+    """By `kind`: a step along the line to a mate, a step parallel to the line between two, a mate's blocks, or a factor.
+
+    Lines between neighbours stay close to a smooth front, and to the limits that it lies on. One factor on all the
+    continuous genes finds the useful corner of a far too generous box.
+    """
     near, other, distant = mates
-
-    def stepped(step: Array) -> Array:
-        return jnp.where(space.levels[None] == 0, (genes + step).clip(0, 1), genes)
-
-    rate, eta = jnp.asarray([1, _CROSSOVER_ETA], genes.dtype)
-    children = [
-        stepped((1.5 * reach - 0.6) * (near - genes)),
-        stepped(reach * (near - other)),
-        crossover(crossover_key, space, genes, jnp.where(reach < 0.5, near, distant), rate, eta)[: len(genes)],
-        rescale(scale_key, space, genes),
-    ]
-    child = nudge(nudge_key, space, genes, lax.full((len(genes),), -1, np.int32))
-    for share, option in zip(reversed(_SHARES), reversed(children), strict=True):
-        child = jnp.where(kind < share, option, child)
-    return child
-
-
-def _relocated(key: Array, space: GeneSpace, genes: Array) -> Array:
-    """One discrete gene changed, at times two. Half the time the block's size, or the like, changes with it."""
-    draw_key, first_key, second_key, nudge_key = split(key, 4)
-    twice, resized = lax.unstack(uniform(draw_key, (2, len(genes), 1), genes.dtype))
-    genes, gene = relocate(first_key, space, genes)
-    genes = jnp.where(twice < 0.2, relocate(second_key, space, genes)[0], genes)
-    return jnp.where(resized < 0.5, nudge(nudge_key, space, genes, rows(space.block.astype(np.int32), gene)), genes)
+    numbers = draws(key, (2 + space.blocks, len(genes)), genes)
+    reach, side = numbers[0, :, None], numbers[1, :, None]
+    factor = jnp.exp(5 * jnp.sign(side - 0.5) * 10 ** (-4 * reach))
+    step = jnp.where(kind < _INTERPOLATED, (1.5 * reach - 0.6) * (near - genes), reach * (near - other))
+    stepped = jnp.where(kind < _DIFFERENTIAL, genes + step, jnp.where(kind < _RESCALED, genes * factor, genes))
+    crossed = jnp.where(rows(numbers, space.block + 2).T < 0.5, jnp.where(side < 0.5, near, distant), genes)
+    crossing = ((kind >= _DIFFERENTIAL) & (kind < _CROSSED)) | (space.levels > 0).all()
+    return jnp.where(crossing, crossed, jnp.where(space.levels[None] == 0, stepped.clip(0, 1), genes))

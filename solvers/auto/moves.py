@@ -1,22 +1,48 @@
 """Changes to one or two genes of each candidate, on every scale from the finest to the whole range."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search import GeneSpace, below, rows, uniform
+from dgjax.search import GeneSpace, below, rows, settled, uniform
 
 _TO_NEIGHBOUR, _TO_ANYWHERE = 0.35, 0.4  # the other moves leap along the numbering, mostly a short way
-_DECADES = 3.5  # between the largest and the smallest nudge
+_DECADES = 3.5  # between the longest and the shortest nudge
 
 
-def relocate(key: Array, space: GeneSpace, genes: Array) -> tuple[Array, Array]:
-    """Each candidate with another option in one discrete gene, if it has any; and that gene's number."""
-    pick, kind, far, side = lax.unstack(uniform(key, (4, len(genes)), genes.dtype))
-    gene = _one_of(space.levels[None] > 1, pick)
-    chosen = _mask(gene, genes) & (space.levels[None] > 1)
+class Kinds(NamedTuple):
+    """The genes in groups: the continuous ones of each block, then the discrete ones that offer a choice."""
+
+    order: Array  # (gene,) their numbers, group by group
+    starts: Array  # (blocks + 2,) where each group starts in that order, and where the last one ends
+
+    @property
+    def continuous(self) -> Array:
+        return self.starts[-2]
+
+    @property
+    def discrete(self) -> Array:
+        return self.starts[-1] - self.starts[-2]
+
+
+def kinds_of(space: GeneSpace) -> Kinds:
+    group = jnp.where(space.levels == 0, space.block.astype(np.int32), space.blocks)
+    group += (space.levels == 1).astype(np.int32)
+    starts = (group[None] < lax.iota(np.int32, space.blocks + 2)[:, None]).sum(axis=1, dtype=np.int32)
+    return Kinds(jnp.argsort(group).astype(np.int32), starts)
+
+
+def relocate(key: Array, space: GeneSpace, kinds: Kinds, genes: Array, twice: Array) -> tuple[Array, Array]:
+    """Each candidate with another option in one discrete gene, or two; and the block of the first.
+
+    A site moves to a neighbour in its graph, along the numbering, or to anywhere.
+    """
+    pick, kind, far, side = lax.unstack(draws(key, (4, len(genes), 2), genes))
+    gene = rows(kinds.order, kinds.continuous + below(pick, kinds.discrete))
     levels, graph = rows(space.levels.astype(np.int32), gene).clip(min=1), rows(space.graph.astype(np.int32), gene)
-    option = jnp.where(chosen, space.options(genes), 0).max(axis=1)
+    option = jnp.minimum(below(_read(genes, gene), levels), levels - 1)
 
     _, options, slots = space.neighbours.shape
     neighbour = rows(space.neighbours.astype(np.int32).ravel(), (graph * options + option) * slots + below(far, slots))
@@ -26,33 +52,28 @@ def relocate(key: Array, space: GeneSpace, genes: Array) -> tuple[Array, Array]:
     moved = jnp.where((kind < _TO_NEIGHBOUR) & (graph >= 0), neighbour, moved)
     moved = jnp.where(kind > 1 - _TO_ANYWHERE, lax.rem(option + 1 + below(far, levels - 1), levels), moved)
     centre = (moved.astype(genes.dtype) + 0.5) / levels.astype(genes.dtype)
-    return jnp.where(chosen, centre[:, None], genes), gene
+    return _written(genes, gene, centre, twice), rows(space.block.astype(np.int32), gene[:, 0])
 
 
-def nudge(key: Array, space: GeneSpace, genes: Array, block: Array) -> Array:
-    """A step in one continuous gene: a long one within `block`, or where that is -1, of any length in any gene.
+def nudge(key: Array, kinds: Kinds, genes: Array, block: Array, scale: Array) -> Array:
+    """A step in one continuous gene: of about `scale` within `block`, or where that is -1, of any length in any gene.
 
     Half the steps are taken out of a second gene, which keeps a plan on a limit that bounds their sum.
     """
-    first, second, length, side, kind = lax.unstack(uniform(key, (5, len(genes)), genes.dtype))
-    continuous = space.levels[None] == 0
-    allowed = continuous & ((block[:, None] < 0) | (space.block.astype(np.int32)[None] == block[:, None]))
-    taker = _mask(_one_of(allowed, first), genes) & allowed
-    giver = _mask(_one_of(continuous & ~taker, second), genes) & continuous & ~taker & (kind < 0.5)[:, None]
-    size = 10 ** -jnp.where(block < 0, _DECADES * length**2, 1.5 * length)
-    size *= jnp.where(block < 0, 1, magnitude(space, genes))
-    step = jnp.where(side < 0.5, size, -size)[:, None]
-    direction = taker.astype(genes.dtype) - giver.astype(genes.dtype)
-    room = jnp.where(direction * step > 0, 1 - genes, genes)
-    step = jnp.sign(step) * jnp.where(taker | giver, jnp.minimum(room, abs(step)), 1).min(axis=1, keepdims=True)
-    return jnp.where(taker.any(axis=1, keepdims=True), genes + direction * step, genes).clip(0, 1)
+    first, second, length, side, kind = lax.unstack(draws(key, (5, len(genes)), genes))
+    low = jnp.where(block < 0, 0, rows(kinds.starts, block))
+    choices = jnp.where(block < 0, kinds.continuous, rows(kinds.starts, block + 1) - low)
+    place = low + below(first, choices)
+    other = below(second, kinds.continuous - 1)
+    gene = rows(kinds.order, jnp.stack([place, other + (other >= place).astype(np.int32)], axis=1))
+    paired = (kind < 0.5) & (kinds.continuous > 1)
 
-
-def rescale(key: Array, space: GeneSpace, genes: Array) -> Array:
-    """All continuous genes times one factor, mostly near 1. This finds the useful corner of a far too generous box."""
-    length, side = lax.unstack(uniform(key, (2, len(genes), 1), genes.dtype))
-    factor = jnp.exp(jnp.where(side < 0.5, 5, -5).astype(genes.dtype) * 10 ** (-4 * length))
-    return jnp.where(space.levels[None] == 0, (genes * factor).clip(0, 1), genes)
+    old = _read(genes, gene)
+    sign = jnp.sign(side - 0.5)[:, None] * np.array([[1, -1]], genes.dtype)
+    room = jnp.where(sign > 0, 1 - old, old)
+    size = jnp.where(block < 0, 1, scale) * 10 ** -jnp.where(block < 0, _DECADES * length**2, 1.5 * length)
+    size = jnp.minimum(size, jnp.where(paired, jnp.minimum(room[:, 0], room[:, 1]), 1))
+    return _written(genes, gene, (old + sign * jnp.where(choices > 0, size, 0)[:, None]).clip(0, 1), paired)
 
 
 def magnitude(space: GeneSpace, genes: Array) -> Array:
@@ -60,11 +81,17 @@ def magnitude(space: GeneSpace, genes: Array) -> Array:
     return jnp.where(space.levels[None] == 0, genes, 0).max(axis=1) + 0.01
 
 
-def _one_of(allowed: Array, draws: Array) -> Array:
-    """For each draw, the number of one gene in its row of the mask, all being equally likely."""
-    seen = jnp.cumsum(allowed, axis=1, dtype=np.int32)
-    return (seen <= below(draws, seen[:, -1])[:, None]).sum(axis=1, dtype=np.int32)
+def draws(key: Array, shape: tuple[int, ...], like: Array) -> Array:
+    """Uniform numbers that XLA computes once, where it would compile the generator again for every use."""
+    return settled(uniform(key, shape, like.dtype))
 
 
-def _mask(gene: Array, genes: Array) -> Array:
-    return lax.broadcasted_iota(np.int32, genes.shape, 1) == gene[:, None]
+def _read(genes: Array, gene: Array) -> Array:
+    return rows(genes.ravel(), gene + genes.shape[1] * lax.broadcasted_iota(np.int32, gene.shape, 0))
+
+
+def _written(genes: Array, gene: Array, values: Array, both: Array) -> Array:
+    """The first of each candidate's two genes set to its value, and the second where `both` holds."""
+    number = lax.broadcasted_iota(np.int32, genes.shape, 1)
+    genes = jnp.where((number == gene[:, 1:]) & both[:, None], values[:, 1:], genes)
+    return jnp.where(number == gene[:, :1], values[:, :1], genes)

@@ -57,11 +57,12 @@ def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
     by_limit = jnp.zeros(_margins.trace(problem, genes).out_info.limits.shape, genes.dtype)
     zero, unknown = jnp.zeros(len(genes), genes.dtype), jnp.full(len(genes), np.inf, genes.dtype)
     last = Point(genes, zero, by_limit)
-    return Refiners(aims, genes, last, genes, unknown, unknown, zero, by_limit, by_limit, _adam().init(genes))
+    return Refiners(aims, genes, last, genes, unknown, unknown, zero, by_limit, by_limit, _adam(1).init(genes))
 
 
-def refine(problem: Problem, refiners: Refiners, progress: Array) -> tuple[Refiners, Array]:
-    """One step, `progress` of the way through a round; and how many of the plans diverged."""
+def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> tuple[Refiners, Array]:
+    """The next of a round's `steps`, after `done` of them; and how many of the plans diverged."""
+    progress = done / steps
     genes, aims = refiners.genes, refiners.aims
     (objectives, limits), pull_back, converged = jax.vjp(lambda genes: _scores(problem, genes), genes, has_aux=True)
     merit, by_objective = aims.merit(objectives)
@@ -81,7 +82,7 @@ def refine(problem: Problem, refiners: Refiners, progress: Array) -> tuple[Refin
     gradient = jnp.where((problem.space.levels[None] == 0) & sound[:, None] & jnp.isfinite(gradient), gradient, 0)
 
     with jax.numpy_dtype_promotion("standard"):  # optax raises a float to the power of its integer count
-        direction, moments = _adam().update(gradient, refiners.moments)
+        direction, moments = _adam(steps).update(gradient, refiners.moments)
     step = _where(restoring, _polyak_step(genes, gradient, excess, aims.step), length * direction)
     return refiners._replace(
         genes=_where(sound, (genes - step).clip(0, 1), (genes + here.genes) / 2),
@@ -90,10 +91,12 @@ def refine(problem: Problem, refiners: Refiners, progress: Array) -> tuple[Refin
     ), (~sound).sum()
 
 
-def _adam() -> Any:
+def _adam(steps: Array | int) -> Any:
+    """A longer round has a longer memory, which averages the gradients that take turns at a maximum's kink."""
     import optax  # here, so that listing the solvers does not load it
 
-    return optax.scale_by_adam(b1=T["b1"], b2=T["b2"], eps=1e-15)
+    forgetting = (1 + steps / T["b1"]) ** -0.6
+    return optax.scale_by_adam(b1=1 - forgetting, b2=1 - forgetting / 5, eps=1e-15)
 
 
 @jax.jit  # so that finding the number of limits and differentiating share one trace
