@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 
 from dgjax.errors import suggest
 from dgjax.lowering.declare import Expression, Hours, Model, Objective, maximum
@@ -161,8 +160,6 @@ def declare_objectives(m: Model) -> None:
     for name in filter(known.__contains__, spec.objectives):
         sign = -1 if known[name].maximise else 1
         values = [known[name].rule(m, hours) for hours in scenarios]
-        if not any(True for value in values for _ in identify_variables(value)):
-            raise KeyedError(f"'{name}' is the same for every plan: no unit has what it counts.", "objectives")
         if name in spec.uncertainty.worst_case:
             combined = sign * maximum(m, (sign * value for value in values))
         else:

@@ -6,14 +6,14 @@ import numpy as np
 from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
 
 from dgjax.arrays import Floats
-from dgjax.lowering.declare import Model, Wording
+from dgjax.lowering.declare import Expression, Model, Wording
 
 from .assets import delivered_kvar, proportional, shifted_load
 from .network import Injections
 
 
 def pooled_injections(m: Model, with_sites: bool) -> Injections:
-    """Identical units are pooled: only how many stand at each bus is decided, so no plan appears twice.
+    """Identical units are pooled: only how many are built at each bus is decided, so no plan appears twice.
 
     `with_sites` ties each unit's own `site` to its pool, for objectives and limits that are written with it.
     """
@@ -21,36 +21,55 @@ def pooled_injections(m: Model, with_sites: bool) -> Injections:
     pools = [list(units) for _, units in groupby(m.units, key=lambda u: (m.unit[u].table, m.unit[u].nodes))]
     places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
     block.pool_count = Var(places, domain=NonNegativeIntegers)
+    block.pool_steps = Var([(u, b) for u, b in places if m.unit[u].spec.step_kw], domain=NonNegativeIntegers)
     block.pool_size_kw = Var(places, bounds=(0, None))
     block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
     block.counting, block.pooling = Constraint(Any), Constraint(Any)
     block.pool_values = lambda: _pool_values(m, pools)
-    rules = block.pooling
-    m.wordings[rules.name] = Wording("pooling", "kW", m.base_kva)
+    m.wordings[block.pooling.name] = Wording("pooling", "kW", m.base_kva)
     for pool in pools:
-        u, unit = pool[0], m.unit[pool[0]]
-        buses = [labels[node] for node in unit.nodes]
-        block.counting["count", u] = sum(block.pool_count[u, b] for b in buses) == len(pool)
-        rules["size", u] = sum(block.pool_size_kw[u, b] for b in buses) == sum(m.size_kw[each] for each in pool)
-        for t in m.periods:
-            rules["p", u, t] = sum(block.pool_p_kw[u, b, t] for b in buses) == sum(m.p_kw[each, t] for each in pool)
-            rules["q", u, t] = sum(block.pool_q_kvar[u, b, t] for b in buses) == sum(m.q_kvar[each, t] for each in pool)
+        u, buses = pool[0], [labels[node] for node in m.unit[pool[0]].nodes]
+        _add_up_pool(m, pool, buses)
+        if with_sites:
+            _tie_sites(m, pool, buses)
         for b in buses:
-            block.pool_count[u, b].setub(len(pool))
-            least_kw = 0.0 if unit.optional else unit.min_kw
-            proportional(
-                rules, ("size", u, b), block.pool_size_kw[u, b], block.pool_count[u, b], least_kw, _largest_kw(m, u)
-            )
+            _bound_pooled_size(m, pool, b)
             for t in m.periods:
                 _bound_pooled_output(m, u, b, t)
                 fed[b, t][0].append(block.pool_p_kw[u, b, t])
                 fed[b, t][1].append(delivered_kvar(m, u, b, t, block.pool_q_kvar[u, b, t]))
-        if with_sites:
-            for b in buses:
-                block.counting["sites", u, b] = sum(m.site[each, b] for each in pool) == block.pool_count[u, b]
-            for each in pool:
-                block.counting["one site", each] = sum(m.site[each, b] for b in buses) == 1
     return fed
+
+
+def _add_up_pool(m: Model, pool: list[int], buses: list[str]) -> None:
+    """What stands at the buses is what the pool's units have between them. A pool goes by its first unit's number."""
+    block, u = m.physics, pool[0]
+
+    def adds_up(at_bus: Var, of_unit: Var, *period: int) -> Expression:
+        return sum(at_bus[u, b, *period] for b in buses) == sum(of_unit[each, *period] for each in pool)
+
+    block.counting["count", u] = adds_up(block.pool_count, m.built)
+    block.pooling["size", u] = adds_up(block.pool_size_kw, m.size_kw)
+    for t in m.periods:
+        block.pooling["p", u, t] = adds_up(block.pool_p_kw, m.p_kw, t)
+        block.pooling["q", u, t] = adds_up(block.pool_q_kvar, m.q_kvar, t)
+
+
+def _tie_sites(m: Model, pool: list[int], buses: list[str]) -> None:
+    for b in buses:
+        m.physics.counting["sites", pool[0], b] = sum(m.site[u, b] for u in pool) >= m.physics.pool_count[pool[0], b]
+    for u in pool:
+        m.physics.counting["one site", u] = sum(m.site[u, b] for b in buses) == 1
+
+
+def _bound_pooled_size(m: Model, pool: list[int], b: str) -> None:
+    block, u = m.physics, pool[0]
+    size, count = block.pool_size_kw[u, b], block.pool_count[u, b]
+    count.setub(len(pool))
+    least_kw = m.unit[u].min_kw
+    proportional(block.pooling, ("size", u, b), size, count, least_kw, max(least_kw, _largest_kw(m, u)))
+    if step_kw := m.unit[u].spec.step_kw:
+        block.pooling["steps", u, b] = size - step_kw * block.pool_steps[u, b] == 0
 
 
 def _pool_values(m: Model, pools: list[list[int]]) -> None:
@@ -58,9 +77,11 @@ def _pool_values(m: Model, pools: list[list[int]]) -> None:
     block = m.physics
     for pool in pools:
         for b in (m.study.network.labels[node] for node in m.unit[pool[0]].nodes):
-            here = [u for u in pool if m.site[u, b].value]
+            here = [u for u in pool if m.site[u, b].value and m.built[u].value]
             block.pool_count[pool[0], b].set_value(len(here))
             block.pool_size_kw[pool[0], b].set_value(sum(m.size_kw[u].value for u in here), skip_validation=True)
+            if step_kw := m.unit[pool[0]].spec.step_kw:
+                block.pool_steps[pool[0], b].set_value(round(block.pool_size_kw[pool[0], b].value / step_kw))
             for t in m.periods:
                 block.pool_p_kw[pool[0], b, t].set_value(sum(m.p_kw[u, t].value for u in here))
                 block.pool_q_kvar[pool[0], b, t].set_value(sum(m.q_kvar[u, t].value for u in here))

@@ -43,7 +43,7 @@ def anchor_records(instance: Instance, optima: Sequence[Optimum]) -> dict[str, A
         if optimum.plan is not None and optimum.objectives is not None:
             [plan] = to_plans(instance.study, optimum.plan, [natural(instance.goals, optimum.objectives)])
         anchors[goal.name] = Anchor(
-            value=plan and plan.objectives[goal.name],
+            value=plan.objectives[goal.name] if plan else None,
             bound=None if optimum.bound is None else goal.sign * optimum.bound + 0.0,
             status=_status(optimum, k),
             timed_out=optimum.timed_out,

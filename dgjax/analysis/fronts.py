@@ -41,7 +41,7 @@ def load_solver(name: str) -> Algorithm | ExactAlgorithm:
 
 def evolved_front(instance: Instance, solver: str, outcome: Outcome, precision: str) -> Front:
     settings, history = outcome.settings, outcome.history
-    best = np.where(np.isfinite(history.best), history.best * instance.signs, None)
+    best = np.ma.masked_invalid(history.best * instance.signs)  # whose lists have None for NaN
     search = SearchInfo(
         solver=solver,
         seed=settings.seed,

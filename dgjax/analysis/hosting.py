@@ -86,6 +86,7 @@ class _Probe:
         if not base.scores.converged[0]:
             solve_base_case(instance.study.feeder)
             raise InputError("the power flow does not converge at this load.", file=instance.study.feeder.origin)
+        self._nearer_upper = base.nearer_upper[0]
         self.allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
 
     def broken_row(self, nodes: Ints, size_kw: Floats) -> Ints:
@@ -94,8 +95,9 @@ class _Probe:
         plans.node[:, 0], plans.built[:], plans.size_kw[:, 0], plans.p_kw[:, 0, 0] = nodes, 1, size_kw, size_kw
         plans.q_kvar[:] = plans.p_kw * self._instance.study.units[0].resting_kvar_per_kw
         rows = []
-        for scores, _, excess in self._instance.inspections(plans):
-            over = excess - self.allowed
+        for scores, _, excess, nearer_upper in self._instance.inspections(plans):
+            # A voltage that was too low has no licence to be too high.
+            over = excess - np.where(nearer_upper == self._nearer_upper, self.allowed, 0)
             rows.append(
                 np.where(scores.converged, np.where(over.max(axis=1) > 0, over.argmax(axis=1), _FITS), _DIVERGES)
             )

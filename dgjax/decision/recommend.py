@@ -38,7 +38,8 @@ def payoff_table(objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anch
     for row, objective in enumerate(objectives):
         if (anchor := anchors.get(objective.name)) and anchor.plan:
             table[row] = [anchor.plan.objectives[each.name] for each in objectives]
-    return table * signs_of(objectives)
+    table *= signs_of(objectives)
+    return table
 
 
 def conflicts(objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anchor]) -> dict[tuple[str, str], bool]:
@@ -48,7 +49,7 @@ def conflicts(objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anchor]
     costs = table - best > _NOISE * np.maximum(np.abs(best), np.abs(table))
     return {
         (objectives[i].name, objectives[j].name): bool(costs[i, j] and costs[j, i])
-        for i, j in combinations(np.flatnonzero(~np.isnan(best)), 2)
+        for i, j in combinations(np.flatnonzero(~np.isnan(best)).tolist(), 2)
     }
 
 
@@ -73,14 +74,14 @@ def recommend(
     def named(values: Floats) -> dict[str, float]:
         return dict(zip(names, (values + 0.0).tolist(), strict=True))
 
-    beyond = ((grades < -_NOISE) | (grades > 1 + _NOISE)).any(axis=0)
+    beyond = (grades < -_NOISE) | (grades > 1 + _NOISE)
     return chosen, Decision(
         rule=preference.rule,
         best=named(best * signs),
         worst=named(worst * signs),
         bounds_from="anchors" if anchored.all() else "front" if np.isnan(payoff).all() else "anchors and front",
         memberships=named(np.clip(grades[chosen], 0, 1)),
-        clipped=[name for name, is_beyond in zip(names, beyond, strict=True) if is_beyond],
+        clipped=[name for k, name in enumerate(names) if beyond[:, k].any()],
         weights=dict(preference.weights),
         at_most=dict(preference.at_most),
         at_least=dict(preference.at_least),

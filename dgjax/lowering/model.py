@@ -14,6 +14,7 @@ from dgjax.errors import InputError
 from dgjax.lowering.declare import Expression, Model, Wording
 from dgjax.lowering.program import Program, families_used, run_program
 from dgjax.lowering.walk import NotLowerableError, Walker, compact_column
+from dgjax.study.documents import KeyedError
 
 # The variables that JAX has values for, by their names on the model. Each is flattened in the order of its index.
 DECISIONS = (
@@ -38,6 +39,11 @@ class LoweredLimit:
         body = run_program(self.body, variables, batch)
         above = body - self.upper
         return jnp.multiply(above if self.lower is None else jnp.maximum(self.lower - body, above), self.per_scale)
+
+    def nearer_upper(self, variables: Mapping[str, Array], batch: int) -> Array:
+        """(row, batch): whether `excess` is measured from the upper bound."""
+        body = run_program(self.body, variables, batch)
+        return jnp.greater_equal(body - self.upper, -np.inf if self.lower is None else self.lower - body)
 
 
 @jax.tree_util.register_dataclass
@@ -78,6 +84,9 @@ def lower_model(model: Model) -> LoweredModel:
     }
     walker = Walker(variables, dict(zip(map(id, model.peak.values()), model.peak_terms, strict=True)))
     objectives = [_lower(walker, each, [each.expr * int(each.sense)]) for each in objectives_of(model)]
+    for each, program in zip(objectives_of(model), objectives, strict=True):
+        if not families_used(program):
+            raise KeyedError(f"'{each.name}' is the same for every plan: no unit has what it counts.", "objectives")
     limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limits_of(model)]
     return LoweredModel(tuple(objectives), tuple(limits))
 

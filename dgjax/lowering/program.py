@@ -49,18 +49,14 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _static() -> Any:
-    return field(metadata={"static": True})
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Leaf:
     """One value for each term: constants, or rows of a family of variables."""
 
     data: Any  # constants, (term or 1, 1); or row numbers, (term,); or None for the run of rows in `run`
-    family: str | None = _static()
-    run: tuple[int, int] | None = _static()
+    family: str | None = field(metadata={"static": True})
+    run: tuple[int, int] | None = field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -69,8 +65,8 @@ class Group:
     leaves: tuple[Leaf, ...]
     weight: Any  # (term or 1, 1), or None if all are 1
     row: Any  # (term,) ascending, or None if every row has the same number of terms
-    shape: Shape = _static()
-    terms: int = _static()
+    shape: Shape = field(metadata={"static": True})
+    terms: int = field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -78,7 +74,7 @@ class Group:
 class Maxima:
     terms: "Program"
     maximum: Any  # (term,) ascending: which maximum it belongs to; None if all have the same number of terms
-    count: int = _static()
+    count: int = field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +84,7 @@ class Program:
     constant: Any  # (row or 1, 1)
     sums: "Program | None"
     maxima: Maxima | None
-    rows: int = _static()
+    rows: int = field(metadata={"static": True})
 
 
 def run_program(program: Program, variables: Mapping[str, Array], batch: int) -> Array:
@@ -113,7 +109,7 @@ def run_program(program: Program, variables: Mapping[str, Array], batch: int) ->
 
 
 def families_used(program: Program) -> set[str]:
-    inner = filter(None, [program.sums, program.maxima and program.maxima.terms])
+    inner = filter(None, [program.sums, program.maxima.terms if program.maxima else None])
     own = {leaf.family for group in program.groups for leaf in group.leaves if leaf.family}
     return own.union(*map(families_used, inner)) - {INNER_SUM, INNER_MAXIMUM}
 

@@ -58,6 +58,8 @@ class _Rows:
 
     def _add_terms(self, node: Any, weight: float) -> None:
         """Open up sums and constant factors, down to the terms."""
+        if weight == 0:
+            return
         if _is_constant(node):
             self._constants[-1] += weight * value(node)
         elif isinstance(node, nodes.SumExpression):

@@ -37,7 +37,9 @@ def carry_over(study: Study, plan: Decisions, like: Ints, availability: Floats, 
 
 
 def _ratio(part: Floats, whole: Floats, default: float) -> Floats:
-    return np.divide(part, whole, out=np.full(part.shape, default), where=np.abs(whole) > 1e-9)
+    ratio = np.full(part.shape, default)
+    np.divide(part, whole, out=ratio, where=np.abs(whole) > 1e-9)
+    return ratio
 
 
 def _fitted_shifts(study: Study, shift_kw: Floats, load_factor: Floats) -> Floats:

@@ -22,7 +22,7 @@ from dgjax.plugins import MODELS, load_plugin
 from dgjax.runtime.chunks import map_chunks
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware, choose_hardware
-from dgjax.runtime.precision import x64
+from dgjax.runtime.precision import isolated
 from dgjax.search.problem import Problem
 from dgjax.study.documents import located
 from dgjax.study.study import Study
@@ -60,6 +60,7 @@ class Inspection(NamedTuple):
     scores: Scores
     variables: dict[str, Floats]  # (plan, variable) for each family of the model
     excess: Floats  # (plan, row) over the rows of all limits
+    nearer_upper: Bools  # (plan, row): whether that is from the row's upper bound
 
 
 def load_formulation() -> Formulation:
@@ -72,7 +73,8 @@ class Instance:
         self.study, self.extend = study, extend
         self.formulation = load_formulation()
         self.model = self.fresh_model()
-        self.lowered = lower_model(self.model)
+        with located(study.origin, study.text):
+            self.lowered = lower_model(self.model)
         self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
         self.hardware = hardware or choose_hardware()
         self.chunk = plans_a_chunk(study, self.hardware.wide)
@@ -105,7 +107,7 @@ class Instance:
 
     def score(self, decisions: Decisions) -> Scores:
         def run(part: Decisions) -> Scores:
-            return _score(self._simulator, part, self.chunk, self.hardware.single())
+            return Scores._make(_score(self._simulator, part, self.chunk, self.hardware.single()))
 
         return _joined(_in_batches(run, decisions, self.chunk * _CHUNKS_A_CALL))
 
@@ -123,7 +125,7 @@ def _in_batches(run: Callable[[Any], Tree], inputs: Any, size: int) -> Iterator[
     count = len(jax.tree.leaves(inputs)[0])
     for start in range(0, count, size):
         rows = np.minimum(np.arange(start, start + size), count - 1)
-        with x64(), jax.numpy_rank_promotion("allow"):
+        with isolated():
             output = run(jax.tree.map(lambda leaf, rows=rows: leaf[rows], inputs))
         yield jax.tree.map(lambda leaf, kept=count - start: np.asarray(leaf)[:kept], output)
 
@@ -139,7 +141,12 @@ def _inspect_chunk(simulator: Simulator, decisions: Decisions, demand: Demand | 
     excess = jnp.concatenate(objectives_and_excesses(simulator, simulated)[1])
     worst: Any = jnp.where(evaluation.converged, excess.max(axis=0), jnp.inf)
     scores = Scores._make([evaluation.objectives, evaluation.violation, worst, evaluation.converged])
-    return Inspection._make([scores, {name: values.T for name, values in simulated.variables.items()}, excess.T])
+    sides = jnp.concatenate(
+        [each.nearer_upper(simulated.variables, decisions.plans) for each in simulator.lowered.limits]
+    )
+    return Inspection._make(
+        [scores, {name: values.T for name, values in simulated.variables.items()}, excess.T, sides.T]
+    )
 
 
 def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardware: Hardware) -> Any:

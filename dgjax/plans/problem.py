@@ -1,5 +1,7 @@
 """A study as the evolutionary solvers see it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -63,11 +65,12 @@ def build_problem(
     simulator = replace(simulator, reactive=any(unit.kvar_per_size != (0, 0) for unit in study.units))
     decoder = in_precision(build_decoder(study, genome), dtype)
     parts = _Parts(decoder, simulator, plans_a_chunk(study, hardware.wide), hardware)
+    bind: Any = Partial  # JAX leaves it untyped
     return Problem(
         space=genome.space,
-        evaluate=Partial(_evaluate, parts),
-        margins=Partial(_margins, parts),
-        canonical=Partial(_canonical, decoder),
+        evaluate=bind(_evaluate, parts),
+        margins=bind(_margins, parts),
+        canonical=bind(_canonical, decoder),
         objectives=len(lowered.objectives),
         dtype=dtype,
     )
@@ -84,21 +87,27 @@ def evaluation_of(simulator: Simulator, simulated: Simulated) -> Evaluation:
     return Evaluation(objectives, jnp.where(sound, violation, worst), jnp.where(sound, penalty, worst), sound)
 
 
-# The decorators keep the plan-by-unit broadcasts legal in a host program that forbids rank promotion.
-@jax.numpy_rank_promotion("allow")
 def _evaluate(parts: _Parts, genes: Array) -> Evaluation:
-    return map_chunks(_evaluate_chunk, parts.simulator, decode(parts.decoder, genes), parts.chunk, parts.hardware)
+    with _broadcasting():
+        return map_chunks(_evaluate_chunk, parts.simulator, decode(parts.decoder, genes), parts.chunk, parts.hardware)
 
 
 def _evaluate_chunk(simulator: Simulator, decisions: Decisions) -> Evaluation:
     return evaluation_of(simulator, simulate(simulator, decisions))
 
 
-@jax.numpy_rank_promotion("allow")
 def _margins(parts: _Parts, genes: Array) -> Margins:
-    return margins_of(parts.simulator, simulate(parts.simulator, decode(parts.decoder, genes)))
+    with _broadcasting():
+        return margins_of(parts.simulator, simulate(parts.simulator, decode(parts.decoder, genes)))
 
 
-@jax.numpy_rank_promotion("allow")
 def _canonical(decoder: Decoder, genes: Array) -> Array:
-    return canonical(decoder, genes)
+    with _broadcasting():
+        return canonical(decoder, genes)
+
+
+@contextmanager
+def _broadcasting() -> Iterator[None]:
+    """NumPy's rules for ranks and types, which a host program may have turned off."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield

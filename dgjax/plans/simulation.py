@@ -1,7 +1,7 @@
 """From decisions to the values of the model's variables, and from those to objectives and limits. All traceable."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,8 @@ from dgjax.lowering.program import run_program
 from dgjax.plans.decisions import Decisions
 from dgjax.search.problem import Margins
 from dgjax.study.study import Study
+
+Tree = TypeVar("Tree")
 
 
 @jax.tree_util.register_dataclass
@@ -58,8 +60,9 @@ def build_simulator(study: Study, lowered: LoweredModel, wide: bool, dtype: Any 
     return in_precision(simulator, dtype)
 
 
-def in_precision(tree: Any, dtype: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype == np.float64 else leaf, tree)
+def in_precision(tree: Tree, dtype: Any) -> Tree:
+    cast: Tree = jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype == np.float64 else leaf, tree)
+    return cast
 
 
 def demand_of(study: Study, load_factor: Floats | None = None) -> Demand:

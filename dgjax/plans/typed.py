@@ -41,7 +41,7 @@ class TypedPlan(Table):
 
     unit: list[TypedUnit] = Field([], validation_alias=AliasChoices("unit", "units"))
     flexible_load: list[TypedShift] = Field([], validation_alias=AliasChoices("flexible_load", "flexible_loads"))
-    objectives: dict[str, float] = {}  # ignored, so that an entry of a front can be pasted
+    objectives: dict[str, float] = Field(default={})  # ignored, so that an entry of a front can be pasted
 
 
 def to_decisions(study: Study, document: Mapping[str, Any], file: object = "plan", text: str = "") -> Decisions:

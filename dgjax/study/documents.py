@@ -100,9 +100,9 @@ def _cause(model: type[BaseModel], fault: Any) -> str:
         return f"{fault['ctx']['error']}."
     given = repr(fault["input"])
     given = given if len(given) <= 40 else f"{given[:37]}..."
-    if kind == "literal_error" and isinstance(fault["input"], str):
-        if choices := re.findall(r"'([^']+)'", fault["ctx"]["expected"]):
-            return f"{given} is not a choice. {suggest(fault['input'], choices)}"
+    choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"]) if kind == "literal_error" else []
+    if choices and isinstance(fault["input"], str):
+        return f"{given} is not a choice. {suggest(fault['input'], choices)}"
     if kind == "list_type" and isinstance(fault["input"], dict):
         return f"should be a list of tables: write [[{key[-1]}]], with two brackets."
     if kind in _KINDS:

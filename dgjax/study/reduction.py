@@ -65,7 +65,7 @@ def _daily_shapes(timeline: Timeline) -> Floats:
     series = np.vstack([timeline.load, timeline.availability, timeline.price, timeline.sale_price])
     series = series / np.maximum(np.ptp(series, axis=1, keepdims=True), 1e-9)
     by_day = (series - series[:, :1]).reshape(-1, timeline.days, timeline.steps)
-    return by_day.transpose(1, 0, 2).reshape(timeline.days, -1)
+    return np.asarray(by_day.transpose(1, 0, 2).reshape(timeline.days, -1))
 
 
 def _medoids(shapes: Floats, groups: int) -> Ints:

@@ -32,176 +32,226 @@ Rule = Literal["max_min", "normalised_sum"]
 
 
 class Limits(Table):
-    v_min: PerUnitVoltage = Field(0.95, description="Lowest voltage at any bus but the sources, in pu.")
-    v_max: PerUnitVoltage = Field(1.05, description="Highest voltage at any bus but the sources, in pu.")
-    thermal: bool = Field(True, description="Whether branch ratings are limits.")
-    max_loading: float = Field(1.0, gt=0, le=20, description="The share of its rating that a branch may carry.")
-    branch_kva: PositiveKw | None = Field(None, description="The rating of every branch that has none of its own.")
-    substation_mva: float | None = Field(None, gt=0, le=1e5, description="Apparent power through each source.")
-    no_export: bool = Field(False, description="Whether the feeder as a whole may never feed the grid.")
-    penetration: Factor | None = Field(None, description="Installed kW of generators over peak load.")
-    output_penetration: Factor | None = Field(None, description="Generators' output in any period over peak load.")
-    bus_kw: Kw | None = Field(None, description="Installed kW of generators and storage on any one bus.")
-    max_units: int | None = Field(None, ge=0, description="The most new units built, of all tables together.")
+    v_min: PerUnitVoltage = Field(default=0.95, description="Lowest voltage at any bus but the sources, in pu.")
+    v_max: PerUnitVoltage = Field(default=1.05, description="Highest voltage at any bus but the sources, in pu.")
+    thermal: bool = Field(default=True, description="Whether branch ratings are limits.")
+    max_loading: float = Field(default=1.0, gt=0, le=20, description="The share of its rating that a branch may carry.")
+    branch_kva: PositiveKw | None = Field(
+        default=None, description="The rating of every branch that has none of its own."
+    )
+    substation_mva: float | None = Field(default=None, gt=0, le=1e5, description="Apparent power through each source.")
+    no_export: bool = Field(default=False, description="Whether the feeder as a whole may never feed the grid.")
+    penetration: Factor | None = Field(default=None, description="Installed kW of generators over peak load.")
+    output_penetration: Factor | None = Field(
+        default=None, description="Generators' output in any period over peak load."
+    )
+    bus_kw: Kw | None = Field(default=None, description="Installed kW of generators and storage on any one bus.")
+    max_units: int | None = Field(default=None, ge=0, description="The most new units built, of all tables together.")
 
 
 class Periods(Table):
     hours: HoursSeries | None = Field(
-        None, description="Each period's length. Default: the file's step, else 1; a lone period is a year, 8760."
+        default=None,
+        description="Each period's length. Default: the file's step, else 1; a lone period is a year, 8760.",
     )
-    load: FactorSeries = Field(1.0, description="Factor on the feeder's own load.")
-    names: list[Label] | None = Field(None, description="A name for each period, for messages and plots.")
+    load: FactorSeries = Field(default=1.0, description="Factor on the feeder's own load.")
+    names: list[Label] | None = Field(default=None, description="A name for each period, for messages and plots.")
     days: list[Annotated[float, Field(gt=0, le=1e5)]] | None = Field(
-        None, min_length=1, description="Splits the periods into typical days; gives how many days each stands for."
+        default=None,
+        min_length=1,
+        description="Splits the periods into typical days; gives how many days each stands for.",
     )
-    growth: float = Field(0.0, ge=-0.5, le=1, description="Load growth a year, as a share.")
-    growth_years: float = Field(0.0, ge=0, le=100, description="Loads are multiplied by (1 + growth) ^ growth_years.")
-    file: str | None = Field(None, description="A CSV or Excel profile, whose columns a series can name.")
-    file_options: ProfileOptions | None = Field(None, description="What the profile file leaves ambiguous.")
+    growth: float = Field(default=0.0, ge=-0.5, le=1, description="Load growth a year, as a share.")
+    growth_years: float = Field(
+        default=0.0, ge=0, le=100, description="Loads are multiplied by (1 + growth) ^ growth_years."
+    )
+    file: str | None = Field(default=None, description="A CSV or Excel profile, whose columns a series can name.")
+    file_options: ProfileOptions | None = Field(default=None, description="What the profile file leaves ambiguous.")
     representative_days: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="Typical days to reduce the profile to, besides its extremes. Default: 6, beyond 14 days.",
     )
     include_days: list[Annotated[int, Field(ge=1)]] = Field(
-        [], description="Days of the profile, counted from 1, that the reduction must keep."
+        default=[], description="Days of the profile, counted from 1, that the reduction must keep."
     )
-    replay_rounds: int = Field(3, ge=0, le=20, description="How often days that the replay finds broken are added.")
+    replay_rounds: int = Field(
+        default=3, ge=0, le=20, description="How often days that the replay finds broken are added."
+    )
 
 
 class LoadClass(Table):
-    name: Label | None = Field(None, description="The customer class.")
+    name: Label | None = Field(default=None, description="The customer class.")
     buses: list[Label] = Field(min_length=1, description="Its buses.")
     load: FactorSeries = Field(description="Factor on their load, in place of `periods.load`.")
 
 
 class Technology(Table):
-    kind: Kind = Field("generator", description="What the unit is. A capacitor's sizes and costs count kvar.")
+    kind: Kind = Field(default="generator", description="What the unit is. A capacitor's sizes and costs count kvar.")
     operation: Operation = Field(
-        "must_run",
+        default="must_run",
         description="`must_run` gives all that is available; the others choose the output of each period.",
     )
-    min_output: Share = Field(0.0, description="Least output of a built unit that is not `must_run`, over its size.")
-    power_factor: PowerFactor = Field(1.0, description="Fixed power factor. Below 1, the unit supplies reactive power.")
-    absorbs_reactive: bool = Field(False, description="Whether the fixed power factor absorbs reactive power instead.")
-    power_factor_lag: PowerFactor | None = Field(None, description="Chosen per period: the lowest when supplying.")
-    power_factor_lead: PowerFactor | None = Field(None, description="Chosen per period: the lowest when absorbing.")
-    inverter_kva_per_kw: float | None = Field(
-        None, ge=1, le=10, description="Inverter rating over size. Reactive power is then free within that circle."
+    min_output: Share = Field(
+        default=0.0, description="Least output of a built unit that is not `must_run`, over its size."
     )
-    charge_efficiency: Efficiency = Field(0.95, description="Storage: energy stored over energy drawn.")
-    discharge_efficiency: Efficiency = Field(0.95, description="Storage: energy delivered over energy released.")
-    soc_min: Share = Field(0.0, description="Storage: lowest state of charge.")
-    soc_max: Share = Field(1.0, description="Storage: highest state of charge.")
-    capital_per_kw: Money = Field(0.0, description="Capital cost per kW of size.")
-    capital_per_kwh: Money = Field(0.0, description="Storage: capital cost per kWh of energy capacity.")
-    lifetime_years: float = Field(20.0, ge=1, le=200, description="Years over which capital is recovered.")
-    om_per_kw_year: Money = Field(0.0, description="Fixed operation and maintenance cost.")
-    om_per_kwh: Money = Field(0.0, description="Operation and maintenance cost per kWh delivered.")
-    fuel_per_hour: Money = Field(0.0, description="Fuel cost an hour is c + b·P + a·P², with P in kW. This is c.")
-    fuel_per_kwh: Money = Field(0.0, description="The fuel cost's b.")
-    fuel_per_kw2h: Money = Field(0.0, description="The fuel cost's a.")
-    emissions_kg_per_kwh: ByPollutant = Field({}, description="Emissions by pollutant.")
+    power_factor: PowerFactor = Field(
+        default=1.0, description="Fixed power factor. Below 1, the unit supplies reactive power."
+    )
+    absorbs_reactive: bool = Field(
+        default=False, description="Whether the fixed power factor absorbs reactive power instead."
+    )
+    power_factor_lag: PowerFactor | None = Field(
+        default=None, description="Chosen per period: the lowest when supplying."
+    )
+    power_factor_lead: PowerFactor | None = Field(
+        default=None, description="Chosen per period: the lowest when absorbing."
+    )
+    inverter_kva_per_kw: float | None = Field(
+        default=None,
+        ge=1,
+        le=10,
+        description="Inverter rating over size. Reactive power is then free within that circle.",
+    )
+    charge_efficiency: Efficiency = Field(default=0.95, description="Storage: energy stored over energy drawn.")
+    discharge_efficiency: Efficiency = Field(
+        default=0.95, description="Storage: energy delivered over energy released."
+    )
+    soc_min: Share = Field(default=0.0, description="Storage: lowest state of charge.")
+    soc_max: Share = Field(default=1.0, description="Storage: highest state of charge.")
+    capital_per_kw: Money = Field(default=0.0, description="Capital cost per kW of size.")
+    capital_per_kwh: Money = Field(default=0.0, description="Storage: capital cost per kWh of energy capacity.")
+    lifetime_years: float = Field(default=20.0, ge=1, le=200, description="Years over which capital is recovered.")
+    om_per_kw_year: Money = Field(default=0.0, description="Fixed operation and maintenance cost.")
+    om_per_kwh: Money = Field(default=0.0, description="Operation and maintenance cost per kWh delivered.")
+    fuel_per_hour: Money = Field(
+        default=0.0, description="Fuel cost an hour is c + b·P + a·P², with P in kW. This is c."
+    )
+    fuel_per_kwh: Money = Field(default=0.0, description="The fuel cost's b.")
+    fuel_per_kw2h: Money = Field(default=0.0, description="The fuel cost's a.")
+    emissions_kg_per_kwh: ByPollutant = Field(default={}, description="Emissions by pollutant.")
 
 
 class NamedTechnology(Technology):
-    description: str = Field("", description="A line about it.")
+    description: str = Field(default="", description="A line about it.")
 
 
 class Unit(Technology):
-    name: Label = Field("dg", description="Its name in results. Each table needs its own.")
-    technology: str | None = Field(None, description="A preset or a `[technology.NAME]`, which supplies defaults.")
-    count: int = Field(1, ge=1, le=1000, description="How many identical units there are.")
-    bus: Label | None = Field(None, description="A fixed bus.")
-    buses: list[Label] | None = Field(
-        None, min_length=1, description="The buses to choose from. Default: every bus but the sources."
+    name: Label = Field(default="dg", description="Its name in results. Each table needs its own.")
+    technology: str | None = Field(
+        default=None, description="A preset or a `[technology.NAME]`, which supplies defaults."
     )
-    each_bus: bool = Field(False, description="Whether there is one unit at each of `buses`, with no choice of site.")
-    existing: bool = Field(False, description="Whether it is there already: no capital cost, and not new capacity.")
-    optional: bool = Field(False, description="Whether each unit may be left unbuilt.")
-    min_count: int = Field(0, ge=0, description="The fewest of the optional units that are built.")
-    size_kw: PositiveKw | None = Field(None, description="A fixed size.")
-    min_kw: Kw = Field(0.0, description="Least size of a built unit.")
-    max_kw: PositiveKw | None = Field(None, description="Largest size.")
-    step_kw: PositiveKw | None = Field(None, description="The size is a whole number of catalogue units of this size.")
-    size_kwh: PositiveKw | None = Field(None, description="Storage: a fixed energy capacity.")
-    min_kwh: Kw = Field(0.0, description="Storage: least energy capacity of a built unit.")
-    max_kwh: PositiveKw | None = Field(None, description="Storage: largest energy capacity.")
-    duration_hours: float | None = Field(None, gt=0, le=1000, description="Storage: energy capacity over size.")
-    availability: ShareSeries = Field(1.0, description="The share of its size that a generator can deliver.")
-    available_kw: KwSeries | None = Field(None, description="The same in kW, for a generator of fixed size.")
+    count: int = Field(default=1, ge=1, le=1000, description="How many identical units there are.")
+    bus: Label | None = Field(default=None, description="A fixed bus.")
+    buses: list[Label] | None = Field(
+        default=None, min_length=1, description="The buses to choose from. Default: every bus but the sources."
+    )
+    each_bus: bool = Field(
+        default=False, description="Whether there is one unit at each of `buses`, with no choice of site."
+    )
+    existing: bool = Field(
+        default=False, description="Whether it is there already: no capital cost, and not new capacity."
+    )
+    optional: bool = Field(default=False, description="Whether each unit may be left unbuilt.")
+    min_count: int = Field(default=0, ge=0, description="The fewest of the optional units that are built.")
+    size_kw: PositiveKw | None = Field(default=None, description="A fixed size.")
+    min_kw: Kw = Field(default=0.0, description="Least size of a built unit.")
+    max_kw: PositiveKw | None = Field(default=None, description="Largest size.")
+    step_kw: PositiveKw | None = Field(
+        default=None, description="The size is a whole number of catalogue units of this size."
+    )
+    size_kwh: PositiveKw | None = Field(default=None, description="Storage: a fixed energy capacity.")
+    min_kwh: Kw = Field(default=0.0, description="Storage: least energy capacity of a built unit.")
+    max_kwh: PositiveKw | None = Field(default=None, description="Storage: largest energy capacity.")
+    duration_hours: float | None = Field(default=None, gt=0, le=1000, description="Storage: energy capacity over size.")
+    availability: ShareSeries = Field(default=1.0, description="The share of its size that a generator can deliver.")
+    available_kw: KwSeries | None = Field(default=None, description="The same in kW, for a generator of fixed size.")
 
 
 class FlexibleLoad(Table):
-    name: Label | None = Field(None, description="Its name in results. Default: its bus.")
+    name: Label | None = Field(default=None, description="Its name in results. Default: its bus.")
     bus: Label = Field(description="The bus whose load can shift. It keeps its energy over each day.")
-    down: Share = Field(0.2, description="The share of a period's load that may be moved away.")
-    up: Factor = Field(0.2, description="The share of a period's load that may be added.")
+    down: Share = Field(default=0.2, description="The share of a period's load that may be moved away.")
+    up: Factor = Field(default=0.2, description="The share of a period's load that may be added.")
 
 
 class Scenario(Table):
-    name: Label | None = Field(None, description="Its name in results.")
-    weight: float = Field(1.0, gt=0, le=1e9, description="Its probability, relative to the others' weights.")
-    load: FactorSeries = Field(1.0, description="Factor on every load.")
+    name: Label | None = Field(default=None, description="Its name in results.")
+    weight: float = Field(default=1.0, gt=0, le=1e9, description="Its probability, relative to the others' weights.")
+    load: FactorSeries = Field(default=1.0, description="Factor on every load.")
     generation: FactorSeries = Field(
-        1.0, description="Factor on the availability of generators that are not dispatchable, capped at their size."
+        default=1.0,
+        description="Factor on the availability of generators that are not dispatchable, capped at their size.",
     )
 
 
 class Uncertainty(Table):
-    worst_case: list[str] = Field([], description="Objectives taken in their worst scenario. The rest are expected.")
-    load_sd: Share = Field(0.1, description="Monte Carlo: standard deviation of a factor common to all loads.")
-    bus_load_sd: Share = Field(0.0, description="Monte Carlo: that of a further factor for each bus.")
-    generation_sd: Share = Field(0.1, description="Monte Carlo: that of a factor on the weather-bound availability.")
+    worst_case: list[str] = Field(
+        default=[], description="Objectives taken in their worst scenario. The rest are expected."
+    )
+    load_sd: Share = Field(default=0.1, description="Monte Carlo: standard deviation of a factor common to all loads.")
+    bus_load_sd: Share = Field(default=0.0, description="Monte Carlo: that of a further factor for each bus.")
+    generation_sd: Share = Field(
+        default=0.1, description="Monte Carlo: that of a factor on the weather-bound availability."
+    )
 
 
 class Grid(Table):
-    price: PriceSeries | None = Field(None, description="Price of imported energy, per kWh.")
-    export_price: PriceSeries | None = Field(None, description="Pay for exported energy. Default and most: `price`.")
-    reactive_price: CostSeries = Field(
-        0.0, description="Price of imported reactive energy, per kvarh. Exports earn nothing."
+    price: PriceSeries | None = Field(default=None, description="Price of imported energy, per kWh.")
+    export_price: PriceSeries | None = Field(
+        default=None, description="Pay for exported energy. Default and most: `price`."
     )
-    price_factor: FactorSeries = Field(1.0, description="Factor on all three prices.")
-    emissions_kg_per_kwh: ByPollutant = Field({}, description="Emissions of imported energy, by pollutant.")
-    coal_kg_per_kwh: float | None = Field(None, gt=0, le=10, description="Coal burnt, for the figure of coal saved.")
-    coal_price_per_kg: Money = Field(0.0, description="The price of that coal.")
+    reactive_price: CostSeries = Field(
+        default=0.0, description="Price of imported reactive energy, per kvarh. Exports earn nothing."
+    )
+    price_factor: FactorSeries = Field(default=1.0, description="Factor on all three prices.")
+    emissions_kg_per_kwh: ByPollutant = Field(default={}, description="Emissions of imported energy, by pollutant.")
+    coal_kg_per_kwh: float | None = Field(
+        default=None, gt=0, le=10, description="Coal burnt, for the figure of coal saved."
+    )
+    coal_price_per_kg: Money = Field(default=0.0, description="The price of that coal.")
 
 
 class Economics(Table):
-    currency: Label = Field("$", description="The name of the money in which every cost is given.")
-    interest_rate: float = Field(0.08, ge=0, le=1, description="A year, as a share.")
+    currency: Label = Field(default="$", description="The name of the money in which every cost is given.")
+    interest_rate: float = Field(default=0.08, ge=0, le=1, description="A year, as a share.")
     capital: Literal["annualised", "upfront"] = Field(
-        "annualised", description="Whether `total_cost` counts the periods' share of the annuity, or all the capital."
+        default="annualised",
+        description="Whether `total_cost` counts the periods' share of the annuity, or all the capital.",
     )
-    sale_price: PriceSeries | None = Field(None, description="What consumers pay the units' owner, per kWh.")
-    penalty_per_kg: ByPollutant = Field({}, description="Fine for emissions, by pollutant.")
-    damage_per_kg: ByPollutant = Field({}, description="Environmental value lost, by pollutant.")
+    sale_price: PriceSeries | None = Field(default=None, description="What consumers pay the units' owner, per kWh.")
+    penalty_per_kg: ByPollutant = Field(default={}, description="Fine for emissions, by pollutant.")
+    damage_per_kg: ByPollutant = Field(default={}, description="Environmental value lost, by pollutant.")
 
 
 class Solver(Table):
-    name: str = Field("auto", description="The solver. Flags override this table.")
-    population: int | None = Field(None, ge=2, description="Default: the solver's own.")
-    generations: int | None = Field(None, ge=0, description="Default: the solver's own.")
-    seed: int = Field(1, ge=0, lt=2**32, description="The seed of the search.")
-    parameters: dict[str, float | int | str] = Field({}, description="The named solver's own parameters.")
+    name: str = Field(default="auto", description="The solver. Flags override this table.")
+    population: int | None = Field(default=None, ge=2, description="Default: the solver's own.")
+    generations: int | None = Field(default=None, ge=0, description="Default: the solver's own.")
+    seed: int = Field(default=1, ge=0, lt=2**32, description="The seed of the search.")
+    parameters: dict[str, float | int | str] = Field(default={}, description="The named solver's own parameters.")
 
 
 class StudyFile(Table):
-    format: Literal[1] = Field(1, description="The version of this file's format.")
-    title: str = Field("", description="A line about the study.")
-    assumptions: list[str] = Field([], description="Shown in the report.")
+    format: Literal[1] = Field(default=1, description="The version of this file's format.")
+    title: str = Field(default="", description="A line about the study.")
+    assumptions: list[str] = Field(default=[], description="Shown in the report.")
     feeder: str = Field(min_length=1, description="A bundled name, or a path relative to this file.")
     objectives: list[str] = Field(description="One or more names from the catalogue.")
-    reconfigure: bool = Field(False, description="Whether to switch the feeder for least loss first.")
-    decision: Rule = Field("max_min", description="The rule that recommends a plan.")
+    reconfigure: bool = Field(default=False, description="Whether to switch the feeder for least loss first.")
+    decision: Rule = Field(default="max_min", description="The rule that recommends a plan.")
     feeder_options: ReadOptions = Field(default_factory=ReadOptions, description="What the feeder file leaves out.")
     limits: Limits = Field(default_factory=Limits, description="What every plan must respect, in every period.")
     periods: Periods = Field(default_factory=Periods, description="Time. The default is one period.")
-    load_class: list[LoadClass] = Field([], description="Buses with a load shape of their own.")
-    unit: list[Unit] = Field([], description="Generators, storage and capacitors. Also takes every technology key.")
-    technology: dict[str, NamedTechnology] = Field({}, description="A new technology, or changes to a preset.")
-    flexible_load: list[FlexibleLoad] = Field([], description="Demand response.")
-    scenario: list[Scenario] = Field([], description="Futures that share sites and sizes. Each has its own dispatch.")
+    load_class: list[LoadClass] = Field(default=[], description="Buses with a load shape of their own.")
+    unit: list[Unit] = Field(
+        default=[], description="Generators, storage and capacitors. Also takes every technology key."
+    )
+    technology: dict[str, NamedTechnology] = Field(default={}, description="A new technology, or changes to a preset.")
+    flexible_load: list[FlexibleLoad] = Field(default=[], description="Demand response.")
+    scenario: list[Scenario] = Field(
+        default=[], description="Futures that share sites and sizes. Each has its own dispatch."
+    )
     uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="How risk is counted and sampled.")
     grid: Grid = Field(default_factory=Grid, description="The supply at the sources.")
     economics: Economics = Field(default_factory=Economics, description="Money.")

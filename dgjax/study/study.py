@@ -81,14 +81,14 @@ class Study:
     def least_output(self) -> Floats:
         """(unit, period): the least output, as a share of size."""
         floor = [unit.spec.min_output if unit.controllable else 1.0 for unit in self.units]
-        return np.minimum(self.availability, np.array(floor).reshape(-1, 1))
+        return np.asarray(np.minimum(self.availability, np.array(floor).reshape(-1, 1)))
 
     @property
     def idle_output(self) -> Floats:
         """(unit, period): output as a share of size when nothing is planned. Only what exists and needs no order runs."""
         runs = [unit.spec.existing and unit.spec.kind != "storage" for unit in self.units]
         on_order = np.array([unit.spec.operation == "dispatchable" for unit in self.units]).reshape(-1, 1)
-        return np.where(on_order, self.least_output, self.availability) * np.array(runs).reshape(-1, 1)
+        return np.where(np.array(runs).reshape(-1, 1), np.where(on_order, self.least_output, self.availability), 0.0)
 
     @cached_property
     def shift_range_kw(self) -> tuple[Floats, Floats]:

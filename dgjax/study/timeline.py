@@ -1,6 +1,7 @@
 """A study's periods as arrays: scenario by scenario, day by day, step by step."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,11 +52,13 @@ class Timeline:
     @property
     def expected_hours(self) -> Floats:
         """Hours times the scenario's probability."""
-        return self.hours * np.array(self.probabilities)[self.scenario]
+        return self.hours * np.repeat(np.array(self.probabilities, dtype=np.float64), self.days * self.steps)
 
     def take(self, periods: Ints) -> "Timeline":
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken = {name: array[..., periods] for name, array in arrays.items() if isinstance(array, np.ndarray)}
+        taken: dict[str, Any] = {
+            name: array[..., periods] for name, array in arrays.items() if isinstance(array, np.ndarray)
+        }
         return replace(self, **taken)
 
     def periods_of(self, days: Ints) -> Ints:

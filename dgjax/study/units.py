@@ -128,6 +128,8 @@ def _check(unit: Unit, table: int) -> None:
         raise refuse("size_kw", f"is required with `{'existing' if unit.existing else 'available_kw'}`.")
     if unit.existing and not (unit.bus or unit.each_bus):
         raise refuse("bus", "is required for an existing unit.")
+    if unit.min_output and unit.operation == "must_run" and unit.technology is None:
+        raise refuse("min_output", 'needs operation = "dispatchable"; by default a unit always gives all it can.')
     if unit.min_count and not unit.optional:
         raise refuse("min_count", "needs `optional = true`; otherwise every unit is built.")
     if unit.kind == "storage" and not (unit.size_kwh or unit.max_kwh or unit.duration_hours):

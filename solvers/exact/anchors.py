@@ -1,6 +1,7 @@
 """Anchors: each objective's optimum alone, with ties broken by the other objectives in their order."""
 
 from dataclasses import replace
+from itertools import pairwise
 from time import monotonic
 
 import numpy as np
@@ -64,7 +65,7 @@ class _Anchors:
             best = search.best(attempt.aim)
             margin = _TIE * search.scales[k]
             beaten.append(best is None or bool(scores.objectives[:, k].min() < best.objectives[k] - margin))
-        for k in np.flatnonzero(beaten):
+        for k in np.flatnonzero(beaten).tolist():
             self._tell(f"anchor {self._names[k]}, again from the front's best plan")
             again = Attempt(attempts[k].aim, self._share(1 / (self._count + 1)))
             search.remember(champions[k])
@@ -86,7 +87,7 @@ class _Anchors:
     def _break_ties(self, k: int, best: Point) -> tuple[Point, bool]:
         search, ceilings, timed_out = self._search, np.full(self._count, np.inf), False
         order = [k, *(other for other in range(self._count) if other != k)]
-        for stage, (settled, other) in enumerate(zip(order, order[1:], strict=False)):
+        for stage, (settled, other) in enumerate(pairwise(order)):
             self._tell(f"anchor {self._names[k]}, ties by {self._names[other]}")
             ceilings[settled] = best.objectives[settled] + _TIE * search.scales[settled]
             aim = Aim(self._alone(other).weights, ceilings.copy())

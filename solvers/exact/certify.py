@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
+from typing import Any
 
 import pyomo.core as pyo
 
@@ -53,7 +54,8 @@ class _Job:
     """The bound of one objective."""
 
     def __init__(self, instance: Instance, k: int, anchor: Optimum, folder: Path) -> None:
-        assert anchor.plan is not None and anchor.objectives is not None
+        assert anchor.plan is not None
+        assert anchor.objectives is not None
         self._anchor, self._value, self._path = anchor, float(anchor.objectives[k]), folder / f"objective{k}.nl"
         self._factor = _OBJECTIVE_SIZE / abs(self._value) if abs(self._value) > 1e-9 else 1.0
         m = _relaxed_model(instance, anchor.plan)
@@ -62,7 +64,7 @@ class _Job:
             objective.deactivate()
         m.physics.aim = pyo.Objective(expr=objectives[k].expr * (int(objectives[k].sense) * self._factor))
         write_nl(m, self._path)
-        self._process = None
+        self._process: Any = None
         self._ends = 0.0
 
     def start(self, seconds: float) -> None:

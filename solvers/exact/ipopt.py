@@ -74,7 +74,12 @@ class CasadiIpopt:
 
     def _ask(self, request: Floats | Ints, seconds: float) -> Floats:
         process, late = self._process, threading.Event()
-        timer = threading.Timer(seconds, lambda: (late.set(), process.kill()))
+
+        def cut_off() -> None:
+            late.set()
+            process.kill()
+
+        timer = threading.Timer(seconds, cut_off)
         timer.start()
         try:
             send(process.stdin, request)

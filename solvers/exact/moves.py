@@ -16,7 +16,8 @@ from dgjax.plans.instance import Instance
 _FACTORS = np.array([1.0, 0.7, 1.3, 0.9, 0.4, 2.0, 0.97, 1.1])
 _NEW_SHARES = np.array([1.0, 0.3, 0.1, 0.6, 0.03, 0.003])
 _TRADED_SHARES = (0.1, 0.4)
-_WORK_A_UNIT = 3_000_000  # bus-periods evaluated for the moves of one unit
+_WORK_A_UNIT = 150_000  # bus-periods evaluated for the relocations of one unit
+_OVERDRAFT = 32  # trying every site once is worth this many times that
 _SCALED = ("size_kw", "energy_kwh", "p_kw", "q_kvar", "stored_kwh")
 
 
@@ -62,24 +63,27 @@ class Moves:
             parts[run[0] : run[-1] + 1] = sorted(parts[run[0] : run[-1] + 1])
         return tuple(parts)
 
-    def of_unit(self, plan: Decisions, u: int) -> Decisions:
-        """The unit at every site and at several sizes, and without it."""
-        unit = self._study.units[u]
-        sized = self._sized(plan, u)
-        sites = np.array(unit.nodes)
-        if len(sites) > self._most:
-            sites = np.union1d(self._random.choice(sites, self._most, replace=False), self._next_to(plan, u))
-        everywhere = sized.take(np.repeat(np.arange(sized.plans)[: max(1, self._most // len(sites))], len(sites)))
-        everywhere.node[:, u] = np.resize(sites, everywhere.plans)
+    def resizings(self, plan: Decisions, u: int) -> Decisions:
+        """The unit where it is, at several sizes, and the plan without it."""
+        unit, sized = self._study.units[u], self._sized(plan, u)
         if not unit.optional and (unit.min_kw > 0 or unit.min_kwh > 0):
-            return join([sized, everywhere])
-        without = resized(plan, u, np.zeros(1))
-        without.built[:, u] = not unit.optional
-        return join([sized, everywhere, without])
+            return sized
+        return join([sized, self._without(plan, u)])
+
+    def relocations(self, plan: Decisions, u: int, nodes: Ints | None = None) -> Decisions:
+        """The unit at each of some nodes, by default all that it may use, at as many sizes as can be afforded."""
+        sized, sites = self._sized(plan, u), np.array(self._study.units[u].nodes) if nodes is None else nodes
+        if len(sites) > _OVERDRAFT * self._most:
+            sites = self._random.choice(sites, _OVERDRAFT * self._most, replace=False)
+        moved = sized.take(np.repeat(np.arange(sized.plans)[: max(1, self._most // len(sites))], len(sites)))
+        moved.node[:, u] = np.resize(sites, moved.plans)
+        return moved
 
     def one_step(self, plan: Decisions) -> Decisions:
         """Each unit at each site next to its own."""
-        steps = [(u, node) for u in np.flatnonzero(plan.size_kw[0]) for node in np.unique(self._next_to(plan, u))]
+        steps = [
+            (u, node) for u in np.flatnonzero(plan.size_kw[0]).tolist() for node in np.unique(self._next_to(plan, u))
+        ]
         moved = plan.take(np.zeros(len(steps)))
         for row, (u, node) in enumerate(steps):
             moved.node[row, u] = node
@@ -110,10 +114,13 @@ class Moves:
             plan.node[0, u] = self._random.choice(self._study.units[u].nodes)
         return plan
 
+    def _without(self, plan: Decisions, u: int) -> Decisions:
+        without = resized(plan, u, np.zeros(1))
+        without.built[:, u] = not self._study.units[u].optional
+        return without
+
     def _in_place_of(self, plan: Decisions, new: int, old: int) -> Decisions:
-        without = resized(plan, old, np.zeros(1))
-        without.built[:, old] = 0
-        replaced = self._sized(without, new)
+        replaced = self._sized(self._without(plan, old), new)
         if plan.node[0, old] in self._study.units[new].nodes:
             replaced.node[:, new] = plan.node[0, old]
         return replaced

@@ -55,7 +55,7 @@ class Nlp:
     @property
     def parameters(self) -> Ints:
         columns = np.concatenate([self.file.columns[name] for name in ("site", "physics.weight")])
-        return columns[columns != ABSENT]
+        return np.extract(columns != ABSENT, columns)
 
     def solve(
         self, ipopt: Ipopt, plan: Decisions, variables: dict[str, Floats], objectives: Floats, aim: Aim, seconds: float

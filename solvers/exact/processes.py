@@ -27,9 +27,9 @@ def python_script(name: str) -> list[str]:
 def start(command: Sequence[str], log: Path, **streams: Any) -> "subprocess.Popen[bytes]":
     """In a session of its own, so that Ctrl-C reaches only dgjax, which then ends the process."""
     with log.open("wb") as stream:
-        streams = {"stdin": subprocess.DEVNULL, "stdout": stream, "stderr": stream} | streams
+        defaults: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": stream, "stderr": stream}
         try:
-            return subprocess.Popen(command, env=os.environ | _ONE_THREAD, start_new_session=True, **streams)
+            return subprocess.Popen(command, env=os.environ | _ONE_THREAD, start_new_session=True, **defaults | streams)
         except OSError as error:
             raise SolverError(f"{command[0]} could not be started ({error.strerror})") from error
 

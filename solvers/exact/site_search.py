@@ -26,6 +26,7 @@ _SAMPLES = 256
 # How much a violation weighs against the score when screening. No one weight ranks all moves well.
 _PENALTIES = (3.0, 0.1, 100.0)
 _MOST_SWEEPS = 4
+_SITES_LOOKED_AT_CLOSELY = 6
 _GAIN = 1e-8  # of a score; less is noise
 _CEILING_SLACK = 3e-7  # of a scale; rounding a solution may take it this far over
 _INFEASIBLE = 1e9
@@ -87,6 +88,11 @@ def _scales(scores: Scores) -> Floats:
     return np.where(spread > 0, spread, 1.0)
 
 
+def _joined(parts: list[tuple[Decisions, Scores]]) -> tuple[Decisions, Scores]:
+    plans, scores = zip(*parts, strict=True)
+    return join(plans), Scores._make(map(np.concatenate, zip(*scores, strict=True)))
+
+
 class SiteSearch:
     def __init__(
         self, instance: Instance, polisher: Polisher, samples: Decisions, scores: Scores, scales: Floats
@@ -95,6 +101,7 @@ class SiteSearch:
         self._samples, self._sample_scores = samples, scores
         self._moves = Moves(instance)
         self.has_choices = self._moves.has_choices
+        self._movers = (*range(len(instance.study.units)), None)  # each unit, and then the pairs
         self._breadth, self._restarts = next(effort[1:] for effort in _EFFORT if polisher.columns <= effort[0])
         self.known: list[Point] = []  # every feasible plan met
         polisher.wait_until_ready()
@@ -164,16 +171,28 @@ class SiteSearch:
         violation = np.minimum(scores.violation, _INFEASIBLE) + over
         return np.asarray((scores.objectives / self.scales) @ aim.weights + penalty * violation)
 
+    def _screen(self, plan: Decisions, u: int | None, aim: Aim) -> tuple[Decisions, Scores]:
+        """The moves of one unit, or of pairs. Where not every size fits at every site, the best sites get them all."""
+        if u is None:
+            pairs = self._moves.of_pairs(plan)
+            return pairs, self.instance.score(pairs)
+        moved = join([plan, self._moves.resizings(plan, u), self._moves.relocations(plan, u)])
+        scores = self.instance.score(moved)
+        ranked = moved.node[np.argsort(self._merit(scores, aim, _PENALTIES[0]), kind="stable"), u]
+        closer = self._moves.relocations(plan, u, np.array(list(dict.fromkeys(ranked))[:_SITES_LOOKED_AT_CLOSELY]))
+        return _joined([(moved, scores), (closer, self.instance.score(closer))])
+
     def _descend(self, plan: Decisions, attempt: Attempt) -> Decisions:
-        """Take the best screened move of each unit in turn, with no IPOPT."""
+        """Take the best screened move of each unit in turn. At least half the time left stays for IPOPT."""
         penalty = _PENALTIES[-1] * 1e3 if attempt.ties_only else _PENALTIES[0]
+        deadline = (monotonic() + attempt.deadline) / 2
         for _ in range(_MOST_SWEEPS * self.has_choices):
             layout = self._moves.layout(plan)
-            for u in (*range(len(self.instance.study.units)), None):
-                if monotonic() >= attempt.deadline:
+            for u in self._movers:
+                if monotonic() >= deadline:
                     return plan
-                moved = join([plan, self._moves.of_pairs(plan) if u is None else self._moves.of_unit(plan, u)])
-                plan = moved.take([self._merit(self.instance.score(moved), attempt.aim, penalty).argmin()])
+                moved, scores = self._screen(plan, u, attempt.aim)
+                plan = moved.take([self._merit(scores, attempt.aim, penalty).argmin()])
             if self._moves.layout(plan) == layout:
                 break
         return plan
@@ -181,9 +200,9 @@ class SiteSearch:
     def _shortlist(self, plan: Decisions, attempt: Attempt, breadth: int) -> Decisions | None:
         """Layouts not yet solved, drawn in turn from the rankings by each penalty and from the single steps."""
         steps = self._moves.one_step(plan)
-        units = [self._moves.of_unit(plan, u) for u in range(len(self.instance.study.units))]
-        moved = join([self._descend(plan, attempt), steps, self._moves.of_pairs(plan), *units])
-        scores = self.instance.score(moved)
+        first = join([self._descend(plan, attempt), steps])
+        screened = [self._screen(plan, u, attempt.aim) for u in self._movers]
+        moved, scores = _joined([(first, self.instance.score(first)), *screened])
         eligible = scores.converged
         if attempt.ties_only:
             over = ((scores.objectives - attempt.aim.ceilings) / self.scales).max(axis=1)

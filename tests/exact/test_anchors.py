@@ -76,7 +76,9 @@ def test_ties_are_broken_by_the_next_objective():
 @pytest.mark.parametrize("objective", ["total_cost", "l_index"])
 def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective):
     instance = Instance(
-        everything().study.changed(objectives=[objective], limits={"v_min": 0.8, "v_max": 1.2, "thermal": False})
+        everything().study.changed(
+            objectives=[objective], limits={"v_min": 0.8, "v_max": 1.2, "thermal": False, "substation_mva": 50}
+        )
     )
     [optimum] = find_optima(instance, seconds=12)
     review = Reviewer(instance).check(optimum.plan)
@@ -84,7 +86,7 @@ def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective):
     assert review.objectives[objective] == pytest.approx(optimum.objectives[0])
 
 
-PRICES = [0.04, -0.05, -0.02, 0.03, 0.09, 0.2, 0.11, 0.06, 0.05, 0.16, 0.3, 0.08]
+PRICES = [0.04, -0.2, -0.2, -0.2, 0.09, 0.2, 0.11, 0.06, 0.05, 0.16, 0.3, 0.08]
 BATTERY = {"kind": "storage", "bus": "town", "size_kw": 100, "size_kwh": 300, "soc_min": 0.1, "soc_max": 0.9}
 BATTERY |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.92}
 
