@@ -6,9 +6,9 @@ from power_grid_model.errors import PowerGridBatchError
 
 from dgjax.arrays import Floats
 from dgjax.feeder.feeder import Feeder
-from dgjax.flow.iteration import TOLERANCE_PU
 from dgjax.runtime.process import usable_cores
 
+TOLERANCE_PU = 1e-8  # dgjax's own, restated so that a peer's process need not import JAX
 _STIFF_SOURCE_VA = 1e30  # its sources have an impedance, and ours have none
 _MOST_ITERATIONS = 100
 

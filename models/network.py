@@ -30,7 +30,8 @@ def declare_state(m: Model) -> None:
     m.periods = Set(initialize=range(len(m.study.periods)))
     m.buses = Set(initialize=network.labels)
     m.sources = Set(initialize=network.labels[: network.sources])
-    m.supplied_buses = Set(initialize=network.labels[network.sources :])
+    m.real_buses = Set(initialize=[network.labels[node] for node in m.study.real_nodes])
+    m.supplied_buses = Set(initialize=[b for b in m.real_buses if b not in m.sources])
     m.lines = Set(initialize=range(network.lines))
 
     m.v_squared = Var(m.buses, m.periods)

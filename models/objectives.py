@@ -53,7 +53,7 @@ def hosting(m: Model, hours: Hours) -> Expression:
 def voltage_deviation(m: Model, hours: Hours) -> Expression:
     """Sum over buses of ((V − 1) / (v_max − v_min))², as a mean weighted by hours."""
     band = m.study.spec.limits.v_max - m.study.spec.limits.v_min
-    squares = (weight * (pyo.sqrt(m.v_squared[b, t]) - 1) ** 2 for b in m.buses for t, weight in hours.items())
+    squares = (weight * (pyo.sqrt(m.v_squared[b, t]) - 1) ** 2 for b in m.real_buses for t, weight in hours.items())
     return pyo.quicksum(squares) / (band**2 * sum(hours.values()))
 
 

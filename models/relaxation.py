@@ -128,9 +128,12 @@ def bound_state(m: Model) -> None:
 
 
 def _largest_currents(m: Model, v_low: float, v_high: float) -> Floats:
-    """(line, period). In a tree a line carries at most the currents of the buses beyond it, and of the units."""
+    """(line, period). In a tree a line carries at most the currents of the buses beyond it, and of the units.
+
+    Infinite where that cannot be said: with loops, or with a bus whose voltage has no floor.
+    """
     study, network = m.study, m.study.network
-    if network.links or v_low <= 0:
+    if network.links or v_low <= 0 or len(study.real_nodes) < network.nodes:
         return np.full((network.lines, len(m.periods)), np.inf)
     power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
     shifted_kw = np.abs(study.shift_range_kw).max(axis=0) * np.hypot(1, study.shift_kvar_per_kw)[:, None]

@@ -57,7 +57,8 @@ def sections() -> Iterator[str]:
     ]
     yield f"## Objectives\n\n{table(('Name', 'Unit', 'Sense', 'Meaning'), objectives)}"
     technologies = table(("Name", "What it is"), ((f"`{name}`", each.description) for name, each in presets().items()))
-    yield f"## Technology presets\n\nTheir figures are in [technologies.toml](../cases/presets/technologies.toml).\n\n{technologies}"
+    link = "[technologies.toml](../cases/presets/technologies.toml)"
+    yield f"## Technology presets\n\nTheir figures are in {link}.\n\n{technologies}"
 
 
 def updated_page() -> str:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from dgjax.analysis.base_case import solve_base_case
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
+from dgjax.flow.base_case import solve_base_case
 from dgjax.lowering.model import limits_of, wording_of
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance

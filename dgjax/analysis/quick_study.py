@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dgjax.analysis.base_case import solve_base_case
 from dgjax.feeder.feeder import Feeder
+from dgjax.flow.base_case import solve_base_case
 from dgjax.study.documents import updated
 from dgjax.study.load import load_study
 from dgjax.study.schema import Limits
@@ -17,7 +17,7 @@ DEFAULT_OBJECTIVES = ["loss", "capacity"]
 
 def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
     """Units as large as the whole load, and the usual voltage limits, widened to what the feeder has today."""
-    v_pu, usual = solve_base_case(feeder).v_pu[0], Limits()
+    v_pu, usual = solve_base_case(feeder).v_pu[0, feeder.column("internal") == 0], Limits()
     limits = {
         "v_min": min(usual.v_min, math.floor(v_pu.min() * 1000) / 1000),
         "v_max": max(usual.v_max, math.ceil(v_pu.max() * 1000 - 1e-9) / 1000),

@@ -54,7 +54,9 @@ class Reviewer:
         return self._review(inspection.variables["v_squared"][0], broken, None)
 
     def _review(self, v_squared: Floats, broken: list[_Broken], residual: float | None) -> Review:
-        labels, periods = self._instance.study.network.labels, len(self._instance.study.periods)
+        study = self._instance.study
+        labels, periods = [study.network.labels[node] for node in study.real_nodes], len(study.periods)
+        v_squared = v_squared.reshape(-1, periods)[study.real_nodes]
         worst_first = [sorted(rows, key=lambda row: -row[0])[: self._most_listed] for rows in broken]
         return Review(
             converged=True,

@@ -51,7 +51,9 @@ def judge(snapshot: Instance, moments: Decisions, load_factor: Floats) -> Moment
     demand = jax.tree.map(lambda part: part.T[..., None], demand_of(snapshot.study, load_factor))
     parts = []
     for scores, variables, *_ in snapshot.inspections(moments, demand):
-        v_pu = np.where(scores.converged[:, None], np.sqrt(variables["v_squared"]), np.nan)
+        v_pu = np.where(
+            scores.converged[:, None], np.sqrt(variables["v_squared"][:, snapshot.study.real_nodes]), np.nan
+        )
         parts.append(
             (scores.objectives[:, 0], scores.worst_excess, ~scores.feasible, v_pu.min(axis=1), v_pu.max(axis=1))
         )

@@ -1,8 +1,9 @@
 """The command line. Each command imports its heavy dependencies when it runs, so `--help` is instant."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -52,15 +53,14 @@ def _dgjax(
 
 
 for _name in COMMANDS:
-    if find_spec(f"{__name__}.{_name}"):
-        _module = import_module(f"{__name__}.{_name}")
-        app.command(_SPELT.get(_name, _name))(getattr(_module, _name))
+    app.command(_SPELT.get(_name, _name))(getattr(import_module(f"{__name__}.{_name}"), _name))
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """With no arguments this is the console script, which owns its process and so may configure JAX."""
+    """With no arguments this is the console script, which owns its process and so may configure it."""
     try:
         if arguments is None:
+            _collect_garbage_rarely()
             configure_process()
         app(arguments, prog_name="dgjax")
     except InputError as error:
@@ -68,3 +68,9 @@ def main(arguments: list[str] | None = None) -> None:
 
         note(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)
+
+
+def _collect_garbage_rarely() -> None:
+    """Imports, tracing and Pyomo make many objects that live to the end, and walking them is a fifth of a short run."""
+    gc.set_threshold(500_000, 10, 10)
+    atexit.register(gc.freeze)

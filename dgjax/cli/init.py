@@ -40,7 +40,8 @@ def init(
     if feeder_options.bus_table:
         options["bus_table"] = _seen_from(out, feeder_options.bus_table)
     source = feeder if feeder in bundled_feeders() else _seen_from(out, loaded.source_file)
-    buses = [bus for bus in loaded.buses if bus not in {each.bus for each in loaded.sources}][-3:]
+    sources = {each.bus for each in loaded.sources}
+    buses = [bus.label for bus in loaded.bus_data if not bus.internal and bus.label not in sources][-3:]
     write_atomically(out, study_template(source, options, quick_document(loaded, units), buses))
     say(f"Written to {out}. Edit it, then run: dgjax solve {out}")
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dgjax.analysis.branch_exchange import RESTARTS
 from dgjax.cli.feeder_options import with_feeder_options
+from dgjax.switching import RESTARTS
 
 if TYPE_CHECKING:
-    from dgjax.analysis.reconfigure import Reconfiguration
     from dgjax.feeder.feeder import Feeder
     from dgjax.readers.options import ReadOptions
+    from dgjax.switching.reconfigure import Reconfiguration
 
 
 @with_feeder_options
@@ -28,7 +28,7 @@ def reconfigure(
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
 
-    from dgjax.analysis import reconfigure as search  # imports JAX, which a bad file need not wait for
+    from dgjax.switching import reconfigure as search  # imports JAX, which a bad file need not wait for
 
     found = search.reconfigure(loaded, restarts=restarts, seed=seed)
     if found.fixed_loops:

@@ -73,7 +73,7 @@ def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
 
 def _reconfigured(study: Study) -> Study:
     """The study on the feeder switched for least loss at the mean load, with the existing generators running."""
-    from dgjax.analysis.reconfigure import reconfigure
+    from dgjax.switching.reconfigure import reconfigure  # imports JAX, which most studies load without
 
     weights = study.periods.expected_hours / study.periods.expected_hours.sum()
     factor, generation_kw = study.load_factor @ weights, np.zeros(study.network.nodes)
@@ -90,7 +90,9 @@ def _reconfigured(study: Study) -> Study:
         for bus, node in zip(study.feeder.bus_data, study.network.node_of_bus, strict=True)
     )
     switched = reconfigure(replace(study.feeder, bus_data=mean_buses))
-    feeder = replace(study.feeder, branches=switched.feeder.branches)
+    feeder = study.feeder.with_open_branches(
+        {k for k, branch in enumerate(switched.feeder.branches) if not branch.closed}
+    )
     opened = ", ".join(branch.label for branch in feeder.branches if not branch.closed) or "none"
     note = (
         f"Reconfigured first: loss at the mean load goes from {switched.loss_before_kw:.4g} to "

@@ -14,7 +14,7 @@ from dgjax.study.documents import KeyedError, located, updated, validated
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
-from dgjax.study.units import Candidate, expand_units, find_nodes
+from dgjax.study.units import Candidate, expand_units, find_nodes, real_nodes
 
 MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 
@@ -49,6 +49,10 @@ class Study:
     @property
     def network(self) -> Network:
         return network_of(self.feeder)
+
+    @cached_property
+    def real_nodes(self) -> Ints:
+        return real_nodes(self.feeder)
 
     def by_node(self, field: str) -> Floats:
         """One field of every bus, in the network's order."""
@@ -85,7 +89,7 @@ class Study:
 
     @property
     def idle_output(self) -> Floats:
-        """(unit, period): output as a share of size when nothing is planned. Only what exists and needs no order runs."""
+        """(unit, period): output as a share of size when nothing is planned, so only existing units run."""
         runs = [unit.spec.existing and unit.spec.kind != "storage" for unit in self.units]
         on_order = np.array([unit.spec.operation == "dispatchable" for unit in self.units]).reshape(-1, 1)
         return np.where(np.array(runs).reshape(-1, 1), np.where(on_order, self.least_output, self.availability), 0.0)

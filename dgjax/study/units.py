@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from dgjax.arrays import Ints
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
@@ -155,8 +158,13 @@ def _nodes(unit: Unit, table: int, feeder: Feeder) -> tuple[int, ...]:
     network = network_of(feeder)
     labels = [unit.bus] if unit.bus else unit.buses
     if labels is None:
-        return tuple(range(network.sources, network.nodes))
+        return tuple(node for node in real_nodes(feeder).tolist() if node >= network.sources)
     return tuple(sorted(find_nodes(feeder, labels, "unit", table, "bus" if unit.bus else "buses")))
+
+
+def real_nodes(feeder: Feeder) -> Ints:
+    """The nodes that are the user's own buses, as against a reader's star points and idle ends."""
+    return np.flatnonzero(feeder.column("internal")[network_of(feeder).bus_of_node] == 0)
 
 
 def find_nodes(feeder: Feeder, labels: list[str], *key: str | int) -> list[int]:

@@ -43,6 +43,11 @@ class _Anchors:
         """The deadline for work that gets this share of the time left."""
         return monotonic() + share * (self._deadline - monotonic())
 
+    def _tie(self, k: int, best: Point) -> float:
+        """Relative to the value itself where that is smaller than the scale, down to what IPOPT can resolve."""
+        scale = self._search.scales[k]
+        return float(_TIE * np.clip(abs(best.objectives[k]), 0.1 * scale, scale))
+
     def find(self, rivals: Decisions | None) -> list[Optimum]:
         search, attempts = self._search, []
         optima_end = self._share(_OPTIMA_SHARE if self._count > 1 else 0.9)
@@ -63,8 +68,7 @@ class _Anchors:
         beaten = []
         for k, attempt in enumerate(attempts):
             best = search.best(attempt.aim)
-            margin = _TIE * search.scales[k]
-            beaten.append(best is None or bool(scores.objectives[:, k].min() < best.objectives[k] - margin))
+            beaten.append(best is None or bool(scores.objectives[:, k].min() < best.objectives[k] - self._tie(k, best)))
         for k in np.flatnonzero(beaten).tolist():
             self._tell(f"anchor {self._names[k]}, again from the front's best plan")
             again = Attempt(attempts[k].aim, self._share(1 / (self._count + 1)))
@@ -89,7 +93,7 @@ class _Anchors:
         order = [k, *(other for other in range(self._count) if other != k)]
         for stage, (settled, other) in enumerate(pairwise(order)):
             self._tell(f"anchor {self._names[k]}, ties by {self._names[other]}")
-            ceilings[settled] = best.objectives[settled] + _TIE * search.scales[settled]
+            ceilings[settled] = best.objectives[settled] + self._tie(settled, best)
             aim = Aim(self._alone(other).weights, ceilings.copy())
             stages_left = (self._count - k) * (self._count - 1) - stage
             attempt = Attempt(aim, self._share(min(1.0, 2 / stages_left)), ties_only=True)

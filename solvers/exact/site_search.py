@@ -28,7 +28,7 @@ _PENALTIES = (3.0, 0.1, 100.0)
 _MOST_SWEEPS = 4
 _SITES_LOOKED_AT_CLOSELY = 6
 _GAIN = 1e-8  # of a score; less is noise
-_CEILING_SLACK = 3e-7  # of a scale; rounding a solution may take it this far over
+_CEILING_SLACK = 1e-7  # of a scale; rounding a solution may take it this far over
 _INFEASIBLE = 1e9
 # By the most columns of the program: the layouts solved in each round, and the starts after the first.
 _EFFORT = ((1_500, 16, 5), (8_000, 6, 1), (np.inf, 2, 0))
@@ -77,14 +77,12 @@ def _samples(instance: Instance) -> Decisions:
 
 
 def _scales(scores: Scores) -> Floats:
-    """How much each objective varies among the more reasonable of the random plans."""
-    reasonable = scores.objectives[
-        scores.converged & (scores.violation <= np.quantile(scores.violation, 0.7, method="lower"))
-    ]
-    if not len(reasonable):
+    """How much each objective varies among the better random plans. The worst can be off by orders of magnitude."""
+    reasonable = scores.converged & (scores.violation <= np.quantile(scores.violation, 0.7, method="lower"))
+    if not reasonable.any():
         return np.ones(scores.objectives.shape[1])
-    low, high = np.quantile(reasonable, [0.05, 0.95], axis=0)
-    spread = np.maximum(high - low, 1e-3 * np.abs(reasonable).max(axis=0))
+    low, middle, high = np.quantile(scores.objectives[reasonable], [0.02, 0.6, 1.0], axis=0)
+    spread = np.maximum.reduce([2 * (middle - low), 1e-3 * (high - low), 1e-3 * np.abs(middle)])
     return np.where(spread > 0, spread, 1.0)
 
 

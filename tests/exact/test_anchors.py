@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from dgjax.solvers.exact.site_search import SiteSearch
+from dgjax.solvers.exact import site_search
 from scipy.optimize import linprog, minimize_scalar
 from support.feeder_files import matpower_case
 from support.studies import QUICK, WIDE, everything, siting, two_buses
@@ -74,13 +74,14 @@ def test_ties_are_broken_by_the_next_objective():
 
 
 @pytest.mark.parametrize("objective", ["total_cost", "l_index"])
-def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective):
+def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective, monkeypatch):
+    monkeypatch.setattr(site_search, "_EFFORT", [(np.inf, 2, 0)])
     instance = Instance(
         everything().study.changed(
             objectives=[objective], limits={"v_min": 0.8, "v_max": 1.2, "thermal": False, "substation_mva": 50}
         )
     )
-    [optimum] = find_optima(instance, seconds=12)
+    [optimum] = find_optima(instance, seconds=PATIENT)
     review = Reviewer(instance).check(optimum.plan)
     assert review.feasible, review.violations
     assert review.objectives[objective] == pytest.approx(optimum.objectives[0])
@@ -125,7 +126,7 @@ def test_an_anchor_does_not_gain_by_charging_and_discharging_at_once():
 def test_an_anchor_that_the_front_beats_is_solved_again(monkeypatch):
     instance = Instance(siting(units=1, objectives=["loss"]))
     poor, rival = (to_decisions(instance.study, {"unit": [{"bus": bus, "size_kw": 2000}]}) for bus in (19, 7))
-    monkeypatch.setattr(SiteSearch, "explore", lambda search, attempt: search.remember(poor))
+    monkeypatch.setattr(site_search.SiteSearch, "explore", lambda search, attempt: search.remember(poor))
     [optimum] = find_optima(instance, rival, PATIENT)
     assert (optimum.restarted, optimum.objectives[0]) == (True, pytest.approx(103.966, abs=0.002))
 

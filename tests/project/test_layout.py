@@ -11,7 +11,20 @@ import dgjax
 ROOT = Path(__file__).parents[2]
 # Each part of the core may import only those before it.
 LAYERS = [
-    *("arrays", "errors", "files", "plugins", "runtime", "feeder", "readers", "writers", "flow", "search", "study"),
+    *(
+        "arrays",
+        "errors",
+        "files",
+        "plugins",
+        "runtime",
+        "feeder",
+        "readers",
+        "writers",
+        "flow",
+        "switching",
+        "search",
+        "study",
+    ),
     *("lowering", "plans", "results", "decision", "report", "analysis", "cli", "__main__"),
 ]
 

@@ -9,10 +9,10 @@ import pytest
 from support.feeder_files import SMALL_CASE, SMALL_TABLE, matpower_case, write, write_workbook
 
 from dgjax import InputError, load_feeder, power_flow
-from dgjax.analysis.base_case import solve_base_case
 from dgjax.feeder import limits
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import validated
+from dgjax.flow.base_case import solve_base_case
 from dgjax.readers.flags import DESCRIPTIONS, flag
 from dgjax.readers.load import bundled_feeders, read_feeder
 from dgjax.readers.options import ProfileOptions, ReadOptions

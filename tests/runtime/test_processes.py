@@ -23,7 +23,7 @@ for name, value in [("numpy_rank_promotion", "raise"), ("numpy_dtype_promotion",
 before = snapshot()
 
 import dgjax
-from dgjax.analysis.reconfigure import reconfigure
+from dgjax.switching.reconfigure import reconfigure
 feeder = dgjax.load_feeder("ieee33")
 with jax.transfer_guard("disallow"):
     flows = dgjax.power_flow(feeder, [feeder.net_load_kw, feeder.net_load_kw * 99] * 3000)

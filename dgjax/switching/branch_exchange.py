@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-RESTARTS = 500
 _LEAST_GAIN = 1e-12  # in per unit; below it, rounding could make two equal configurations alternate for ever
 
 

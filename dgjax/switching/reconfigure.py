@@ -13,17 +13,18 @@ import numpy as np
 from jax import Array
 from scipy.cluster.hierarchy import DisjointSet
 
-from dgjax.analysis.base_case import solve_base_case
-from dgjax.analysis.branch_exchange import RESTARTS, Forest, Graph
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
 from dgjax.flow.api import Flows
+from dgjax.flow.base_case import solve_base_case
 from dgjax.flow.readings import Meter, loss_kw_of, meter_of, solve_loads
 from dgjax.flow.state import State
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import isolated
+from dgjax.switching import RESTARTS
+from dgjax.switching.branch_exchange import Forest, Graph
 
 _MOST_RANDOM_EXCHANGES = 12
 _ESTIMATE_ERROR = 0.005  # of the loss: a proposal estimated to be worse by more than this gets no power flow
