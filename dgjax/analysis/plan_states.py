@@ -19,6 +19,7 @@ def decisions_of(study: Study, plans: Sequence[Plan], file: object = "result") -
     """The inverse of `to_plans`. It fills nothing in, and so is far quicker than reading each as a typed plan."""
     decisions = no_new_units(study).take(np.zeros(len(plans)))
     node_of = {label: node for node, label in enumerate(study.network.labels)}
+    flexible = {load.bus: k for k, load in enumerate(study.spec.flexible_load)}
     allowed = [set(unit.nodes) for unit in study.units]
     try:
         for row, plan in enumerate(plans):
@@ -31,8 +32,8 @@ def decisions_of(study: Study, plans: Sequence[Plan], file: object = "result") -
                 decisions.size_kw[at], decisions.energy_kwh[at] = unit.size_kvar or unit.size_kw, unit.energy_kwh or 0
                 decisions.p_kw[at], decisions.q_kvar[at] = unit.p_kw, unit.q_kvar
                 decisions.stored_kwh[at] = unit.stored_kwh or 0
-            for k, (load, declared) in enumerate(zip(plan.flexible_loads, study.spec.flexible_load, strict=True)):
-                decisions.shift_kw[row, k] = {load.bus: load.shift_kw}[declared.bus]
+            for load in plan.flexible_loads:
+                decisions.shift_kw[row, flexible[load.bus]] = load.shift_kw
     except (KeyError, StopIteration, ValueError) as error:
         raise InputError("a plan's units, buses or periods are not the study's.", file=file, place="front") from error
     return decisions

@@ -41,8 +41,8 @@ def _subtitle(result: Result, study: Study) -> str:
     if study.stand_in is not None:
         periods += f" on {count(study.periods.days, 'representative day', 'representative days')}"
     parts = [
-        f"Study {result.name}",
-        f"feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
+        *([f"Study {result.name}"] if study.spec.title else []),
+        f"Feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
         periods + (f" in each of {scenarios} scenarios" if scenarios > 1 else ""),
         f"{count(len(result.front), 'plan', 'plans')} on the front",
     ]
@@ -55,10 +55,9 @@ def _recommendation(result: Result) -> list[Block]:
     rows = tables.plan_rows(plan) if plan else []
     units = Table(title, tables.PLAN_HEADER, rows, 2) if rows else Group([Text(["No unit is built."])], title=title)
     choice = Text(phrases.decision_text(result) if len(result.objectives) > 1 else [], "note")
-    left: list[Block] = [units]
-    right: list[Block] = [_anchors(result), choice]
-    (left if len(rows) <= len(result.anchors) else right).append(_verdict(result.after))  # under the shorter table
-    columns = Group([Group(left), Group(right)], "columns uneven" if result.anchors else "columns")
+    check = Group([_verdict(result.after)], title="Checked against the model")
+    halves = [Group([units, choice]), Group([_anchors(result), check])]
+    columns = Group(halves, "columns uneven" if result.anchors else "columns")
     return [Text(_cautions(result), "warning"), tables.before_and_after(result), columns]
 
 
@@ -81,8 +80,8 @@ def _verdict(review: Review) -> Text:
         return Text(["The power flow does not converge with this plan."], "bad")
     if review.feasible:
         residual = f"{review.physics_residual or 0:.0e}".replace("-", "−")  # a hyphen would let the line break there
-        return Text([f"Checked against the model: every limit holds, and the network equations to {residual} pu."])
-    return Text([f"Checked against the model: {review.violation_count:,} limit(s) broken.", *_broken(review)], "bad")
+        return Text([f"Every limit holds, and the network equations to {residual} pu."])
+    return Text([f"{review.violation_count:,} limit(s) are broken:", *_broken(review)], "bad")
 
 
 def _broken(review: Review) -> list[str]:

@@ -10,7 +10,8 @@ from support.report_pages import HOSTILE, Opened, Solved, small_feeder
 import dgjax
 from dgjax.plans.instance import Instance
 
-DAY = {"hours": 4, "load": [0.5, 0.6, 0.9, 1.0, 1.2, 0.7]}
+# Ten days of six periods.
+LOAD = [value * (0.6 + day / 20) for day in range(10) for value in (0.5, 0.6, 0.9, 1.0, 1.2, 0.7)]
 SUN = [0, 0.2, 0.9, 1, 0.3, 0]
 DG = {"name": "dg", "count": 2, "max_kw": 600, "power_factor": 0.9}
 
@@ -24,14 +25,20 @@ def siting():
 
 
 def operation():
-    """Four objectives, scenarios, every kind of asset, and a hostile text wherever a user can write one."""
+    """Four objectives, scenarios, representative days, every kind of asset, and hostile text wherever it can go."""
     feeder = small_feeder(lambda k: f"{k}{HOSTILE}")
     document = {
         "title": HOSTILE,
         "assumptions": [HOSTILE],
         "objectives": ["loss", "total_cost", "emissions", "hosting"],
         "limits": {"v_min": 0.85},
-        "periods": DAY | {"names": [f"{k}{HOSTILE}" for k in range(6)]},
+        "periods": {
+            "hours": 4,
+            "load": LOAD,
+            "representative_days": 2,
+            "replay_rounds": 0,
+            "names": [f"{k}{HOSTILE}" for k in range(6)],
+        },
         "scenario": [{"name": f"a{HOSTILE}"}, {"name": "dull", "generation": 0.4}],
         "grid": {"price": [0.05, 0.05, 0.1, 0.1, 0.2, 0.05], "emissions_kg_per_kwh": {HOSTILE: 0.5}},
         "economics": {"currency": "<b>$"},
@@ -45,13 +52,6 @@ def operation():
     return document, replace(feeder, name=HOSTILE, notes=(HOSTILE,), warnings=(HOSTILE,))
 
 
-def reduced():
-    """One objective, over ten days reduced to representative ones."""
-    load = [value * (0.6 + day / 20) for day in range(10) for value in DAY["load"]]
-    periods = {"hours": 4, "load": load, "representative_days": 2}
-    return {"objectives": ["energy_loss"], "limits": {"v_min": 0.85}, "periods": periods, "unit": [DG]}, small_feeder()
-
-
 def overloaded():
     """The base case diverges, and no plan meets the limits. Only numbers differ from `siting`, to compile less."""
     document, feeder = siting()
@@ -63,7 +63,7 @@ def overloaded():
 def solved(tmp_path_factory):
     @cache
     def solve(name):
-        document, feeder = {each.__name__: each for each in (siting, operation, reduced, overloaded)}[name]()
+        document, feeder = {each.__name__: each for each in (siting, operation, overloaded)}[name]()
         study, folder = dgjax.load_study(document, feeder=feeder), tmp_path_factory.mktemp(name)
         if name == "operation":
             study = replace(study, name=f"../{HOSTILE}")

@@ -48,6 +48,7 @@ def test_clicking_a_plan_changes_its_views(solved, open_page):
     room = np.sort(np.abs(sizes[:, None] - sizes), axis=1)[: len(result.front), 1]
     room[result.compromise] = 0
     plan = result.front[chosen := int(room.argmax())]
+    assert report.page.pdf().startswith(b"%PDF")  # printing redraws every figure, and clicks must outlast that
     before = [report.page.locator(view).inner_html() for view in VIEWS]
     report.click_at("pairs", plan.objectives["loss"], plan.objectives["capacity"])
     assert report.text("#plan caption") == f"Plan {chosen}"
@@ -64,8 +65,6 @@ def test_clicking_a_plan_changes_its_views(solved, open_page):
     assert report.text("#plan caption") == f"Plan {chosen}"
     report.page.get_by_label("Plan", exact=True).select_option(label="Anchor of loss")
     assert number(result.anchors["loss"].value) in report.text("#plan")
-
-    assert report.page.pdf().startswith(b"%PDF")
 
 
 def test_labels_stay_text_on_the_page_and_in_exported_figures(solved, open_page):
@@ -91,10 +90,13 @@ def test_labels_stay_text_on_the_page_and_in_exported_figures(solved, open_page)
     assert any(text.startswith("<b>x</b></script><!--") for text in schedule.itertext())
 
 
-def test_four_objectives_and_scenarios_with_every_kind_of_asset(solved, open_page):
+def test_four_objectives_with_scenarios_representative_days_and_every_kind_of_asset(solved, open_page):
     result, folder, _ = solved("operation")
     report, plan = open_page(folder / "report.html"), result.recommended
-    assert "6 periods in each of 2 scenarios" in report.text("header")
+    days = result.replay.representative_days
+    assert f"{6 * len(days)} periods on {len(days)} representative days in each of 2 scenarios" in report.text("header")
+    assert f"{number(result.replay.energy_loss_kwh)} kWh lost" in report.text()
+    assert any(text.startswith("dull, day") for text in report.drawn("#schedule"))
     assert "no anchors" in report.text("section")
     assert {"output (kW)", "Q (kvar)", "stored (kWh)", "load added (kW)"} <= set(report.drawn("#schedule"))
     assert {"generator", "storage", "capacitor", "flexible load", "open tie"} <= set(report.drawn("#map"))
@@ -110,12 +112,15 @@ def test_four_objectives_and_scenarios_with_every_kind_of_asset(solved, open_pag
     assert min(filter(None, report.traces("profile")["after"]["y"])) > lowest
 
 
-def test_one_objective_on_representative_days(solved, open_page):
-    result, folder, _ = solved("reduced")
-    report = open_page(folder / "report.html")
-    assert report.titles()[:3] == ["Feeder map", "Voltage profile", "Schedule"]
-    assert f"{number(result.replay.energy_loss_kwh)} kWh lost" in report.text()
-    assert {f"day {day}" for day in result.replay.representative_days} <= set(report.drawn("#schedule"))
+def test_one_objective(solved, open_page, tmp_path):
+    run = solved("siting")
+    result = run.result
+    changes = {"objectives": result.objectives[:1], "anchors": {"loss": result.anchors["loss"]}}
+    report = open_page(rewritten(run, tmp_path, front=[result.recommended], compromise=0, **changes))
+    assert report.titles() == ["Feeder map", "Voltage profile", "Output", "Convergence of loss"]
+    assert "Payoff table" not in report.text()
+    report.page.get_by_label("Next plan").click()
+    assert report.text("#plan caption") == "Anchor of loss"
 
 
 def test_no_feasible_plan_and_a_base_case_that_diverges(solved, open_page):

@@ -72,7 +72,7 @@ def test_thinning_takes_no_plan_twice():
 def test_a_large_study_keeps_every_period_only_for_the_recommended_plan(solved):
     result = solved("operation").result
     assert all(each.by_period for each in shown_plans(result, buses=7))
-    assert [each.role for each in shown_plans(result, buses=10_000) if each.by_period] == ["recommended"]
+    assert [each.role for each in shown_plans(result, buses=2000) if each.by_period] == ["recommended"]
 
 
 def test_a_fault_in_the_report_costs_only_the_report(solved, tmp_path, monkeypatch, caplog):

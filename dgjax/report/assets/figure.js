@@ -2,10 +2,26 @@
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 
-const INK = "#1f2933", MUTED = "#8793a0", RULE = "#e6eaee", BLUE = "#1f63a8", ORANGE = "#d9640a", RED = "#b3261e";
+const INK = "#1f2933",
+  MUTED = "#8793a0",
+  RULE = "#e6eaee",
+  BLUE = "#1f63a8",
+  ORANGE = "#d9640a",
+  RED = "#b3261e";
 const GREEN = "#17805a";
 const PALETTE = [
-  BLUE, "#e69f00", GREEN, "#b5579b", "#56b4e9", "#c8501e", "#5b4b9e", "#8a8f2a", "#7a5240", "#3b4651", "#e58fa0", "#3fb8af",
+  BLUE,
+  "#e69f00",
+  GREEN,
+  "#b5579b",
+  "#56b4e9",
+  "#c8501e",
+  "#5b4b9e",
+  "#8a8f2a",
+  "#7a5240",
+  "#3b4651",
+  "#e58fa0",
+  "#3fb8af",
 ];
 const colour = (k) => PALETTE[k % PALETTE.length];
 const range = (count) => Array.from({ length: count }, (_, k) => k);
@@ -46,7 +62,14 @@ function table(title, header, rows, textColumns) {
 }
 
 function axis(title, more = {}) {
-  const style = { gridcolor: RULE, linecolor: MUTED, zeroline: false, automargin: true, exponentformat: "SI", minexponent: 5 };
+  const style = {
+    gridcolor: RULE,
+    linecolor: MUTED,
+    zeroline: false,
+    automargin: true,
+    exponentformat: "SI",
+    minexponent: 5,
+  };
   return { title: { text: plain(clipped(title, 60)), standoff: 8 }, separatethousands: true, ...style, ...more };
 }
 
@@ -62,7 +85,10 @@ const ZOOM_HINT = "Drag to zoom, and double-click to zoom out.";
 const FIGURES = [];
 
 class Figure {
-  /** `describe(width)` gives plotly's traces and layout, with any note and hint. Only SVG traces keep the export vector. */
+  /**
+   * `describe(width)` gives plotly's traces and layout, with any note and any hint for the screen.
+   * It must use no WebGL trace, which would be a bitmap in the export.
+   */
   constructor(parent, title, describe) {
     const save = element("button", { title: "Save this figure as SVG", onclick: () => this.save() }, "SVG");
     this.caption = element("figcaption", {}, element("h3", {}, title), save);
@@ -78,6 +104,9 @@ class Figure {
   }
 
   draw() {
+    // At a new width plotly would keep the legend's old place, so the plot starts afresh.
+    const afresh = this.width !== this.plot.clientWidth;
+    if (afresh) Plotly.purge(this.plot);
     this.width = this.plot.clientWidth;
     const { traces, layout, note = "", hint = "" } = this.describe(this.width);
     const style = {
@@ -93,13 +122,17 @@ class Figure {
     const config = { displayModeBar: false, showTips: false, typesetMath: false, doubleClick: "reset" };
     this.note.replaceChildren(note, " ", element("span", { className: "screen-only" }, hint));
     Plotly.react(this.plot, traces, { ...style, ...layout, legend: { ...legend, ...layout.legend } }, config);
+    if (afresh) this.plot.on("plotly_click", ({ points }) => this.onClick?.(points[0]));
     return this;
   }
 
   async save() {
     const address = await Plotly.toImage(this.plot, { format: "svg", width: null, height: null });
     const svg = new Blob([decodeURIComponent(address.slice(address.indexOf(",") + 1))], { type: "image/svg+xml" });
-    const stem = `${DATA.name.slice(0, 60)} ${this.title.slice(0, 60)}`.toLowerCase().match(/[\p{L}\p{N}]+/gu).join("-");
+    const stem = `${DATA.name.slice(0, 60)} ${this.title.slice(0, 60)}`
+      .toLowerCase()
+      .match(/[\p{L}\p{N}]+/gu)
+      .join("-");
     const link = element("a", { href: URL.createObjectURL(svg), download: `${stem}.svg` });
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60000);

@@ -25,7 +25,8 @@ function pairTraces(a, b, selected) {
 
 /** Drawn with lines, since plotly's own parallel coordinates are a bitmap. Every axis has its best value on top. */
 function parallelFigure(selected) {
-  const axes = range(DATA.objectives.length), all = range(DATA.plans.length);
+  const axes = range(DATA.objectives.length),
+    all = range(DATA.plans.length);
   const ends = DATA.objectives.map(({ maximise }, k) => {
     const sorted = [...DATA.plans].sort((p, q) => (maximise ? -1 : 1) * (p.values[k] - q.values[k]));
     return [sorted[0], sorted.at(-1)];
@@ -42,10 +43,19 @@ function parallelFigure(selected) {
     y: plans.flatMap((plan) => [...places.map((x) => between(plan, x)), null]),
     customdata: plans.flatMap((plan) => [...places, null].map(() => plan)),
     hovertext: plans.flatMap((plan) => [...places, null].map(() => PLAN_HOVERS[plan])),
-    ...{ name, line, mode: "lines", hoverinfo: "text" },
+    name,
+    line,
+    mode: "lines",
+    hoverinfo: "text",
   });
   const faint = Math.min(0.6, Math.max(0.18, 25 / all.length));
-  const label = (k, end) => ({ x: k, y: 1 - end, yshift: end ? -11 : 11, text: ends[k][end].texts[k], showarrow: false });
+  const label = (k, end) => ({
+    x: k,
+    y: 1 - end,
+    yshift: end ? -11 : 11,
+    text: ends[k][end].texts[k],
+    showarrow: false,
+  });
   const ticktext = DATA.objectives.map(({ heading }) => plain(clipped(heading, 48)).replace(" (", "<br>("));
   return {
     traces: [
@@ -55,7 +65,14 @@ function parallelFigure(selected) {
       lines("recommended", withRole("recommended"), { color: ORANGE, width: 3 }),
     ],
     layout: {
-      xaxis: axis("", { tickvals: axes, ticktext, range: [-0.25, axes.length - 0.75], showgrid: false, showline: false, fixedrange: true }),
+      xaxis: axis("", {
+        tickvals: axes,
+        ticktext,
+        range: [-0.25, axes.length - 0.75],
+        showgrid: false,
+        showline: false,
+        fixedrange: true,
+      }),
       yaxis: { visible: false, range: [-0.1, 1.12], fixedrange: true },
       shapes: axes.map((k) => ({ type: "line", x0: k, x1: k, y0: 0, y1: 1, line: { color: MUTED, width: 1 } })),
       annotations: axes.flatMap((k) => [label(k, 0), label(k, 1)]),

@@ -1,11 +1,12 @@
 // A hosting study: capacity on the map, and bus by bus with the limit that binds.
 
 const CAPACITIES = DATA.buses.map((bus) => bus.kw);
-const CAPACITY_HOVERS = DATA.buses.map(
-  (bus) => `${BUS_NAMES[bus.node]}: ${fixed(bus.kw, 1)} kW<br>${plain(bus.where ? `${bus.limit} at ${bus.where}` : bus.limit)}`,
-);
+const CAPACITY_HOVERS = DATA.buses.map(({ node, kw, limit, where }) => {
+  return `${BUS_NAMES[node]}: ${fixed(kw, 1)} kW<br>${plain(where ? `${limit} at ${where}` : limit)}`;
+});
 // Buses beside a source take orders of magnitude more than the rest, which would flatten a linear scale.
-const LEAST_KW = lowest(CAPACITIES.filter((kw) => kw >= 1)), MOST_KW = highest(CAPACITIES);
+const LEAST_KW = lowest(CAPACITIES.filter((kw) => kw >= 1)),
+  MOST_KW = highest(CAPACITIES);
 const LOGARITHMIC = MOST_KW > 20 * LEAST_KW;
 
 function logarithmicTicks() {
@@ -15,20 +16,30 @@ function logarithmicTicks() {
 }
 
 function capacityMap(width) {
-  const scale = mapScale(width), { values, ticktext } = logarithmicTicks();
+  const scale = mapScale(width),
+    { values, ticktext } = logarithmicTicks();
   const marker = {
     size: scale.size + 2,
     color: LOGARITHMIC ? CAPACITIES.map((kw) => Math.log10(Math.max(kw, LEAST_KW))) : CAPACITIES,
     colorscale: "Viridis",
-    colorbar: { title: { text: "capacity (kW)", side: "right" }, ...(LOGARITHMIC && { tickvals: values.map(Math.log10), ticktext }) },
+    colorbar: {
+      title: { text: "capacity (kW)", side: "right" },
+      ...(LOGARITHMIC && { tickvals: values.map(Math.log10), ticktext }),
+    },
   };
-  const buses = busTraces(scale, DATA.buses.map((bus) => bus.node), marker, CAPACITY_HOVERS);
+  const buses = busTraces(
+    scale,
+    DATA.buses.map((bus) => bus.node),
+    marker,
+    CAPACITY_HOVERS,
+  );
   const lines = [...tieTraces(), pathTrace(LINE_PATHS, { color: "#9aa5b1", width: 1.5 })];
   return { traces: [...lines, ...buses, smallNameTrace(scale, NODES)], layout: mapLayout(scale), hint: ZOOM_HINT };
 }
 
 function capacityBars(width) {
-  const labels = DATA.buses.map((bus) => FEEDER.buses[bus.node]), { values, ticktext } = logarithmicTicks();
+  const labels = DATA.buses.map((bus) => FEEDER.buses[bus.node]),
+    { values, ticktext } = logarithmicTicks();
   const traces = [...new Set(DATA.buses.map((bus) => bus.limit))].map((limit, k) => {
     const x = range(labels.length).filter((row) => DATA.buses[row].limit === limit);
     const [y, hovertext] = [CAPACITIES, CAPACITY_HOVERS].map((column) => x.map((row) => column[row]));

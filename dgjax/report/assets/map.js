@@ -1,25 +1,41 @@
 // The drawing of a feeder, on which a page puts its own colours.
 
 const FEEDER = DATA.feeder;
-const NODES = range(FEEDER.buses.length), LINES = range(FEEDER.near.length);
+const NODES = range(FEEDER.buses.length),
+  LINES = range(FEEDER.near.length);
 const BUS_NAMES = FEEDER.buses.map((label) => `bus ${plain(label)}`);
 const [MAP_WIDTH, MAP_HEIGHT] = [FEEDER.x, FEEDER.y].map((values) => highest(values) - lowest(values));
 
 /** In a one-line diagram, a link between distant buses bows, so that it does not run along a feeder. */
 function linkPath(a, b) {
-  const { x, y } = FEEDER, dx = x[b] - x[a], dy = y[b] - y[a];
-  if (FEEDER.toScale) return [[x[a], y[a]], [x[b], y[b]]];
+  const { x, y } = FEEDER,
+    dx = x[b] - x[a],
+    dy = y[b] - y[a];
+  if (FEEDER.toScale)
+    return [
+      [x[a], y[a]],
+      [x[b], y[b]],
+    ];
   const bow = 0.45 / Math.hypot(dx, dy) || 0;
   return range(13).map((step) => {
-    const t = step / 12, off = 4 * t * (1 - t) * bow;
+    const t = step / 12,
+      off = 4 * t * (1 - t) * bow;
     return [x[a] + t * dx - off * dy, y[a] + t * dy + off * dx];
   });
 }
 
 const LINE_PATHS = LINES.map((line) => {
-  const { x, y } = FEEDER, a = FEEDER.near[line], b = FEEDER.far[line];
+  const { x, y } = FEEDER,
+    a = FEEDER.near[line],
+    b = FEEDER.far[line];
   const closesLoop = line >= NODES.length - FEEDER.sources;
-  return FEEDER.toScale || closesLoop ? linkPath(a, b) : [[x[a], y[a]], [x[a], y[b]], [x[b], y[b]]];
+  return FEEDER.toScale || closesLoop
+    ? linkPath(a, b)
+    : [
+        [x[a], y[a]],
+        [x[a], y[b]],
+        [x[b], y[b]],
+      ];
 });
 
 function pathTrace(paths, line, more = {}) {
@@ -37,7 +53,8 @@ function nodeTrace(nodes, more) {
 function lineHoverTrace(describe) {
   const middles = LINE_PATHS.map((path) => path.slice(Math.floor((path.length - 1) / 2)).slice(0, 2));
   const [x, y] = [0, 1].map((k) => middles.map(([from, to]) => (from[k] + to[k]) / 2));
-  const name = (line) => `${FEEDER.branches[line]} (${FEEDER.buses[FEEDER.near[line]]}–${FEEDER.buses[FEEDER.far[line]]})`;
+  const name = (line) =>
+    `${FEEDER.branches[line]} (${FEEDER.buses[FEEDER.near[line]]}–${FEEDER.buses[FEEDER.far[line]]})`;
   const hovertext = LINES.map((line) => `branch ${plain(name(line))}<br>${describe(line)}`);
   return { x, y, hovertext, mode: "markers", marker: { size: 4, opacity: 0 }, hoverinfo: "text", showlegend: false };
 }
@@ -67,14 +84,24 @@ function busTraces(scale, nodes, marker, hovertext) {
   const colorbar = { thickness: 10, len: 220, lenmode: "pixels", outlinewidth: 0, xpad: 4, ...marker.colorbar };
   return [
     nodeTrace(sources, { ...square, hovertext: sources.map((node) => `source, ${BUS_NAMES[node]}`) }),
-    nodeTrace(nodes, { hovertext, marker: { size: scale.size, line: { color: "#4a5560", width: 0.5 }, ...marker, colorbar } }),
+    nodeTrace(nodes, {
+      hovertext,
+      marker: { size: scale.size, line: { color: "#4a5560", width: 0.5 }, ...marker, colorbar },
+    }),
   ];
 }
 
 /** Buses' labels, clear of marks of this size. */
 function nameTrace(nodes, size, textposition, textfont) {
   const text = nodes.map((node) => plain(clipped(FEEDER.buses[node], 24)));
-  return nodeTrace(nodes, { mode: "markers+text", text, textposition, textfont, hoverinfo: "skip", marker: { size, opacity: 0 } });
+  return nodeTrace(nodes, {
+    mode: "markers+text",
+    text,
+    textposition,
+    textfont,
+    hoverinfo: "skip",
+    marker: { size, opacity: 0 },
+  });
 }
 
 /** Where there is room for them. */

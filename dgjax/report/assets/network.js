@@ -4,9 +4,9 @@ const [V_MIN, V_MAX] = DATA.limits;
 const SEVERAL_PERIODS = DATA.periods.labels.length > 1;
 const LOADING_CLASSES = [
   { most: 50, color: "#9aa5b1", name: "loading to 50%" },
-  { most: 80, color: "#4a5560", name: "50–80%" },
-  { most: 100.01, color: "#e69f00", name: "80–100%" },
-  { most: Infinity, color: RED, name: "over 100%" },
+  { most: 80, color: "#4a5560", name: "loading 50–80%" },
+  { most: 100.01, color: "#e69f00", name: "loading 80–100%" },
+  { most: Infinity, color: RED, name: "loading over 100%" },
 ];
 const UNRATED = { color: "#b7c7d9", name: "no rating" };
 const ASSET_MARKS = {
@@ -18,16 +18,19 @@ const ASSET_MARKS = {
 
 function readState(state, period) {
   const reduced = (text, count, extreme) => {
-    const values = unpack(text), frames = values.length / count;
+    const values = unpack(text),
+      frames = values.length / count;
     const own = (k) => values.slice(k * frames, (k + 1) * frames);
     return range(count).map((k) => (period === null ? extreme(own(k)) : own(k)[period]));
   };
-  return state && {
-    low: reduced(state.voltage, NODES.length, lowest),
-    high: reduced(state.voltage, NODES.length, highest),
-    flow: reduced(state.flow, LINES.length, highest),
-    loading: state.loading ? reduced(state.loading, LINES.length, highest) : [],
-  };
+  return (
+    state && {
+      low: reduced(state.voltage, NODES.length, lowest),
+      high: reduced(state.voltage, NODES.length, highest),
+      flow: reduced(state.flow, LINES.length, highest),
+      loading: state.loading ? reduced(state.loading, LINES.length, highest) : [],
+    }
+  );
 }
 
 function voltageText(state, node) {
@@ -36,15 +39,22 @@ function voltageText(state, node) {
 
 /** Width shows the flow, and colour the loading. Lines that look alike share a trace, which keeps thousands quick. */
 function lineTraces(state, scale) {
-  const most = highest(state.flow) || 1, rated = state.loading.length > 0;
-  const classOf = (line) => LOADING_CLASSES.find((each) => Number.isFinite(state.loading[line]) && state.loading[line] <= each.most);
+  const most = highest(state.flow) || 1,
+    rated = state.loading.length > 0;
+  const classOf = (line) =>
+    LOADING_CLASSES.find((each) => Number.isFinite(state.loading[line]) && state.loading[line] <= each.most);
   const classes = LINES.map((line) => classOf(line) ?? UNRATED);
   const grades = state.flow.map((flow) => Math.round(7 * Math.sqrt(flow / most)));
   return [UNRATED, ...LOADING_CLASSES].flatMap((each) => {
-    const lines = LINES.filter((line) => classes[line] === each), color = rated ? each.color : "#9aa5b1";
+    const lines = LINES.filter((line) => classes[line] === each),
+      color = rated ? each.color : "#9aa5b1";
     return [...new Set(lines.map((line) => grades[line]))].sort().map((grade, k) => {
       const paths = lines.filter((line) => grades[line] === grade).map((line) => LINE_PATHS[line]);
-      return pathTrace(paths, { color, width: 0.8 + 0.075 * scale.size * grade }, { name: each.name, showlegend: rated && !k });
+      return pathTrace(
+        paths,
+        { color, width: 0.8 + 0.075 * scale.size * grade },
+        { name: each.name, showlegend: rated && !k },
+      );
     });
   });
 }
@@ -52,11 +62,14 @@ function lineTraces(state, scale) {
 /** Units of one kind on one bus add up, and share a ring. */
 function installed(plan, kind) {
   const sizes = new Map();
-  for (const { node, size } of plan.assets.filter((asset) => asset.kind === kind)) sizes.set(node, size + (sizes.get(node) ?? 0));
+  for (const { node, size } of plan.assets.filter((asset) => asset.kind === kind))
+    sizes.set(node, size + (sizes.get(node) ?? 0));
   return sizes;
 }
 
-const LARGEST_SIZE = highest(DATA.plans.flatMap((plan) => Object.keys(ASSET_MARKS).flatMap((kind) => [...installed(plan, kind).values()])));
+const LARGEST_SIZE = highest(
+  DATA.plans.flatMap((plan) => Object.keys(ASSET_MARKS).flatMap((kind) => [...installed(plan, kind).values()])),
+);
 const ringSize = (size) => (size ? 13 + 13 * Math.sqrt(size / LARGEST_SIZE) : 22);
 
 function assetTraces(plan, scale) {
@@ -69,26 +82,50 @@ function assetTraces(plan, scale) {
   });
   return [
     ...rings,
-    smallNameTrace(scale, NODES.filter((node) => !widest.has(node))),
-    nameTrace([...widest.keys()], [...widest.values()].map((size) => 0.8 * size), "top center", { size: 11, weight: 700 }),
+    smallNameTrace(
+      scale,
+      NODES.filter((node) => !widest.has(node)),
+    ),
+    nameTrace(
+      [...widest.keys()],
+      [...widest.values()].map((size) => 0.8 * size),
+      "top center",
+      { size: 11, weight: 700 },
+    ),
   ];
 }
 
 function mapFigure(plan, period, width) {
-  const state = readState(plan.state, period), scale = mapScale(width);
+  const state = readState(plan.state, period),
+    scale = mapScale(width);
   if (!state) return emptyFigure("The power flow does not converge with this plan.");
-  const nodes = NODES.slice(FEEDER.sources), middle = (V_MIN + V_MAX) / 2;
+  const nodes = NODES.slice(FEEDER.sources),
+    middle = (V_MIN + V_MAX) / 2;
   const nearestLimit = (node) => (middle - state.low[node] >= state.high[node] - middle ? state.low : state.high)[node];
   const marker = {
     color: nodes.map(nearestLimit),
-    colorscale: [[0, "#b3401e"], [0.25, "#f0b27a"], [0.5, "#fbfbf7"], [0.75, "#8fbbe0"], [1, "#17497d"]],
-    ...{ cmin: V_MIN, cmax: V_MAX, colorbar: { title: { text: "voltage (pu)", side: "right" } } },
+    colorscale: [
+      [0, "#b3401e"],
+      [0.25, "#f0b27a"],
+      [0.5, "#fbfbf7"],
+      [0.75, "#8fbbe0"],
+      [1, "#17497d"],
+    ],
+    cmin: V_MIN,
+    cmax: V_MAX,
+    colorbar: { title: { text: "voltage (pu)", side: "right" } },
   };
   const hover = NODES.map((node) => `${BUS_NAMES[node]}: ${voltageText(state, node)}`);
   plan.assets.forEach((asset, k) => (hover[asset.node] += `<br>${plain(`${plan.rows[k][0]} ${plan.rows[k][2]}`)}`));
-  const loading = (line) => (Number.isFinite(state.loading[line]) ? `, ${state.loading[line].toFixed(1)}% of rating` : "");
+  const loading = (line) =>
+    Number.isFinite(state.loading[line]) ? `, ${state.loading[line].toFixed(1)}% of rating` : "";
   const beyond = nodes.filter((node) => state.low[node] < V_MIN - 1e-5 || state.high[node] > V_MAX + 1e-5);
-  const cross = { name: "beyond a limit", showlegend: true, hoverinfo: "skip", marker: { symbol: "x-thin-open", color: INK, size: scale.size } };
+  const cross = {
+    name: "beyond a limit",
+    showlegend: true,
+    hoverinfo: "skip",
+    marker: { symbol: "x-thin-open", color: INK, size: scale.size },
+  };
   const extremes = SEVERAL_PERIODS && period === null;
   return {
     traces: [
@@ -121,8 +158,14 @@ function profileTraces(state, name, line, extremes) {
   const along = (read) => PROFILE_STOPS.map((k) => (k === null ? null : read(PROFILE_ORDER[k])));
   const hovertext = along((node) => `${BUS_NAMES[node]}, ${name}: ${voltageText(state, node)}`);
   const curve = (values, suffix, dash) => ({
-    ...{ x: PROFILE_STOPS, y: along((node) => values[node]), name: name + suffix, hovertext, hoverinfo: "text" },
-    ...{ mode: "lines+markers", line: { ...line, dash }, marker: { size: line.width + (NODES.length > 80 ? 1 : 2.5) } },
+    x: PROFILE_STOPS,
+    y: along((node) => values[node]),
+    name: name + suffix,
+    hovertext,
+    hoverinfo: "text",
+    mode: "lines+markers",
+    line: { ...line, dash },
+    marker: { size: line.width + (NODES.length > 80 ? 1 : 2.5) },
   });
   return extremes ? [curve(state.low, ", lowest"), curve(state.high, ", highest", "2px,2px")] : [curve(state.low, "")];
 }
@@ -130,21 +173,32 @@ function profileTraces(state, name, line, extremes) {
 function profileFigure(plan, period, width) {
   const extremes = SEVERAL_PERIODS && period === null;
   // The base case is the wider line, so that it still shows where the plan changes nothing.
-  const curves = [[DATA.base, "before", { color: "#aab4bf", width: 2.6 }], [plan.state, "after", { color: BLUE, width: 1.4 }]];
-  const traces = curves.flatMap(([state, ...style]) => (state ? profileTraces(readState(state, period), ...style, extremes) : []));
+  const curves = [
+    [DATA.base, "before", { color: "#aab4bf", width: 2.6 }],
+    [plan.state, "after", { color: BLUE, width: 1.4 }],
+  ];
+  const traces = curves.flatMap(([state, ...style]) =>
+    state ? profileTraces(readState(state, period), ...style, extremes) : [],
+  );
   if (!traces.length) return emptyFigure("The power flow does not converge.");
   const voltages = traces.flatMap((trace) => trace.y).filter((value) => value !== null);
-  const [low, high] = [lowest(voltages), highest(voltages)], band = V_MAX - V_MIN;
+  const [low, high] = [lowest(voltages), highest(voltages)],
+    band = V_MAX - V_MIN;
   // Limits far from a nearly flat profile would press it into a line.
   const limits = high - low < band / 20 && Math.min(low - V_MIN, V_MAX - high) > band / 10 ? [] : DATA.limits;
+  const bottom = Math.min(low, ...limits),
+    top = Math.max(high, ...limits),
+    pad = 0.06 * (top - bottom) || 0.001;
   const labels = PROFILE_ORDER.map((node) => FEEDER.buses[node]);
   const named = { text: "limit", showarrow: false, xref: "paper", x: 1, yshift: 8, font: { size: 10, color: RED } };
   const dashed = { type: "line", xref: "paper", x0: 0, x1: 1, line: { color: RED, width: 1, dash: "5px,3px" } };
   return {
     traces,
     layout: {
-      xaxis: labelledAxis("bus, lateral by lateral", labels, evenly(labels.length, width / 28), { tickfont: { size: 10 } }),
-      yaxis: axis("voltage (pu)"),
+      xaxis: labelledAxis("bus, lateral by lateral", labels, evenly(labels.length, width / 28), {
+        tickfont: { size: 10 },
+      }),
+      yaxis: axis("voltage (pu)", { range: [bottom - pad, top + pad] }),
       shapes: limits.map((y) => ({ ...dashed, y0: y, y1: y })),
       annotations: limits.map((y) => ({ ...named, y })),
       showlegend: true,

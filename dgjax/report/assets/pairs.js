@@ -3,7 +3,11 @@
 /** `describe(a, b)` gives the traces for the objectives at those positions. */
 function pairFigure(parent, title, describe, more = {}) {
   const count = DATA.objectives.length;
-  const pairs = range(count).flatMap((a) => range(count).slice(a + 1).map((b) => [a, b]));
+  const pairs = range(count).flatMap((a) =>
+    range(count)
+      .slice(a + 1)
+      .map((b) => [a, b]),
+  );
   let chosen = 0;
   const figure = new Figure(parent, title, () => {
     const [xaxis, yaxis] = pairs[chosen].map((k) => axis(DATA.objectives[k].heading));

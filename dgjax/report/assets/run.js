@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const HOME = DATA.plans.findIndex((plan) => ["recommended", "infeasible"].includes(plan.role));
+const TITLES = DATA.plans.map((plan) => plan.title);
 const selection = { plan: Math.max(HOME, 0), period: null };
 const selectedPlan = () => DATA.plans[selection.plan];
 const selectedPeriod = () => (selectedPlan().byPeriod ? selection.period : null);
@@ -15,7 +16,7 @@ function select(change) {
 
 const chooser = {
   previous: element("button", { ariaLabel: "Previous plan", onclick: () => select({ plan: selection.plan - 1 }) }, "‹"),
-  plans: dropdown("Plan", DATA.plans.map((plan) => plan.title), (plan) => select({ plan })),
+  plans: dropdown("Plan", TITLES, (plan) => select({ plan })),
   next: element("button", { ariaLabel: "Next plan", onclick: () => select({ plan: selection.plan + 1 }) }, "›"),
   home: element("button", { onclick: () => select({ plan: HOME }) }, "Back to the recommended"),
   summary: element("output"),
@@ -23,7 +24,8 @@ const chooser = {
 };
 
 function showChooser() {
-  const plan = selectedPlan(), period = selectedPeriod();
+  const plan = selectedPlan(),
+    period = selectedPeriod();
   chooser.plans.selectedIndex = selection.plan;
   chooser.previous.disabled = selection.plan === 0;
   chooser.next.disabled = selection.plan === DATA.plans.length - 1;
@@ -38,7 +40,8 @@ function showChooser() {
 }
 
 function showPlanTables() {
-  const plan = selectedPlan(), states = [DATA.base, plan.state].map((state) => readState(state, null));
+  const plan = selectedPlan(),
+    states = [DATA.base, plan.state].map((state) => readState(state, null));
   const extreme = (title, key, pick, digits) => {
     const values = states.map((state) => (state ? pick(state[key]) : NaN));
     const cells = values.map((value) => (Number.isFinite(value) ? fixed(value, digits) : "–"));
@@ -69,16 +72,31 @@ const VIEWS = [
   ...FRONTS,
   new Figure(byId("map"), "Feeder map", (width) => mapFigure(selectedPlan(), selectedPeriod(), width)),
   new Figure(byId("profile"), "Voltage profile", (width) => profileFigure(selectedPlan(), selectedPeriod(), width)),
-  new Figure(byId("schedule"), SEVERAL_PERIODS ? "Schedule" : "Output", (width) => scheduleFigure(selectedPlan(), width)),
+  new Figure(byId("schedule"), SEVERAL_PERIODS ? "Schedule" : "Output", (width) =>
+    scheduleFigure(selectedPlan(), width),
+  ),
 ];
 for (const control of [chooser.previous, chooser.next]) control.hidden = DATA.plans.length === 1;
 byId("chooser").append(...Object.values(chooser));
 select({});
-for (const { plot } of FRONTS) plot.on("plotly_click", ({ points }) => select({ plan: points[0].customdata }));
+for (const figure of FRONTS) figure.onClick = (point) => select({ plan: point.customdata });
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-tiles("rates", DATA.rates.map((rate) => `${capitalised(rate.name)}, by period`), (k, width) => rateFigure(DATA.rates[k], width));
-tiles("convergence", DATA.objectives.map((objective) => `Convergence of ${objective.name}`), (k) => {
-  const curve = { name: "best feasible plan", color: BLUE, evaluations: DATA.evaluations, values: DATA.objectives[k].history };
-  return convergenceFigure(DATA.objectives[k], [curve], 240);
-});
+tiles(
+  "rates",
+  DATA.rates.map((rate) => `${capitalised(rate.name)}, by period`),
+  (k, width) => rateFigure(DATA.rates[k], width),
+);
+tiles(
+  "convergence",
+  DATA.objectives.map((objective) => `Convergence of ${objective.name}`),
+  (k) => {
+    const curve = {
+      name: "best feasible plan",
+      color: BLUE,
+      evaluations: DATA.evaluations,
+      values: DATA.objectives[k].history,
+    };
+    return convergenceFigure(DATA.objectives[k], [curve], 240);
+  },
+);

@@ -8,7 +8,8 @@ const assetName = (asset) => `${clipped(asset.name, 24)} at ${clipped(FEEDER.bus
 
 /** Several days are named by their first periods; a single day by its own. */
 function periodAxis(width, more = {}) {
-  const { labels } = DATA.periods, most = Math.max(2, width / 70);
+  const { labels } = DATA.periods,
+    most = Math.max(2, width / 70);
   if (DAY_STARTS.length === 1) {
     const numbered = labels.every((label, t) => label === `period ${t + 1}`);
     const short = numbered ? PERIODS.map((t) => String(t + 1)) : labels;
@@ -36,22 +37,45 @@ function scheduleFigure(plan, width) {
   const panels = PANELS.filter(({ key }) => plan.assets.some((asset) => asset[key]));
   if (!panels.length) return emptyFigure("Nothing runs in this plan.");
   if (PERIODS.length === 1) return outputFigure(plan);
-  const total = panels.reduce((sum, panel) => sum + panel.share, 0), named = new Set();
-  const layout = { height: 110 + 115 * total, barmode: "relative", bargap: PERIODS.length > 30 ? 0 : 0.15, showlegend: true };
+  const total = panels.reduce((sum, panel) => sum + panel.share, 0),
+    named = new Set();
+  const layout = {
+    height: 110 + 115 * total,
+    barmode: "relative",
+    bargap: PERIODS.length > 30 ? 0 : 0.15,
+    showlegend: true,
+  };
   let top = 1;
   const traces = panels.flatMap(({ key, title, unit, share }, row) => {
-    const id = row ? row + 1 : "", bottom = Math.max(top - share / total, 0), isLast = row === panels.length - 1;
-    layout[`yaxis${id}`] = axis(title, { domain: [bottom + (isLast ? 0 : 0.05), top], zeroline: true, zerolinecolor: MUTED, rangemode: "tozero" });
+    const id = row ? row + 1 : "",
+      bottom = Math.max(top - share / total, 0),
+      isLast = row === panels.length - 1;
+    layout[`yaxis${id}`] = axis(title, {
+      domain: [bottom + (isLast ? 0 : 0.05), top],
+      zeroline: true,
+      zerolinecolor: MUTED,
+      rangemode: "tozero",
+    });
     layout.xaxis = periodAxis(width, { anchor: `y${id}` });
     top = bottom;
     return plan.assets.flatMap((asset, k) => {
       if (!asset[key]) return [];
-      const trace = periodTrace(assetName(asset), unpack(asset[key]), unit, colour(k), PERIODS.length <= MOST_PERIODS_AS_BARS);
+      const trace = periodTrace(
+        assetName(asset),
+        unpack(asset[key]),
+        unit,
+        colour(k),
+        PERIODS.length <= MOST_PERIODS_AS_BARS,
+      );
       return [{ ...trace, yaxis: `y${id}`, showlegend: !named.has(k) && Boolean(named.add(k)) }];
     });
   });
   const stores = plan.assets.some((asset) => asset.stored);
-  return { traces, layout, note: stores ? "Output below zero is charging. Stored energy is at each period's end." : "" };
+  return {
+    traces,
+    layout,
+    note: stores ? "Output below zero is charging. Stored energy is at each period's end." : "",
+  };
 }
 
 /** One period has no schedule to plot, so each unit gets a bar. */
@@ -63,14 +87,28 @@ function outputFigure(plan) {
     return x.some(Boolean) ? [trace] : [];
   };
   const traces = [...bars("p", "P (kW)", BLUE), ...bars("q", "Q (kvar)", "#8fbbe0")];
-  const yaxis = labelledAxis("", plan.assets.map(assetName), rows, { range: [rows.length - 0.4, -0.6], ticklabelstandoff: 6 });
+  const yaxis = labelledAxis("", plan.assets.map(assetName), rows, {
+    range: [rows.length - 0.4, -0.6],
+    ticklabelstandoff: 6,
+  });
   const xaxis = axis(traces.length > 1 ? "output (kW or kvar)" : traces[0].name);
   return { traces, layout: { height: 110 + 30 * rows.length, xaxis, yaxis, bargap: 0.3, uirevision: plan.title } };
 }
 
 function rateFigure(rate, width) {
-  const curves = [["before", MUTED], ["after", BLUE]].filter(([key]) => rate[key]);
+  const curves = [
+    ["before", MUTED],
+    ["after", BLUE],
+  ].filter(([key]) => rate[key]);
   const traces = curves.map(([key, color]) => periodTrace(key, unpack(rate[key]), rate.unit, color, false));
   for (const trace of traces) trace.mode = PERIODS.length <= 12 ? "lines+markers" : "lines";
-  return { traces, layout: { height: 230, showlegend: true, xaxis: periodAxis(width), yaxis: axis(rate.unit, { rangemode: "tozero" }) } };
+  return {
+    traces,
+    layout: {
+      height: 230,
+      showlegend: true,
+      xaxis: periodAxis(width),
+      yaxis: axis(rate.unit, { rangemode: "tozero" }),
+    },
+  };
 }
