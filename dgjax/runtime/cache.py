@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,8 +12,16 @@ from typing import Any
 from platformdirs import user_cache_path
 
 MOST_ENTRIES = 1000
-_ENTRY_SUFFIX = "-cache"
+STARTED_NS = time.time_ns()
+ENTRY_SUFFIX = "-cache"
 _CACHE_WARNING = r"Error (reading|writing) persistent compilation cache entry for '([^']*)'"
+
+_in_use: list[Path] = []
+
+
+def directory_in_use() -> Path | None:
+    """The folder that `use_compilation_cache` set up in this process, if it did."""
+    return _in_use[0] if _in_use and os.environ.get("JAX_COMPILATION_CACHE_DIR") == str(_in_use[0]) else None
 
 
 def cache_directory() -> Path:
@@ -35,6 +44,7 @@ def use_compilation_cache() -> None:
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(directory)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     _replace_damaged_entries(directory)
+    _in_use[:] = [directory]
 
 
 def _replace_damaged_entries(directory: Path) -> None:
@@ -53,7 +63,7 @@ def _replace_damaged_entries(directory: Path) -> None:
 
 
 def _entries(directory: Path) -> list[Path]:
-    return [entry for entry in directory.iterdir() if entry.name.endswith(_ENTRY_SUFFIX)]
+    return [entry for entry in directory.iterdir() if entry.name.endswith(ENTRY_SUFFIX)]
 
 
 def _remove(entries: Iterable[Path]) -> None:

@@ -5,7 +5,6 @@ nothing depends on where the blocks end.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -86,7 +85,7 @@ def prepare(problem: Problem, algorithm: Algorithm, settings: Settings) -> tuple
 
 def blank_carry(recipe: Recipe, problem: Problem, dials: Dials) -> Carry:
     """Zeros in the shape of a carry."""
-    shapes = _start.trace(recipe, problem, dials).out_info
+    shapes = start.shapes(recipe, problem, dials)
     carry: Carry = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
     return carry
 
@@ -101,7 +100,7 @@ def _advance(
     recipe: Recipe, sharding: NamedSharding, problem: Problem, dials: Dials, carry: Carry, block: Block
 ) -> Carry:
     _, step = _build(recipe, problem, dials)
-    carry = lax.cond(block.start, lambda: _start(recipe, problem, dials), lambda: carry)
+    carry = lax.cond(block.start, lambda: start.plain(recipe, problem, dials), lambda: carry)
     last = carry.generation + block.generations
 
     def one_generation(carry: Carry) -> Carry:
@@ -122,12 +121,14 @@ def _advance(
 advance = jit(_advance, static_argnums=(0, 1))
 
 
-@partial(jax.jit, static_argnums=0)  # so that finding the carry's shape and compiling share one trace
 def _start(recipe: Recipe, problem: Problem, dials: Dials) -> Carry:
     init, _ = _build(recipe, problem, dials)
     zero = lax.full((), 0, np.int64)
     state = init(_key(dials.seed, zero))
     return Carry(state.population, state.memory, state.ledger, zero, empty_table(problem.objectives))
+
+
+start = jit(_start, static_argnums=(0,))  # so that finding the carry's shape and compiling share one trace
 
 
 def _build(recipe: Recipe, problem: Problem, dials: Dials) -> tuple[Init, Step]:
