@@ -13,10 +13,10 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.flow.base_case import solve_base_case
-from dgjax.lowering.model import limits_of, wording_of
+from dgjax.lowering.model import wording_of
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
+from dgjax.readers.base_case import solve_base_case
 from dgjax.runtime.devices import choose_hardware
 from dgjax.study.fields import MAX_KW
 from dgjax.study.load import load_study
@@ -81,7 +81,7 @@ def hosting_capacity(
 class _Probe:
     def __init__(self, instance: Instance) -> None:
         self._instance, self._without = instance, no_new_units(instance.study)
-        self._rows = [(family, row) for family, rows in limits_of(instance.model) for row in rows]
+        self._rows = [(family, row) for family, rows in instance.limits for row in rows]
         base = instance.inspect(self._without)
         if not base.scores.converged[0]:
             solve_base_case(instance.study.feeder)

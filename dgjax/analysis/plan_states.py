@@ -7,7 +7,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
-from dgjax.lowering.model import limits_of, scale_of, wording_of
+from dgjax.lowering.model import scale_of, wording_of
 from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.instance import Inspection, Instance
 from dgjax.report.shown import State
@@ -64,7 +64,7 @@ class _ThermalRows:
     def __init__(self, instance: Instance) -> None:
         self.rows, self._lines = slice(0), instance.study.network.lines
         start = 0
-        for family, rows in limits_of(instance.model):
+        for family, rows in instance.limits:
             if family.name == "thermal_limit":
                 self.rows = slice(start, start + len(rows))
                 self._line = [index[1] for index in islice(family, 0, None, len(instance.study.periods))]

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Model, Wording
-from dgjax.lowering.model import limits_of, objectives_of, scale_of, wording_of
+from dgjax.lowering.model import constraints_of, objectives_of, scale_of, wording_of
 from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.instance import CHECK_TOLERANCE, Instance
 from dgjax.plans.values import load_values
@@ -28,20 +29,26 @@ class Reviewer:
         model, inspection = self._instance.model, self._instance.inspect(plan)
         if not inspection.scores.converged[0]:
             return Review(converged=False)
-        self._instance.formulation.add_physics(model, plan.node[0, :, None].tolist())
-        try:
-            model.physics.epigraph.deactivate()  # the peaks are given their maxima, so these hold by construction
-            load_values(model, {name: values[0] for name, values in inspection.variables.items()})
-            families = limits_of(model)
-            equations = [rows for family, rows in families if _is_network_equation(model, family)]
-            residual = max(abs(value(row.body) - row.ub) for rows in equations for row in rows)
-            broken = [_broken(model, *each) for each in families if not _is_network_equation(model, each[0])]
-            if residual > CHECK_TOLERANCE:
-                fault = Violation(limit="network equations", where="", value=residual, bound=0, unit="pu")
-                broken.append([(residual, fault)])
-            return self._review(inspection.variables["v_squared"][0], broken, residual)
-        finally:
-            model.del_component(model.physics)
+        variables = {name: values[0] for name, values in inspection.variables.items()}
+        with PauseGC():
+            try:
+                self._instance.formulation.add_physics(model, plan.node[0, :, None].tolist())
+                model.physics.epigraph.deactivate()  # the peaks are given their maxima, so these hold by construction
+                load_values(model, variables)
+                physics = constraints_of(model.physics)
+                # The units' own rules have words for a user; the rest are the network's equations.
+                rules = [each for each in physics if each[0].name in model.wordings]
+                residual = max(
+                    _residual(row) for each in physics if each[0].name not in model.wordings for row in each[1]
+                )
+                broken = [_broken(model, *each) for each in (*self._instance.limits, *rules)]
+            finally:
+                model.del_component("physics")
+        if residual > CHECK_TOLERANCE:
+            broken.append(
+                [(residual, Violation(limit="network equations", where="", value=residual, bound=0, unit="pu"))]
+            )
+        return self._review(variables["v_squared"], broken, residual)
 
     def before(self) -> Review:
         """The feeder with no new units, against the limits alone. JAX says which rows to look at."""
@@ -50,7 +57,9 @@ class Reviewer:
             return Review(converged=False)
         load_values(model, {name: values[0] for name, values in inspection.variables.items()})
         suspect = iter(inspection.excess[0] > 0)
-        broken = [_broken(model, family, [row for row in rows if next(suspect)]) for family, rows in limits_of(model)]
+        broken = [
+            _broken(model, family, [row for row in rows if next(suspect)]) for family, rows in self._instance.limits
+        ]
         return self._review(inspection.variables["v_squared"][0], broken, None)
 
     def _review(self, v_squared: Floats, broken: list[_Broken], residual: float | None) -> Review:
@@ -78,20 +87,22 @@ def _evaluated(values: Any) -> float | list[float]:
     return [value(each) for each in values] if isinstance(values, list) else float(value(values))
 
 
-def _is_network_equation(model: Model, family: Constraint) -> bool:
-    return family.parent_block() is model.physics and family.name not in model.wordings
+def _residual(equation: Any) -> float:
+    left, right = equation.expr.args
+    return float(abs(value(left) - value(right)))
 
 
 def _broken(model: Model, family: Constraint, rows: list[Any]) -> _Broken:
+    """One entry for each place, as a branch can be overloaded at both its ends."""
     wording: Wording = wording_of(model, family)
-    found = []
+    worst: dict[str, tuple[float, Violation]] = {}
     for row in rows:
         lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
         level = value(body)
         bound = lower if lower is not None and level < lower else upper if upper is not None and level > upper else None
-        if bound is not None and (excess := abs(level - bound) / scale_of(wording, lower, upper)) > CHECK_TOLERANCE:
-            shown = {"value": wording.shown(level), "bound": wording.shown(bound)}
-            found.append(
-                (excess, Violation(limit=wording.title, where=wording.where(row.index()), unit=wording.unit, **shown))
-            )
-    return found
+        if bound is None or (excess := abs(level - bound) / scale_of(wording, lower, upper)) <= CHECK_TOLERANCE:
+            continue
+        where, shown = wording.where(row.index()), {"value": wording.shown(level), "bound": wording.shown(bound)}
+        if where not in worst or excess > worst[where][0]:
+            worst[where] = excess, Violation(limit=wording.title, where=where, unit=wording.unit, **shown)
+    return list(worst.values())

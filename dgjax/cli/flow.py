@@ -30,7 +30,7 @@ def flow(
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
 
-    from dgjax.flow.base_case import summarise_base_case  # imports JAX, which a bad file need not wait for
+    from dgjax.analysis.flow_summary import summarise_base_case  # imports JAX, which a bad file need not wait for
 
     summary = summarise_base_case(loaded, v_min, v_max)
     if as_json:

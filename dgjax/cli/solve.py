@@ -70,7 +70,7 @@ def solve(
     if is_lead_process():
         print_result(result)
         say()
-        say(f"Written to {folder}: {', '.join(file.name for file in result_files(folder))}")
+        say(f"Written to {folder}: {', '.join(file.name for file in result_files(folder) if file.exists())}")
         for text in result.warnings[len(loaded.feeder.warnings) + len(loaded.warnings) :]:
             warn(text)
         if result.search.stopped != "finished" and result.search.generations:

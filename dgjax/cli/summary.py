@@ -1,14 +1,13 @@
 """Results in the terminal."""
 
 from collections.abc import Sequence
-from itertools import groupby
 
 from dgjax.cli.console import print_table, say
 from dgjax.results import phrases
 from dgjax.results.phrases import number
 from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Result, Review
 
-_VIOLATIONS_SHOWN = 5  # for each limit
+_VIOLATIONS_SHOWN = 10
 
 
 def print_result(result: Result) -> None:
@@ -46,13 +45,7 @@ def print_recommendation(result: Result) -> None:
 
 
 def print_plan(plan: Plan) -> None:
-    rows = [
-        (unit.name, unit.bus, phrases.unit_size(unit), phrases.span(unit.p_kw), phrases.span(unit.q_kvar))
-        for unit in plan.units
-        if unit.size_kw or unit.size_kvar
-    ]
-    rows += [(f"shift {load.name}", load.bus, "", phrases.span(load.shift_kw), "") for load in plan.flexible_loads]
-    if rows:
+    if rows := phrases.plan_rows(plan):
         print_table(["Unit", "Bus", "Size", "P (kW)", "Q (kvar)"], rows, text_columns=2)
     else:
         say("No unit is built.")
@@ -74,19 +67,10 @@ def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after:
 
 
 def print_verdict(review: Review, every_violation: bool = False) -> None:
-    if not review.converged:
-        say("The power flow does not converge with this plan.", "red")
-    elif review.feasible:
-        residual = f"{review.physics_residual or 0:.0e}"
-        say(f"Checked against the Pyomo model: every limit holds, and the network equations to {residual} pu.")
-    else:
-        say(f"Checked against the Pyomo model: {review.violation_count:,} limit(s) broken.", "red")
-        most = None if every_violation else _VIOLATIONS_SHOWN
-        shown = [each for _, same in groupby(review.violations, lambda each: each.limit) for each in list(same)[:most]]
-        for violation in shown:
-            say(f"  {phrases.violation_text(violation)}")
-        if review.violation_count > len(shown):
-            say(f"  and {review.violation_count - len(shown):,} more")
+    headline, *violations = phrases.verdict(review, None if every_violation else _VIOLATIONS_SHOWN)
+    say(f"Checked against the Pyomo model. {headline}", None if review.feasible else "red")
+    for line in violations:
+        say(f"  {line}")
 
 
 def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor], front: Sequence[Plan] = ()) -> None:

@@ -22,6 +22,7 @@ DECISIONS = (
     *("charge_kw", "discharge_kw", "stored_kwh", "shift_kw"),
 )
 STATE = ("v_squared", "flow_p", "flow_q", "i_squared", "source_p", "source_q")
+Rows = tuple[Any, list[Any]]  # a family of constraints, and its active rows
 
 
 @jax.tree_util.register_dataclass
@@ -60,9 +61,9 @@ def objectives_of(model: Model) -> list[Any]:
     return list(model.component_data_objects(Objective, active=True))
 
 
-def limits_of(model: Model) -> list[tuple[Any, list[Any]]]:
-    """Each family of constraints with its active rows. Before the physics is added, these are the limits."""
-    families = model.component_objects(Constraint, active=True)
+def constraints_of(block: Model) -> list[Rows]:
+    """Those of a model without its physics are the limits."""
+    families = block.component_objects(Constraint, active=True)
     listed = [(family, [row for row in family.values() if row.active]) for family in families]
     return [(family, rows) for family, rows in listed if rows]
 
@@ -76,7 +77,7 @@ def scale_of(wording: Wording, lower: float | None, upper: float | None) -> floa
     return wording.scale or max(1.0, abs(lower or 0), abs(upper or 0))
 
 
-def lower_model(model: Model) -> LoweredModel:
+def lower_model(model: Model, limit_rows: list[Rows]) -> LoweredModel:
     variables = {
         id(variable): (name, position)
         for name in (*DECISIONS, *STATE)
@@ -87,7 +88,7 @@ def lower_model(model: Model) -> LoweredModel:
     for each, program in zip(objectives_of(model), objectives, strict=True):
         if not families_used(program):
             raise KeyedError(f"'{each.name}' is the same for every plan: no unit has what it counts.", "objectives")
-    limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limits_of(model)]
+    limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limit_rows]
     return LoweredModel(tuple(objectives), tuple(limits))
 
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Bools, Floats
 from dgjax.flow.state import Demand
 from dgjax.lowering.declare import Formulation, Model
-from dgjax.lowering.model import lower_model, objectives_of
+from dgjax.lowering.model import constraints_of, lower_model, objectives_of
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.decoder import build_decoder, decode
 from dgjax.plans.genome import Genome, build_genome
@@ -73,15 +74,16 @@ class Instance:
         self.study, self.extend = study, extend
         self.formulation = load_formulation()
         self.model = self.fresh_model()
-        with located(study.origin, study.text):
-            self.lowered = lower_model(self.model)
+        with located(study.origin, study.text), PauseGC():
+            self.limits = constraints_of(self.model)  # in the order of `Inspection.excess`
+            self.lowered = lower_model(self.model, self.limits)
         self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
         self.hardware = hardware or choose_hardware()
         self.chunk = plans_a_chunk(study, self.hardware.wide)
 
     def fresh_model(self) -> Model:
         """A model of one's own, to add physics and solver-specific parts to."""
-        with located(self.study.origin, self.study.text):
+        with located(self.study.origin, self.study.text), PauseGC():
             return self.formulation.build(self.study, self.extend)
 
     @property

@@ -5,9 +5,10 @@ from typing import Any
 
 from dgjax.report.layout import feeder_drawing
 from dgjax.report.page import packed
-from dgjax.report.run_tables import PLAN_HEADER, built_units, plan_rows
+from dgjax.report.run_tables import PLAN_HEADER
 from dgjax.report.shown import Shown, State
 from dgjax.results import phrases
+from dgjax.results.phrases import built_units, plan_rows
 from dgjax.results.records import Plan, Result
 from dgjax.study.study import Study
 

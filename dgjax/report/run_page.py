@@ -52,7 +52,7 @@ def _subtitle(result: Result, study: Study) -> str:
 def _recommendation(result: Result) -> list[Block]:
     plan = result.recommended or result.least_violating
     title = f"Plan {result.compromise} of the front" if result.feasible else "The plan that violates the limits least"
-    rows = tables.plan_rows(plan) if plan else []
+    rows = phrases.plan_rows(plan) if plan else []
     units = Table(title, tables.PLAN_HEADER, rows, 2) if rows else Group([Text(["No unit is built."])], title=title)
     choice = Text(phrases.decision_text(result) if len(result.objectives) > 1 else [], "note")
     check = Group([_verdict(result.after)], title="Checked against the model")
@@ -76,24 +76,9 @@ def _cautions(result: Result) -> list[str]:
 
 
 def _verdict(review: Review) -> Text:
-    if not review.converged:
-        return Text(["The power flow does not converge with this plan."], "bad")
-    if review.feasible:
-        residual = f"{review.physics_residual or 0:.0e}".replace("-", "−")  # a hyphen would let the line break there
-        return Text([f"Every limit holds, and the network equations to {residual} pu."])
-    return Text([f"{review.violation_count:,} limit(s) are broken:", *_broken(review)], "bad")
-
-
-def _broken(review: Review) -> list[str]:
-    """The worst of every limit first, so that a long list of one cannot hide another."""
-    seen: dict[str, int] = {}
-    ranked = []
-    for position, violation in enumerate(review.violations):
-        seen[violation.limit] = seen.get(violation.limit, 0) + 1
-        ranked.append((seen[violation.limit], position))
-    positions = sorted(position for _, position in sorted(ranked)[:_VIOLATIONS_SHOWN])
-    lines = [phrases.violation_text(review.violations[position]) for position in positions]
-    return lines + ([f"and {more:,} more"] if (more := review.violation_count - len(lines)) > 0 else [])
+    lines = phrases.verdict(review, _VIOLATIONS_SHOWN)
+    # A hyphen in the residual's exponent would let the line break there.
+    return Text([lines[0].replace("e-", "e−")]) if review.feasible else Text(lines, "bad")
 
 
 def _anchors(result: Result) -> Block:
@@ -167,7 +152,7 @@ def _evidence(result: Result) -> list[Block]:
 
 
 def _record(result: Result, study: Study) -> list[Block]:
-    before = [] if result.before.feasible else _broken(result.before)
+    before = phrases.verdict(result.before, _VIOLATIONS_SHOWN)[1:]
     lists = {"Assumptions": study.spec.assumptions, "Notes": result.notes, "Limits broken with no new units": before}
     facts = [
         fact_table("Limits", study.spec.limits.model_dump()),

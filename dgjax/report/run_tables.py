@@ -5,22 +5,9 @@ from collections.abc import Mapping
 from dgjax.report.page import Card, Cards, Table, fact_table
 from dgjax.results import phrases
 from dgjax.results.phrases import number
-from dgjax.results.records import ObjectiveInfo, Plan, PlannedUnit, Result, Review, SearchInfo
+from dgjax.results.records import ObjectiveInfo, Result, Review, SearchInfo
 
 PLAN_HEADER = ("Unit", "Bus", "Size", "P (kW)", "Q (kvar)")
-
-
-def built_units(plan: Plan) -> list[PlannedUnit]:
-    return [unit for unit in plan.units if unit.size_kw or unit.size_kvar]
-
-
-def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
-    units = [
-        (unit.name, unit.bus, phrases.unit_size(unit), phrases.span(unit.p_kw), phrases.span(unit.q_kvar))
-        for unit in built_units(plan)
-    ]
-    loads = [(f"shift {load.name}", load.bus, "", phrases.span(load.shift_kw), "") for load in plan.flexible_loads]
-    return [*units, *loads]
 
 
 def before_and_after(result: Result) -> Cards:

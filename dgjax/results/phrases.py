@@ -1,6 +1,8 @@
 """A result's figures in words, shared by the terminal and the report."""
 
-from dgjax.results.records import Anchor, ObjectiveInfo, PlannedUnit, Replay, Result, Violation
+from itertools import groupby
+
+from dgjax.results.records import Anchor, ObjectiveInfo, Plan, PlannedUnit, Replay, Result, Review, Violation
 
 _RULES = {"max_min": "max-min", "normalised_sum": "normalised-sum"}
 
@@ -36,6 +38,30 @@ def span(values: list[float]) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def built_units(plan: Plan) -> list[PlannedUnit]:
+    return [unit for unit in plan.units if unit.size_kw or unit.size_kvar]
+
+
+def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
+    units = [(unit.name, unit.bus, unit_size(unit), span(unit.p_kw), span(unit.q_kvar)) for unit in built_units(plan)]
+    loads = [(f"shift {load.name}", load.bus, "", span(load.shift_kw), "") for load in plan.flexible_loads]
+    return [*units, *loads]
+
+
+def verdict(review: Review, most: int | None = None) -> list[str]:
+    """What the check found, and then up to `most` of the violations."""
+    if not review.converged:
+        return ["The power flow does not converge with this plan."]
+    if review.feasible:
+        return [f"Every limit holds, and the network equations to {review.physics_residual or 0:.0e} pu."]
+    # The worst of every limit come first, so that a long list of one cannot hide another.
+    by_limit = groupby(enumerate(review.violations), lambda each: each[1].limit)
+    ranked = sorted((rank, position) for _, same in by_limit for rank, (position, _) in enumerate(same))
+    lines = [violation_text(review.violations[position]) for position in sorted(each[1] for each in ranked[:most])]
+    more = [f"and {review.violation_count - len(lines):,} more"] if review.violation_count > len(lines) else []
+    return [f"{review.violation_count:,} limit(s) are broken:", *lines, *more]
+
+
 def violation_text(violation: Violation) -> str:
     def amount(value: float) -> str:
         return f"{number(value, 6)} {violation.unit}".rstrip().replace(" %", "%")
@@ -56,7 +82,7 @@ def anchor_gap(anchor: Anchor) -> str:
     if anchor.front_gap is None or anchor.value is None:
         return "–"
     gap = max(anchor.front_gap, 0.0)  # a front beats its anchor only within a tie
-    shares = [f"{gap / abs(anchor.value):.3%} of value"] if abs(anchor.value) > 1e-9 else []
+    shares = [f"{gap / abs(anchor.value):.3%} of value"] if gap < abs(anchor.value) else []
     if anchor.front_gap_of_range is not None:
         shares.append(f"{max(anchor.front_gap_of_range, 0.0):.2%} of range")
     return ", ".join(shares) or number(gap)

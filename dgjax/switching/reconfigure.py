@@ -17,9 +17,9 @@ from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
 from dgjax.flow.api import Flows
-from dgjax.flow.base_case import solve_base_case
 from dgjax.flow.readings import Meter, loss_kw_of, meter_of, solve_loads
 from dgjax.flow.state import State
+from dgjax.readers.base_case import solve_base_case
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import isolated

@@ -51,7 +51,7 @@ def test_solve_writes_its_three_files_in_the_promised_shape(solved):
     assert [float(row["loss"]) for row in rows] == [each["objectives"]["loss"] for each in stored["front"]]
     assert rows[stored["compromise"]]["recommended"] == "1"
     assert (run / "report.html").stat().st_size > 1e6
-    for text in ("Recommended plan", "202.68", "every limit holds", "local"):
+    for text in ("Recommended plan", "202.68", "Every limit holds", "local"):
         assert text in ran.out
     assert "Generation" in ran.err
     assert "Generation" not in ran.out

@@ -8,7 +8,7 @@ from support.studies import QUICK, everything, random_plans, siting
 
 import dgjax
 from dgjax.analysis.review import Reviewer
-from dgjax.lowering.model import limits_of, scale_of, wording_of
+from dgjax.lowering.model import scale_of, wording_of
 from dgjax.lowering.program import run_program
 from dgjax.lowering.walk import Walker
 from dgjax.plans.instance import Instance
@@ -27,12 +27,13 @@ def test_pyomo_and_jax_agree_on_random_plans(seed):
     load_values(instance.model, {name: values[0] for name, values in found.variables.items()})
     expected = [
         -min(row.lslack(), row.uslack()) / scale_of(wording_of(instance.model, family), row.lb, row.ub)
-        for family, rows in limits_of(instance.model)
+        for family, rows in instance.limits
         for row in rows
     ]
     assert found.excess[0] == pytest.approx(expected, abs=1e-10)
     # So decoding broke none of the units' own rules, which only the Pyomo check sees.
-    assert review.violation_count == (found.excess[0] > 1e-6).sum()
+    titles = [wording_of(instance.model, family).title for family, rows in instance.limits for _ in rows]
+    assert {each.limit for each in review.violations} == set(np.array(titles)[found.excess[0] > 1e-6])
 
 
 def test_the_search_sees_what_the_check_sees():

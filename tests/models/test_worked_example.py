@@ -111,7 +111,6 @@ def test_every_limit_says_what_broke_where():
     assert [(each.limit, each.where, each.value, each.bound) for each in found.violations] == [
         ("voltage", "bus town, period 2", pytest.approx(V_PU[1]), pytest.approx(0.99)),
         ("loading", "branch line (grid–town), period 2", pytest.approx(sent_kva / 5), 100),
-        ("loading", "branch line (grid–town), period 2", pytest.approx(np.hypot(NET_KW[1], NET_KVAR[1]) / 5), 100),
         ("substation load", "source grid, period 2", pytest.approx(sent_kva / 1000), 0.5),
         ("export", "period 1", pytest.approx(-IMPORT_KW[0]), 0),
         ("penetration (installed generation)", "", 750, 700),

@@ -11,21 +11,8 @@ import dgjax
 ROOT = Path(__file__).parents[2]
 # Each part of the core may import only those before it.
 LAYERS = [
-    *(
-        "arrays",
-        "errors",
-        "files",
-        "plugins",
-        "runtime",
-        "feeder",
-        "readers",
-        "writers",
-        "flow",
-        "switching",
-        "search",
-        "study",
-    ),
-    *("lowering", "plans", "results", "decision", "report", "analysis", "cli", "__main__"),
+    *("arrays", "errors", "files", "plugins", "runtime", "feeder", "flow", "readers", "writers", "switching"),
+    *("search", "study", "lowering", "plans", "results", "decision", "report", "analysis", "cli", "__main__"),
 ]
 
 

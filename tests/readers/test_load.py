@@ -12,7 +12,7 @@ from dgjax import InputError, load_feeder, power_flow
 from dgjax.feeder import limits
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import validated
-from dgjax.flow.base_case import solve_base_case
+from dgjax.readers.base_case import solve_base_case
 from dgjax.readers.flags import DESCRIPTIONS, flag
 from dgjax.readers.load import bundled_feeders, read_feeder
 from dgjax.readers.options import ProfileOptions, ReadOptions

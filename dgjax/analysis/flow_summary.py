@@ -1,4 +1,4 @@
-"""The feeder's power flow as it stands, and what is probably wrong when there is none."""
+"""A feeder's power flow as it stands, as the figures that `dgjax flow` prints."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,22 +6,10 @@ from typing import Any
 import numpy as np
 
 from dgjax.arrays import Floats
-from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.feeder.sanity import MOST_DROP_PU, describe_load, estimated_drop_pu
-from dgjax.flow.api import Flows, power_flow
-from dgjax.readers.flags import ask
+from dgjax.readers.base_case import solve_base_case
 
 _ROUNDING = 1e-8  # a source held exactly at a limit does not violate it
-
-
-def solve_base_case(feeder: Feeder) -> Flows:
-    """The power flow at the feeder's own load. One that diverges is bad input."""
-    flows = power_flow(feeder)
-    if not np.all(flows.converged):
-        cause = f"the power flow does not converge. {describe_load(feeder)} {_likely_mistake(feeder)}"
-        raise InputError(cause, file=feeder.origin)
-    return flows
 
 
 def summarise_base_case(feeder: Feeder, v_min: float, v_max: float) -> dict[str, Any]:
@@ -62,21 +50,3 @@ def summarise_base_case(feeder: Feeder, v_min: float, v_max: float) -> dict[str,
 def _beyond(limit: str, kind: str, labels: Sequence[str], values: Floats, excess: Floats) -> list[dict[str, Any]]:
     worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > _ROUNDING)]
     return [{"limit": limit, kind: labels[k], "value": float(values[k])} for k in worst_first]
-
-
-def _likely_mistake(feeder: Feeder) -> str:
-    drop_pu = estimated_drop_pu(feeder)
-    if drop_pu > 1000 * MOST_DROP_PU:
-        return "More than one unit is probably wrong: check those of the loads, the impedances and the voltage."
-    if drop_pu > 15 * MOST_DROP_PU:
-        return (
-            "That is about 1,000 times too much. Are the loads in kW but read as MW, or in W but read as kW? Are ohms "
-            "read as per unit, or metres as kilometres? A MATPOWER case must be in MW and per unit. For a table whose "
-            f"headers give no unit, use for example {ask(power_unit='W')}."
-        )
-    if drop_pu > MOST_DROP_PU / 2:
-        return (
-            "Is the voltage line to line, and are the impedances in the unit that they were read in (ohms, per unit "
-            "or per length)? If so, the feeder cannot carry this load."
-        )
-    return "The load alone does not explain it: check the generators, shunts, taps and phase shifts."
