@@ -16,6 +16,7 @@ from dgjax.study.technologies import presets
 
 PAGE = Path(__file__).parent.parent / "docs" / "study-file.md"
 MARK = "<!-- The rest is written by scripts/update_reference.py. -->\n"
+_FORMS: dict[object, str] = {list: "[[{}]]", dict: "[{}.NAME]"}
 _DOCUMENTED_ELSEWHERE = {"feeder_options": "feeders.md"}
 
 
@@ -48,7 +49,7 @@ def sections() -> Iterator[str]:
     yield f"## Top-level keys\n\n{keys(StudyFile)}"
     for name, field in StudyFile.model_fields.items():
         if model := table_in(field.annotation):
-            form = {list: "[[{}]]", dict: "[{}.NAME]"}.get(get_origin(field.annotation), "[{}]")
+            form = _FORMS.get(get_origin(field.annotation), "[{}]")
             body = f"See [the reading options]({page}).\n" if (page := _DOCUMENTED_ELSEWHERE.get(name)) else keys(model)
             yield f"## `{form.format(name)}`\n\n{field.description}\n\n{body}"
     objectives = [

@@ -5,36 +5,26 @@ from typing import TYPE_CHECKING
 import typer
 
 from dgjax.cli import arguments as shared
-from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.cli.status import NO_FEASIBLE_PLAN
+from dgjax.cli.study_options import with_study
 from dgjax.errors import InputError
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
     from dgjax.results.records import Anchor, ObjectiveInfo
+    from dgjax.study.study import Study
 
 
-@with_feeder_options
+@with_study
 def anchors(
-    study: shared.StudyArgument,
-    feeder_options: "ReadOptions",
+    study: "Study",
     certify: shared.Certify = False,
     anchor_time_limit: shared.AnchorTimeLimit = None,
     certify_time_limit: shared.CertifyTimeLimit = None,
     as_json: shared.AsJson = False,
-    units: shared.Units = None,
-    objectives: shared.Objectives = None,
-    v_min: shared.VMin = None,
-    v_max: shared.VMax = None,
-    max_kw: shared.MaxKw = None,
-    power_factor: shared.PowerFactor = None,
 ) -> None:
     """Optimise each objective alone with IPOPT: the payoff table, and which objectives conflict."""
     if any(not 0 < seconds < 1e9 for seconds in (anchor_time_limit, certify_time_limit) if seconds is not None):
         raise InputError("a time limit must be a number of seconds above 0.")
-    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
-    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
-
     from dgjax.analysis import anchoring
     from dgjax.analysis.sanity import require_solvable
     from dgjax.cli.console import print_json
@@ -42,7 +32,7 @@ def anchors(
     from dgjax.decision.recommend import conflicts
     from dgjax.plans.instance import Instance
 
-    instance = Instance(loaded)
+    instance = Instance(study)
     require_solvable(instance)
     with shown_progress() as progress:
         optima = anchoring.find_optima(instance, None, anchor_time_limit or anchoring.ANCHOR_SECONDS, progress.stage)

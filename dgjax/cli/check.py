@@ -5,39 +5,29 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dgjax.cli import arguments as shared
-from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.cli.status import NO_FEASIBLE_PLAN
+from dgjax.cli.study_options import with_study
 
 if TYPE_CHECKING:
     from dgjax.analysis.check import Audit
-    from dgjax.readers.options import ReadOptions
+    from dgjax.study.study import Study
 
 
-@with_feeder_options
+@with_study
 def check(
-    study: shared.StudyArgument,
+    study: "Study",
     source: Annotated[str, typer.Argument(metavar="PLAN", help="A run, a TOML or JSON file, or BUS:KW,BUS:KW.")],
-    feeder_options: "ReadOptions",
     plan: Annotated[int | None, typer.Option(metavar="N", help="A plan of the run. Default: the recommended.")] = None,
     load: Annotated[list[float] | None, typer.Option(metavar="FACTOR", help="Also check at this load level.")] = None,
     samples: Annotated[int, typer.Option(metavar="N", min=0, max=10**7, help="Monte Carlo draws to make.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the Monte Carlo draws.")] = 1,
     as_json: shared.AsJson = False,
-    units: shared.Units = None,
-    objectives: shared.Objectives = None,
-    v_min: shared.VMin = None,
-    v_max: shared.VMax = None,
-    max_kw: shared.MaxKw = None,
-    power_factor: shared.PowerFactor = None,
 ) -> None:
     """Evaluate one plan: every objective and every violated limit. Exits with 3 if it breaks one at the study's load."""
-    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
-    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
-
     from dgjax.analysis.check import audit, read_plan
     from dgjax.cli.console import print_json
 
-    found = audit(loaded, read_plan(loaded, source, plan), load or [], samples, seed)
+    found = audit(study, read_plan(study, source, plan), load or [], samples, seed)
     if as_json:
         print_json(
             {

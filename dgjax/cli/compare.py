@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dgjax.cli import arguments as shared
-from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.cli.status import INTERRUPTED, NO_FEASIBLE_PLAN
+from dgjax.cli.study_options import with_study
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.study.study import Study
 
 
-@with_feeder_options
+@with_study
 def compare(
-    study: shared.StudyArgument,
-    feeder_options: "ReadOptions",
+    study: "Study",
     solvers: Annotated[str | None, typer.Option(metavar="A,B", help="Default: every evolutionary solver.")] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each solver, on the seeds 1 to N.")] = 10,
     evaluations: Annotated[int | None, typer.Option(metavar="N", help="For each run. Default: 20000.")] = None,
@@ -29,17 +28,8 @@ def compare(
     no_anchors: Annotated[bool, typer.Option("--no-anchors", help="Skip the exact single-objective solves.")] = False,
     anchor_time_limit: shared.AnchorTimeLimit = None,
     device: shared.Device = "auto",
-    units: shared.Units = None,
-    objectives: shared.Objectives = None,
-    v_min: shared.VMin = None,
-    v_max: shared.VMax = None,
-    max_kw: shared.MaxKw = None,
-    power_factor: shared.PowerFactor = None,
 ) -> None:
     """Compare solvers over several seeds, at equal evaluations or equal time."""
-    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
-    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
-
     from dgjax.analysis import compare as analysis
     from dgjax.analysis.compare_files import save_comparison
     from dgjax.cli.compare_summary import print_comparison
@@ -60,11 +50,11 @@ def compare(
         **shared.given(anchor_time_limit=anchor_time_limit),
     )
     options.check()
-    folder = out or default_folder(f"{loaded.name}-compare")
+    folder = out or default_folder(f"{study.name}-compare")
     if is_lead_process():
         require_writable(folder)
     with shown_progress() as progress:
-        comparison = analysis.compare(loaded, options, progress)
+        comparison = analysis.compare(study, options, progress)
     if is_lead_process():
         files, earlier = save_comparison(comparison, folder)
         progress.set_aside(earlier)

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dgjax.cli import arguments as shared
-from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.cli.status import INTERRUPTED, NO_FEASIBLE_PLAN
+from dgjax.cli.study_options import with_study
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.study.study import Study
 
 
-@with_feeder_options
+@with_study
 def solve(
-    study: shared.StudyArgument,
-    feeder_options: "ReadOptions",
+    study: "Study",
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="See `dgjax list`. Default: auto.")] = None,
     population: Annotated[int | None, typer.Option(metavar="N", help="Default: the solver's own.")] = None,
     generations: Annotated[int | None, typer.Option(metavar="N", help="Default: the solver's own.")] = None,
@@ -31,17 +30,8 @@ def solve(
     certify_time_limit: shared.CertifyTimeLimit = None,
     device: shared.Device = "auto",
     precision: Annotated[str, typer.Option(metavar="float64|float32", help="Of the search only.")] = "float64",
-    units: shared.Units = None,
-    objectives: shared.Objectives = None,
-    v_min: shared.VMin = None,
-    v_max: shared.VMax = None,
-    max_kw: shared.MaxKw = None,
-    power_factor: shared.PowerFactor = None,
 ) -> None:
     """Find the trade-off front of a study, check it against exact optima, and recommend a plan."""
-    flags = shared.given(v_min=v_min, v_max=v_max, max_kw=max_kw, power_factor=power_factor)
-    loaded = shared.open_study(study, feeder_options, units=units, objectives=objectives, **flags)
-
     from dgjax.analysis.solve import RunOptions, run
     from dgjax.cli.console import note, say, warn
     from dgjax.cli.progress import shown_progress
@@ -49,7 +39,7 @@ def solve(
     from dgjax.results.store import default_folder, result_files
     from dgjax.runtime.process import is_lead_process
 
-    folder = out or default_folder(loaded.name, latest=resume)
+    folder = out or default_folder(study.name, latest=resume)
     options = RunOptions(
         solver=solver,
         seed=seed,
@@ -66,12 +56,12 @@ def solve(
         **shared.given(anchor_time_limit=anchor_time_limit, certify_time_limit=certify_time_limit),
     )
     with shown_progress() as progress:
-        result = run(loaded, options, progress)
+        result = run(study, options, progress)
     if is_lead_process():
         print_result(result)
         say()
         say(f"Written to {folder}: {', '.join(file.name for file in result_files(folder) if file.exists())}")
-        for text in result.warnings[len(loaded.feeder.warnings) + len(loaded.warnings) :]:
+        for text in result.warnings[len(study.feeder.warnings) + len(study.warnings) :]:
             warn(text)
         if result.search.stopped != "finished" and result.search.generations:
             note("To go on, repeat the command with --resume.")

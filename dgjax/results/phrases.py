@@ -111,9 +111,10 @@ def decision_text(result: Result) -> list[str]:
 
 
 def replay_text(replay: Replay) -> list[str]:
+    voltages = f"voltages {replay.v_min_pu:.4f} to {replay.v_max_pu:.4f} pu"
     lines = [
         f"Over all {replay.hours:,.0f} hours: {number(replay.energy_loss_kwh)} kWh lost, "
-        f"{replay.hours_in_violation:,.4g} hours in violation, voltages {replay.v_min_pu:.4f} to {replay.v_max_pu:.4f} pu.",
+        f"{replay.hours_in_violation:,.4g} hours in violation, {voltages}.",
         f"The {len(replay.representative_days)} representative days give {number(replay.estimated_loss_kwh)} kWh, "
         f"an error of {replay.reduction_error:+.2%}.",
     ]
