@@ -14,7 +14,7 @@ LATITUDE = np.radians(40)
 def bump(centre: float, width: float) -> Floats:
     """A bell around an hour of the day, wrapping at midnight."""
     distance = (HOURS - centre + 12) % 24 - 12
-    return np.exp(-((distance / width) ** 2))
+    return np.asarray(np.exp(-((distance / width) ** 2)))
 
 
 def wandering(random: np.random.Generator, count: int, memory: float) -> Floats:

@@ -23,7 +23,7 @@ def check(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the Monte Carlo draws.")] = 1,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Evaluate one plan: every objective and every violated limit. Exits with 3 if it breaks one at the study's load."""
+    """Evaluate one plan: every objective and every violated limit. Exits with 3 if one breaks at the study's load."""
     from dgjax.analysis.check import audit, read_plan
     from dgjax.cli.console import print_json
 
@@ -59,7 +59,6 @@ def _print_audit(found: "Audit") -> None:
         say(line)
     if risk := found.risk:
         say()
-        say(
-            f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%} (95% interval "
-            f"{risk.interval[0]:.2%} to {risk.interval[1]:.2%}); {risk.share_of_hours:.2%} of all hours are in violation."
-        )
+        low, high = risk.interval
+        say(f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%}.")
+        say(f"Its 95% interval is {low:.2%} to {high:.2%}; {risk.share_of_hours:.2%} of all hours are in violation.")

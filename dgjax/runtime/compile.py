@@ -56,7 +56,8 @@ class Program(Generic[Result]):
         key = self._fn.__module__, self._fn.__qualname__, tuple(static.values()), tree, types
 
         def flat(*inputs: Any) -> Any:
-            return self.plain(*(static.get(position, arg) for position, arg in enumerate(tree.unflatten(inputs))))
+            dynamic = jax.tree.unflatten(tree, inputs)
+            return self.plain(*(static.get(position, arg) for position, arg in enumerate(dynamic)))
 
         if key not in self._programs:
             self._programs[key] = cached_trace(folder, key, flat, arrays)

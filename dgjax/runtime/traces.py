@@ -32,13 +32,13 @@ class Trace:
 
     @property
     def shapes(self) -> Any:
-        return self._result.unflatten(self._exported.out_avals)
+        return jax.tree.unflatten(self._result, self._exported.out_avals)
 
     def run(self, arrays: Sequence[Any], compiler_options: dict[str, Any]) -> Any:
         if self._compiled is None:
             with nullcontext() if self._uses_lapack else _without_lapack():
                 self._compiled = jax.jit(self._exported.call).lower(*arrays).compile(compiler_options)
-        return self._result.unflatten(self._compiled(*arrays))
+        return jax.tree.unflatten(self._result, self._compiled(*arrays))
 
 
 @contextmanager
@@ -62,7 +62,9 @@ class _UnsupportedError(Exception):
 def cached_trace(folder: Path, identity: object, fn: Callable[..., Any], arrays: Sequence[Any]) -> Trace | None:
     """The trace of ``fn(*arrays)``; None if it cannot be kept. `identity` is all else that decides it."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
-    text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr((identity, settings, sys.prefix, jax.config.jax_enable_x64)))
+    text = re.sub(
+        r" at 0x[0-9a-fA-F]+", "", repr((identity, settings, sys.prefix, jax.dtypes.canonicalize_dtype(float)))
+    )
     path = folder / f"trace-{hashlib.sha256(text.encode()).hexdigest()}{ENTRY_SUFFIX}"
     with suppress(OSError, ValueError, LookupError, AttributeError, TypeError):  # missing, stale or damaged
         return _read(path.read_bytes())
