@@ -15,14 +15,11 @@ from .archive import ranges, survivors
 from .breeding import breed
 from .ends import empty_shortlists, shortlisted
 from .moves import Kinds, kinds_of
-from .refinement import Refiners, T, begin_round, refine
-from .rounds import Round, next_round, no_round, steps_a_generation
-
-_SITES_A_BROOD = 4
+from .pace import Round, broods_a_generation, next_round, no_round, steps_a_generation
+from .refinement import Refiners, begin_round, refine
 
 
 def build(search: Search) -> tuple[Init, Step]:
-    T.update(search.parameters)
     kinds = kinds_of(search.space)
 
     def init(key: Array) -> State:
@@ -33,10 +30,10 @@ def build(search: Search) -> tuple[Init, Step]:
 
     def step(state: State) -> State:
         breeding_key, round_key = split(state.key)
-        # The more sites there are to choose, the more broods a generation has.
-        broods = 1 + (search.space.graph >= 0).sum() // _SITES_A_BROOD
         state = state._replace(key=breeding_key)
-        state = lax.fori_loop(0, broods, lambda _, state: _evolve(search, kinds, state), state)
+        state = lax.fori_loop(
+            0, broods_a_generation(search.space), lambda _, state: _evolve(search, kinds, state), state
+        )
         return _refine(round_key, search, kinds, state)
 
     return init, step
@@ -53,7 +50,7 @@ def _evolve(search: Search, kinds: Kinds, state: State) -> State:
     brood = breed(key, search, kinds, archive, lists, span)
     state, children = search.evaluate(state, lax.concatenate((brood, state.memory["refiners"].best_genes), 0))
     state = state._replace(population=survivors(archive.join(children), search.size), key=next_key)
-    return _remember(state, ends=shortlisted(search.problem, lists, children, span))
+    return _remember(state, ends=shortlisted(search.problem, lists, children, span, state.spent))
 
 
 def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
@@ -86,10 +83,5 @@ ALGORITHM = Algorithm(
         Parameter("ends", 0.5, "share of the children bred from the best plans in one objective", high=1),
         Parameter("refiners", 8, "plans refined by gradients at a time", low=1, high=4096),
         Parameter("refinement", 1.0, "factor on the number of gradient steps; 0 for none", high=1000),
-        Parameter("per", 8.0, ""),
-        Parameter("b1", 4.0, ""),
-        Parameter("rho", 0.3, ""),
-        Parameter("beta", 0.3, ""),
-        Parameter("shrink", 0.01, ""),
     ),
 )

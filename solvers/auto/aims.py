@@ -16,11 +16,10 @@ from jax import Array, lax
 
 from dgjax.search import Search, State, below, rows, split
 
-from .ends import Shortlists, end_weights
-from .moves import Kinds, draws, magnitude, relocate
+from .ends import KINDS, Shortlists, end_weights
+from .moves import Kinds, Parents, draws, magnitude, relocate
 
 _RELOCATED = 0.3  # the share of starts with a discrete gene changed, so that it is judged only after refinement
-_LENIENT = 0.35  # the share of an end's starts that come from its lenient list
 _LONGEST_STEP = 0.25
 _SHARPEST = 50.0
 
@@ -56,14 +55,15 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     lists: Shortlists = state.memory["ends"]
     draw_key, move_key = split(key)
     numbers = draws(draw_key, (5 + objectives, count), span)
-    place, lenient, moving, sharpness, length = lax.unstack(numbers[:5])
+    place, shortlist, moving, sharpness, length = lax.unstack(numbers[:5])
 
     refiner, for_ends = lax.iota(np.int32, count), (count + 1) // 2
     end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
     starts = state.population.take(below(place**2, search.size))
-    starts = starts.replaced(at_end, lists.drawn(end, lenient < _LENIENT, place))
+    starts = starts.replaced(at_end, lists.drawn(end, below(shortlist, KINDS), place))
     moved = (moving < _RELOCATED) & (kinds.discrete > 0)
-    relocated, _ = relocate(move_key, search.space, kinds, starts.genes, jnp.zeros(count, bool))
+    parents = Parents(starts.genes, jnp.flip(starts.genes, 0))
+    relocated, _ = relocate(move_key, search.space, kinds, parents, twice=jnp.zeros(count, bool))
     genes = jnp.where(moved[:, None], relocated, starts.genes)
 
     # Squared exponential draws put many weights near 0, and so many aims on the front's edges.

@@ -6,12 +6,12 @@ from jax import Array, lax
 
 from dgjax.search import GeneSpace, Population, Search, below, rows, split
 
-from .ends import Shortlists
-from .moves import Kinds, draws, magnitude, nudge, relocate
+from .ends import KINDS, Shortlists
+from .moves import Kinds, Parents, draws, magnitude, nudge, relocate
 
 _SUITORS = 12  # a near mate is the nearest of this many members
 _RELOCATED_AT_END, _RELOCATED = 0.7, 0.35  # shares of the children
-_RELOCATED_TWICE, _RESIZED, _LENIENT = 0.2, 0.5, 0.35
+_RELOCATED_TWICE, _RESIZED = 0.2, 0.5
 # Shares of the other children, added up. The rest are nudged.
 _INTERPOLATED, _DIFFERENTIAL, _CROSSED, _RESCALED = 0.3, 0.5, 0.65, 0.7
 
@@ -24,17 +24,20 @@ def brood_size(size: int) -> int:
 def breed(key: Array, search: Search, kinds: Kinds, archive: Population, lists: Shortlists, span: Array) -> Array:
     space, count = search.space, brood_size(search.size)
     draw_key, mate_key, mixing_key, move_key, nudge_key = split(key, 5)
-    source, end, lenient, place, moving, twice, kind = lax.unstack(draws(draw_key, (7, count), span))
+    source, end, shortlist, place, moving, twice, kind = lax.unstack(draws(draw_key, (7, count), span))
 
     # Without discrete genes, the ends are better left to the gradients.
     at_end = source < search.parameters["ends"] / jnp.where(kinds.discrete > 0, 1, 4).astype(span.dtype)
     parents = archive.take(below(place**2, archive.size))
-    parents = parents.replaced(at_end, lists.drawn(below(end, search.problem.objectives), lenient < _LENIENT, place))
+    parents = parents.replaced(
+        at_end, lists.drawn(below(end, search.problem.objectives), below(shortlist, KINDS), place)
+    )
 
     share = jnp.where(kinds.continuous > 0, jnp.where(at_end, _RELOCATED_AT_END, _RELOCATED), _RELOCATED_AT_END)
     relocating = (kinds.discrete > 0) & (moving < share)
-    relocated, block = relocate(move_key, space, kinds, parents.genes, twice < _RELOCATED_TWICE)
-    mixed = _mixed(mixing_key, space, parents.genes, _mates(mate_key, archive, parents, span), kind[:, None])
+    mates = _mates(mate_key, archive, parents, span)
+    relocated, block = relocate(move_key, space, kinds, Parents(parents.genes, mates[-1]), twice < _RELOCATED_TWICE)
+    mixed = _mixed(mixing_key, space, parents.genes, mates, kind[:, None])
     genes = jnp.where(relocating[:, None], relocated, mixed)
     nudged = nudge(nudge_key, kinds, genes, jnp.where(relocating, block, -1), magnitude(space, parents.genes))
     return jnp.where(jnp.where(relocating, kind < _RESIZED, kind >= _RESCALED)[:, None], nudged, genes)
@@ -51,7 +54,7 @@ def _mates(key: Array, archive: Population, parents: Population, span: Array) ->
 
 
 def _mixed(key: Array, space: GeneSpace, genes: Array, mates: tuple[Array, Array, Array], kind: Array) -> Array:
-    """By `kind`: a step along the line to a mate, a step parallel to the line between two, a mate's blocks, or a factor.
+    """By `kind`: a step on the line to a mate, a step parallel to the line between two, a mate's blocks, a factor.
 
     Lines between neighbours stay close to a smooth front, and to the limits that it lies on. One factor on all the
     continuous genes finds the useful corner of a far too generous box.

@@ -8,7 +8,8 @@ from jax import Array, lax
 
 from dgjax.search import GeneSpace, below, rows, settled, uniform
 
-_TO_NEIGHBOUR, _TO_ANYWHERE = 0.35, 0.4  # the other moves leap along the numbering, mostly a short way
+# Shares of the site moves, added up. The rest leap along the numbering, mostly a short way.
+_TO_NEIGHBOUR, _TO_DONORS, _TO_ANYWHERE = 0.3, 0.55, 0.8
 _DECADES = 3.5  # between the longest and the shortest nudge
 
 
@@ -27,6 +28,13 @@ class Kinds(NamedTuple):
         return self.starts[-1] - self.starts[-2]
 
 
+class Parents(NamedTuple):
+    """Genes, (candidate, gene)."""
+
+    own: Array
+    donors: Array  # of other good plans
+
+
 def kinds_of(space: GeneSpace) -> Kinds:
     group = jnp.where(space.levels == 0, space.block.astype(np.int32), space.blocks)
     group += (space.levels == 1).astype(np.int32)
@@ -34,23 +42,26 @@ def kinds_of(space: GeneSpace) -> Kinds:
     return Kinds(jnp.argsort(group).astype(np.int32), starts)
 
 
-def relocate(key: Array, space: GeneSpace, kinds: Kinds, genes: Array, twice: Array) -> tuple[Array, Array]:
+def relocate(key: Array, space: GeneSpace, kinds: Kinds, parents: Parents, twice: Array) -> tuple[Array, Array]:
     """Each candidate with another option in one discrete gene, or two; and the block of the first.
 
-    A site moves to a neighbour in its graph, along the numbering, or to anywhere.
+    A site moves to a neighbour in its graph, to one of the donor's sites, along the numbering, or to anywhere.
     """
+    genes, donors = parents
     pick, kind, far, side = lax.unstack(draws(key, (4, len(genes), 2), genes))
-    gene = rows(kinds.order, kinds.continuous + below(pick, kinds.discrete))
+    gene, given = (rows(kinds.order, kinds.continuous + below(each, kinds.discrete)) for each in (pick, side))
     levels, graph = rows(space.levels.astype(np.int32), gene).clip(min=1), rows(space.graph.astype(np.int32), gene)
     option = jnp.minimum(below(_read(genes, gene), levels), levels - 1)
 
     _, options, slots = space.neighbours.shape
     neighbour = rows(space.neighbours.astype(np.int32).ravel(), (graph * options + option) * slots + below(far, slots))
+    donated = below(_read(donors, given), levels)
+    fits = (graph >= 0) & (rows(space.graph.astype(np.int32), given) == graph) & (donated != option)
     leap = (levels.astype(genes.dtype) ** (far**2)).astype(np.int32)
-    upward = (option == 0) | ((side < 0.5) & (option < levels - 1))
-    moved = jnp.where(upward, option + leap, option - leap).clip(0, levels - 1)
-    moved = jnp.where((kind < _TO_NEIGHBOUR) & (graph >= 0), neighbour, moved)
-    moved = jnp.where(kind > 1 - _TO_ANYWHERE, lax.rem(option + 1 + below(far, levels - 1), levels), moved)
+    moved = jnp.where((option == 0) | ((side < 0.5) & (option < levels - 1)), option + leap, option - leap)
+    moved = jnp.where(kind < _TO_ANYWHERE, lax.rem(option + 1 + below(far, levels - 1), levels), moved)
+    moved = jnp.where((kind < _TO_DONORS) & fits, donated, moved)
+    moved = jnp.where((kind < _TO_NEIGHBOUR) & (graph >= 0), neighbour, moved).clip(0, levels - 1)
     centre = (moved.astype(genes.dtype) + 0.5) / levels.astype(genes.dtype)
     return _written(genes, gene, centre, twice), rows(space.block.astype(np.int32), gene[:, 0])
 

@@ -24,7 +24,8 @@ from dgjax.search.problem import FEASIBILITY_TOLERANCE, Margins
 
 from .aims import Aims
 
-T: dict[str, Any] = {}
+_LAST_LENGTH = 0.01  # of a round's first
+_STIFFNESS, _LEARNING = 0.3, 0.3  # ρ, β
 _RESTORING_FROM = 0.85  # of a round
 _CLEARANCE = 0.2  # δ
 _FARTHEST = 10.0  # steps beyond a limit, past which its pull grows no more
@@ -62,8 +63,7 @@ def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
 
 def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> tuple[Refiners, Array]:
     """The next of a round's `steps`, after `done` of them; and how many of the plans diverged."""
-    progress = done / steps
-    genes, aims = refiners.genes, refiners.aims
+    genes, aims, progress = refiners.genes, refiners.aims, done / steps
     (objectives, limits), pull_back, converged = jax.vjp(lambda genes: _scores(problem, genes), genes, has_aux=True)
     merit, by_objective = aims.merit(objectives)
     sound = converged & jnp.isfinite(merit + limits.sum(axis=1))
@@ -71,31 +71,28 @@ def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> t
     violation = jnp.where(sound, jnp.maximum(here.limits, 0).sum(axis=1), np.inf)
     refiners = _with_slopes(_with_best(refiners, here, violation), here)
 
-    length = (aims.step * T["shrink"] ** (progress**1.5))[:, None]
+    length = (aims.step * _LAST_LENGTH ** (progress**1.5))[:, None]
     restoring = (progress >= _RESTORING_FROM) & (violation > 0)
-    distance, per_slope = _distances(refiners, length)
-    pull = jnp.maximum(refiners.multipliers + T["rho"] * distance.clip(max=_FARTHEST), 0)
-    excess = jnp.maximum(distance + _CLEARANCE, 0) * length
+    pull, excess, per_slope = _pressures(refiners, length)
     force = jnp.where(refiners.merit_slope > 0, refiners.merit_slope, 1)[:, None] * pull
-    cotangents = _where(restoring, (0 * by_objective, excess * per_slope), (by_objective, force * per_slope))
-    (gradient,) = pull_back(cotangents)
+    (gradient,) = pull_back(
+        _where(restoring, (0 * by_objective, excess * per_slope), (by_objective, force * per_slope))
+    )
     gradient = jnp.where((problem.space.levels[None] == 0) & sound[:, None] & jnp.isfinite(gradient), gradient, 0)
 
     with jax.numpy_dtype_promotion("standard"):  # optax raises a float to the power of its integer count
         direction, moments = _adam(steps).update(gradient, refiners.moments)
     step = _where(restoring, _polyak_step(genes, gradient, excess, aims.step), length * direction)
-    return refiners._replace(
-        genes=_where(sound, (genes - step).clip(0, 1), (genes + here.genes) / 2),
-        multipliers=refiners.multipliers + T["beta"] * (pull - refiners.multipliers),
-        moments=moments,
-    ), (~sound).sum()
+    following = _where(sound, (genes - step).clip(0, 1), (genes + here.genes) / 2)
+    multipliers = refiners.multipliers + _LEARNING * (pull - refiners.multipliers)
+    return refiners._replace(genes=following, multipliers=multipliers, moments=moments), (~sound).sum()
 
 
 def _adam(steps: Array | int) -> Any:
     """A longer round has a longer memory, which averages the gradients that take turns at a maximum's kink."""
     import optax  # here, so that listing the solvers does not load it
 
-    forgetting = (1 + steps / T["b1"]) ** -0.6
+    forgetting = (1 + steps / 4) ** -0.6
     return optax.scale_by_adam(b1=1 - forgetting, b2=1 - forgetting / 5, eps=1e-15)
 
 
@@ -142,11 +139,13 @@ def _with_slopes(refiners: Refiners, here: Point) -> Refiners:
     )
 
 
-def _distances(refiners: Refiners, length: Array) -> tuple[Array, Array]:
-    """How many steps each plan is beyond each limit, and 1 / a. A limit that holds and has never moved is far off."""
+def _pressures(refiners: Refiners, length: Array) -> tuple[Array, Array, Array]:
+    """μ, r and 1 / a. A limit that holds and has never moved, such as a count of units, is taken to be far off."""
     limits, known = refiners.last.limits, refiners.limit_slopes > 1e-7
     per_slope = 1 / jnp.where(known, refiners.limit_slopes, 1)
-    return jnp.where(known | (limits > 0), limits * per_slope / length, -_FARTHEST), per_slope
+    distance = jnp.where(known | (limits > 0), limits * per_slope / length, -_FARTHEST)
+    pull = jnp.maximum(refiners.multipliers + _STIFFNESS * distance.clip(max=_FARTHEST), 0)
+    return pull, jnp.maximum(distance + _CLEARANCE, 0) * length, per_slope
 
 
 def _polyak_step(genes: Array, gradient: Array, excess: Array, longest: Array) -> Array:

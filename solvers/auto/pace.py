@@ -1,0 +1,47 @@
+"""How much work a generation is, and for how many generations the refiners follow one set of aims."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dgjax.search import GeneSpace, State
+
+_SITES_A_BROOD, _OPTIONS_A_BROOD, _MOST_BROODS = 4, 600, 10
+_STEPS_A_GENE, _FEWEST_STEPS, _MOST_STEPS = 8, 20, 500  # of a full round
+_FIRST_GENERATIONS = 5
+
+
+class Round(NamedTuple):
+    """Scalars. `start` and `length` are in generations."""
+
+    number: Array
+    start: Array
+    length: Array
+
+
+def no_round() -> Round:
+    return Round(jnp.zeros((), np.int32), jnp.zeros((), np.int64), jnp.zeros((), np.int64))
+
+
+def broods_a_generation(space: GeneSpace) -> Array:
+    """More, the more sites there are to choose or options to choose them from."""
+    options = jnp.where(space.graph >= 0, space.levels, 0)
+    more = jnp.maximum(jnp.count_nonzero(options) // _SITES_A_BROOD, options.sum(dtype=np.int64) // _OPTIONS_A_BROOD)
+    return jnp.minimum(1 + more, _MOST_BROODS)
+
+
+def steps_a_generation(factor: Array, continuous: Array) -> Array:
+    """Evolution copes with a few continuous genes, and falls further behind gradients the more there are."""
+    return jnp.ceil(0.55 * factor.astype(np.float64) * continuous.astype(np.float64) ** 0.75).astype(np.int64)
+
+
+def next_round(state: State, continuous: Array, steps: Array) -> Round:
+    """Rounds start short, for the sake of a short run, and grow. The last one is fitted to the budget that is left."""
+    generation, spent, genes, steps = (x.astype(np.float64) for x in (state.generation, state.spent, continuous, steps))
+    full = (_STEPS_A_GENE * genes).clip(_FEWEST_STEPS, _MOST_STEPS) / steps.clip(min=1)
+    length = jnp.minimum(full, _FIRST_GENERATIONS + generation / 2)
+    left = jnp.where(spent > 0, generation * (1 - spent) / spent, np.inf) - 1  # the last one evaluates the results
+    length = jnp.where(left < 1.5 * length, left, length).round().clip(min=2)
+    return Round(state.memory["round"].number + 1, state.generation, length.astype(np.int64))
