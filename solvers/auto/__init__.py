@@ -26,7 +26,8 @@ def build(search: Search) -> tuple[Init, Step]:
         state = search.start(key)
         genes = jnp.resize(state.population.genes, (search.parameters["refiners"], search.space.genes))
         refiners = begin_round(search.problem, genes, no_aims(search))
-        return _remember(state, ends=empty_shortlists(state.population), refiners=refiners, round=no_round())
+        lists, breeders = empty_shortlists(state.population), jnp.asarray(search.size, np.int32)
+        return _remember(state, ends=lists, breeders=breeders, refiners=refiners, round=no_round())
 
     def step(state: State) -> State:
         breeding_key, round_key = split(state.key)
@@ -45,12 +46,12 @@ def _remember(state: State, **memory: object) -> State:
 
 def _evolve(search: Search, kinds: Kinds, state: State) -> State:
     key, next_key = split(state.key)
-    archive, lists = state.population, state.memory["ends"]
-    span = ranges(archive)
-    brood = breed(key, search, kinds, archive, lists, span)
+    span = ranges(state.population)
+    brood = breed(key, search, kinds, state, span)
     state, children = search.evaluate(state, lax.concatenate((brood, state.memory["refiners"].best_genes), 0))
-    state = state._replace(population=survivors(archive.join(children), search.size), key=next_key)
-    return _remember(state, ends=shortlisted(search.problem, lists, children, span, state.spent))
+    archive, breeders = survivors(state.population.join(children), search.size)
+    lists = shortlisted(search.problem, state.memory["ends"], children, span, state.spent)
+    return _remember(state._replace(population=archive, key=next_key), ends=lists, breeders=breeders)
 
 
 def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:

@@ -59,7 +59,7 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
 
     refiner, for_ends = lax.iota(np.int32, count), (count + 1) // 2
     end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
-    starts = state.population.take(below(place**2, search.size))
+    starts = state.population.take(below(place**2, state.memory["breeders"]))
     starts = starts.replaced(at_end, lists.drawn(end, below(shortlist, KINDS), place))
     moved = (moving < _RELOCATED) & (kinds.discrete > 0)
     parents = Parents(starts.genes, jnp.flip(starts.genes, 0))

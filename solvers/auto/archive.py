@@ -1,4 +1,4 @@
-"""The archive: the best fronts, with the last one thinned to an even spread.
+"""The archive: the best fronts, with the first one thinned to an even spread.
 
 With objectives z scaled to the front's ranges, a member's energy is
 
@@ -18,18 +18,20 @@ from dgjax.search import Population, ascending, fittest, front_numbers, settled,
 from ..operators.distances import normalised, usable
 
 _LARGEST_THINNED = 1000  # energy needs every pair, so a larger archive goes by crowding distance
+_FEWEST_BREEDERS = 60  # dominated members breed only while the first front is smaller than this
 _SOFTENING = 1e-16  # bounds a pair's energy, so that subtracting it leaves the rest of a sum intact
 
 
-def survivors(candidates: Population, count: int) -> Population:
-    """The best `count` members: by front, and within the last front the most isolated first."""
+def survivors(candidates: Population, count: int) -> tuple[Population, Array]:
+    """The best `count` members, by front and in the first the most isolated first; and how many of them are to breed."""
     if count > _LARGEST_THINNED:
-        return fittest(candidates, count)
+        return fittest(candidates, count), jnp.asarray(count, np.int32)
     candidates = without_repeats(candidates)
     front = front_numbers(candidates, count)
-    last = jnp.sort(front, stable=False)[count - 1]
-    energy = _thinned(candidates, front == last, (front <= last).sum() - count)
-    return candidates.take(ascending(front, energy)[:count])
+    leaders = (front == 0).sum(dtype=np.int32)
+    energy = _thinned(candidates, front == 0, leaders - count)
+    order = ascending(jnp.where(energy < np.inf, front, candidates.size), energy)
+    return candidates.take(order[:count]), leaders.clip(min(_FEWEST_BREEDERS, count), count)
 
 
 def ranges(archive: Population) -> Array:

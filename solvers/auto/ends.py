@@ -19,6 +19,8 @@ from jax import Array, lax
 from dgjax.search import GeneSpace, Population, Problem, below, rows
 from dgjax.search.population import plan_hashes
 
+from ..operators.distances import usable
+
 KINDS, PLACES = 3, 16
 _LENIENT, _VARIED = 1, 2
 _REGIONS = 24  # equal runs of a site gene's options
@@ -61,7 +63,7 @@ def shortlisted(problem: Problem, lists: Shortlists, children: Population, span:
         footprint = lax.concatenate((own.footprint, footprints), 0)
         value = (members.objectives * (weights / span)[None]).sum(axis=1)
         gain = jnp.where(members.violation == 0, value, np.inf).min() - value
-        promising = (kind == _LENIENT) & members.converged & (members.violation > 0) & (gain > 0) & (gain < np.inf)
+        promising = (kind == _LENIENT) & usable(members) & (members.violation > 0) & (gain > 0) & (gain < np.inf)
         standing = jnp.where(promising, -gain / members.violation, members.violation)
         order = lax.sort((standing, value, lax.iota(np.int32, members.size)), num_keys=2)[-1]
         radius = jnp.where(kind == _VARIED, _RADIUS * (1 - spent), 0).astype(np.float32)

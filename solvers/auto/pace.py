@@ -34,7 +34,8 @@ def broods_a_generation(space: GeneSpace) -> Array:
 
 def steps_a_generation(factor: Array, continuous: Array) -> Array:
     """Evolution copes with a few continuous genes, and falls further behind gradients the more there are."""
-    return jnp.ceil(0.55 * factor.astype(np.float64) * continuous.astype(np.float64) ** 0.75).astype(np.int64)
+    steps = 0.55 * factor.astype(np.float64) * continuous.astype(np.float64) ** 0.75
+    return jnp.where(steps > 0, steps.round().clip(min=1), 0).astype(np.int64)
 
 
 def next_round(state: State, continuous: Array, steps: Array) -> Round:

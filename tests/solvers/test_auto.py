@@ -1,0 +1,136 @@
+"""What `auto` adds to the common suite: its parts, refinement on problems with known optima, and one real feeder."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from dgjax.solvers.auto import ALGORITHM, archive, ends, moves
+from support.benchmark_problems import SITES, gene_space, make_problem, suite_problem
+from support.populations import indices, population_of
+from support.studies import siting
+from support.unoptimised import unoptimised_program
+
+from dgjax.plans.instance import Instance
+from dgjax.runtime.devices import choose_hardware
+from dgjax.runtime.precision import x64
+from dgjax.search import driver
+from dgjax.search.driver import Control, Settings, run_search
+from dgjax.search.problem import Margins
+
+DRAWS = 4000
+SITING = suite_problem("siting")  # two blocks of (site, size, one of 5 steps)
+HOURS = 16
+DEMAND = 2 + np.sin(np.arange(HOURS)) / 2
+PRICES = np.array([1.0, 2.0, 3.0])
+
+
+@pytest.fixture(autouse=True)
+def _quick_to_compile(monkeypatch):
+    monkeypatch.setattr(driver, "advance", unoptimised_program())
+    with x64():
+        yield
+
+
+def run(problem, **settings):
+    return run_search(problem, ALGORITHM, Settings(**settings), Control(choose_hardware("cpu").single()))
+
+
+def test_the_archive_keeps_the_ends_and_evens_out_a_crowded_front():
+    along = np.random.default_rng(0).random(300) ** 2
+    kept, _ = jax.jit(archive.survivors, static_argnums=1)(population_of(np.c_[along, 1 - along]), 20)
+    assert set(indices(kept)[:2]) == {along.argmin(), along.argmax()}
+    gaps = np.diff(np.sort(kept.objectives[:, 0]))
+    assert gaps.max() < 2.2 * gaps.min()
+
+
+def test_the_archive_drops_the_nearly_dominated_and_takes_later_fronts_last():
+    points = population_of([[0, 1], [0.3, 0.5], [0.5, 0.499], [0.7, 0.2], [1, 0], [2, 2], [3, 3]])
+    survivors = jax.jit(archive.survivors, static_argnums=1)
+    assert sorted(indices(survivors(points, 4)[0])) == [0, 1, 3, 4]
+    assert indices(survivors(points, 6)[0])[-1] == 5
+
+
+def test_a_relocation_changes_one_discrete_gene_and_favours_neighbours_and_the_donors_sites():
+    own = np.tile([3.5 / SITES, 0.4, 0.1, 0.5 / SITES, 0.9, 0.5], (DRAWS, 1))
+    donors = np.tile([10.5 / SITES, 0.6, 0.9, 8.5 / SITES, 0.5, 0.5], (DRAWS, 1))
+
+    @jax.jit
+    def relocate(space, parents):
+        return moves.relocate(jax.random.key(0), space, moves.kinds_of(space), parents, np.zeros(DRAWS, bool))
+
+    genes, block = map(np.asarray, relocate(SITING.space, moves.Parents(own, donors)))
+    changed = genes != own
+    assert (changed.sum(axis=1) == 1).all()
+    assert not changed[:, [1, 4]].any()
+    np.testing.assert_array_equal(block, changed.argmax(axis=1) // 3)
+    counts = np.bincount((genes[changed[:, 0], 0] * SITES).astype(int), minlength=SITES)
+    assert set(np.argsort(counts)[-4:]) == {2, 4, 8, 10}
+    assert np.count_nonzero(counts) == SITES - 1
+
+
+def test_half_the_nudges_keep_the_sum_and_none_touches_a_discrete_gene():
+    own = np.tile([0.3, 0.4, 0.1, 0.7, 0.9, 0.5], (DRAWS, 1))
+
+    @jax.jit
+    def nudge(space, genes):
+        return moves.nudge(jax.random.key(0), moves.kinds_of(space), genes, np.full(DRAWS, -1, np.int32), genes[:, 0])
+
+    step = np.asarray(nudge(SITING.space, own)) - own
+    assert not step[:, [0, 2, 3, 5]].any()
+    assert step.any(axis=1).all()
+    assert (abs(step.sum(axis=1)) < 1e-12).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_each_shortlist_puts_its_own_kind_of_plan_after_the_best():
+    sites_and_sizes = [(3, 0.5), (3, 0.4), (4, 0.5), (9, 0.5), (5, 0.5), (6, 0.5)]
+    genes = np.array([[(site + 0.5) / SITES, size, 0.5, 0.01, 0.99, 0.5] for site, size in sites_and_sizes])
+    genes[3, 3] = 0.9  # both of this plan's units are elsewhere
+    genes[:, 1] /= 10
+    values = np.array([1.0, 1.1, 1.2, 1.3, 0.5, 0.9])
+    plans = population_of(np.c_[values, values])._replace(genes=genes, violation=np.array([0, 0, 0, 0, 1, 0.01]))
+
+    @jax.jit
+    def shortlisted(problem, plans):
+        lists = ends.empty_shortlists(plans.vacated(np.ones(plans.size, bool)))
+        return ends.shortlisted(problem, lists, plans, jnp.ones(2), jnp.zeros(())).members.objectives[::2, :3, 0]
+
+    strict, lenient, varied = np.asarray(shortlisted(SITING, plans)).tolist()
+    assert strict == [1.0, 1.2, 1.3]
+    assert lenient == [0.9, 0.5, 1.0]
+    assert varied[:2] == [1.0, 1.3]
+
+
+def dispatch(genes):
+    """Three units share each hour's cap of 1.5. The objectives are the cost with imports at 4, and the peak import."""
+    output = genes.reshape(len(genes), HOURS, 3)
+    imported = DEMAND[None] - output.sum(axis=2)
+    cost = (output @ PRICES + 4 * imported).sum(axis=1)
+    effort = output.sum(axis=(1, 2))
+    limits = jnp.concatenate([output.sum(axis=2) - 1.5, effort[:, None] / HOURS - 1.25], axis=1)
+    return Margins(jnp.stack([cost, imported.max(axis=1)], axis=1), limits, jnp.ones(len(genes), bool))
+
+
+def test_refinement_reaches_many_limits_and_a_minimax_at_once_and_is_counted():
+    problem = make_problem(dispatch, gene_space([0] * 3 * HOURS), 2)
+    least_cost = 4 * DEMAND.sum() - HOURS * (3 + 2 * 0.25)
+    least_peak = DEMAND.max() - 1.5
+    with_gradients, without = (
+        run(problem, population=40, generations=100, parameters={"refinement": factor}) for factor in (1, 0)
+    )
+    assert with_gradients.feasible
+    assert np.asarray(dispatch(with_gradients.genes).limits).max() <= 1e-10
+    np.testing.assert_allclose(with_gradients.objectives.min(axis=0), [least_cost, least_peak], rtol=2e-3)
+    assert without.objectives[:, 0].min() > 1.02 * least_cost
+    assert without.evaluations == 100 * (40 + 8)
+    assert with_gradients.evaluations == without.evaluations + 100 * 10 * 8
+
+
+@pytest.mark.parametrize("max_kw", [3000, 300_000])
+def test_finds_the_least_loss_of_three_units_however_generous_their_size(max_kw):
+    """The optimum on the 33-bus feeder is proven by the cone relaxation."""
+    problem, _ = Instance(siting(units=3, max_kw=max_kw), hardware=choose_hardware("cpu").single()).problem(200)
+    for seed in 1, 2:
+        outcome = run(problem, population=200, seed=seed)
+        assert outcome.objectives[0, 0] == pytest.approx(71.457, rel=1e-4)
+        assert outcome.objectives[-1, 1] == 0
+        assert len(outcome.objectives) == 200
