@@ -6,6 +6,7 @@ Only what can vary gets a gene. Every other decision points at one extra gene, `
 from collections import deque
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,7 +106,9 @@ def _space(study: Study, genes: _Genes, site: Ints) -> GeneSpace:
         neighbours[table, : len(nodes)] = neighbouring_sites(study.network, nodes)
         graph[[gene for gene, unit in zip(site, study.units, strict=True) if unit.nodes == nodes]] = table
     owners, block = np.unique(genes.block, return_inverse=True)
-    return GeneSpace(np.array(genes.levels, dtype=np.int32), block.astype(np.int32), graph, neighbours, len(owners))
+    # NumPy arrays until the driver puts them on a device.
+    arrays: tuple[Any, Any, Any, Any] = np.array(genes.levels, np.int32), block.astype(np.int32), graph, neighbours
+    return GeneSpace(*arrays, len(owners))
 
 
 def neighbouring_sites(network: Network, nodes: tuple[int, ...]) -> Ints:

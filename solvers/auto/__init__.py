@@ -20,7 +20,7 @@ from .refinement import Refiners, begin_round, refine
 
 
 def build(search: Search) -> tuple[Init, Step]:
-    kinds = kinds_of(search.space)
+    kinds, broods = kinds_of(search.space), broods_a_generation(search.space)
 
     def init(key: Array) -> State:
         state = search.start(key)
@@ -31,10 +31,7 @@ def build(search: Search) -> tuple[Init, Step]:
 
     def step(state: State) -> State:
         breeding_key, round_key = split(state.key)
-        state = state._replace(key=breeding_key)
-        state = lax.fori_loop(
-            0, broods_a_generation(search.space), lambda _, state: _evolve(search, kinds, state), state
-        )
+        state = lax.fori_loop(0, broods, lambda _, each: _evolve(search, kinds, each), state._replace(key=breeding_key))
         return _refine(round_key, search, kinds, state)
 
     return init, step

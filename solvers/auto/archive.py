@@ -23,7 +23,7 @@ _SOFTENING = 1e-16  # bounds a pair's energy, so that subtracting it leaves the 
 
 
 def survivors(candidates: Population, count: int) -> tuple[Population, Array]:
-    """The best `count` members, by front and in the first the most isolated first; and how many of them are to breed."""
+    """The best `count` members, by front and in the first the most isolated first; and how many are to breed."""
     if count > _LARGEST_THINNED:
         return fittest(candidates, count), jnp.asarray(count, np.int32)
     candidates = without_repeats(candidates)

@@ -26,7 +26,7 @@ def brood_size(size: int) -> int:
 
 
 def breed(key: Array, search: Search, kinds: Kinds, state: State, span: Array) -> Array:
-    """In the opening generations the body of the front takes shape: more children are crossed, and fewer at the ends."""
+    """At first the body of the front takes shape: more children are crossed, and fewer at the ends."""
     space, maturity = search.space, (state.generation.astype(span.dtype) / _OPENING_GENERATIONS).clip(max=1)
     draw_key, mate_key, crossing_key, step_key, move_key, nudge_key = split(key, 6)
     source, end, shortlist, place, moving, twice, kind = draws(draw_key, (7, brood_size(search.size)), span)

@@ -71,7 +71,7 @@ def shortlisted(problem: Problem, lists: Shortlists, children: Population, span:
         return Shortlists(members.take(kept), rows(layout, kept), rows(footprint, kept))
 
     weights = jnp.tile(end_weights(problem.objectives, span.dtype), (KINDS, 1))
-    return jax.vmap(update)(lists, weights, np.arange(len(weights)) // problem.objectives)
+    return jax.vmap(update)(lists, weights, jnp.arange(len(weights)) // problem.objectives)
 
 
 def _footprints(space: GeneSpace, genes: Array) -> Array:

@@ -12,6 +12,7 @@ in steps, so no constant depends on the problem's units. Late in a round, a plan
 which for one linear limit lands just inside it. Each step costs one evaluation and one reverse pass.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -64,7 +65,8 @@ def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
 def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> tuple[Refiners, Array]:
     """The next of a round's `steps`, after `done` of them; and how many of the plans diverged."""
     genes, aims, progress = refiners.genes, refiners.aims, done / steps
-    (objectives, limits), pull_back, converged = jax.vjp(lambda genes: _scores(problem, genes), genes, has_aux=True)
+    scores, pull_back, converged = jax.vjp(partial(_scores, problem), genes, has_aux=True)
+    objectives, limits = scores
     merit, by_objective = aims.merit(objectives)
     sound = converged & jnp.isfinite(merit + limits.sum(axis=1))
     here = _where(sound, Point(genes, merit, limits + _spare(genes.dtype)), refiners.last)
