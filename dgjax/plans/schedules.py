@@ -82,8 +82,8 @@ def run_batteries(
         )
         return after, (power, after)
 
-    by_step: tuple[Array, Array, Array] = jnp.moveaxis(wish, -1, 0), batteries.duration.T, batteries.hours_left.T
-    _, (power, stored) = lax.scan(step, first, by_step)
+    by_step = jnp.moveaxis(wish, -1, 0), batteries.duration.T, batteries.hours_left.T
+    power, stored = lax.scan(step, first, by_step)[1]
     shape = (*wish.shape[:2], -1)
     return jnp.moveaxis(power, 0, -1).reshape(shape), jnp.moveaxis(stored, 0, -1).reshape(shape)
 
