@@ -12,9 +12,8 @@ def derived_figures(m: Model) -> list[Figure]:
     money, figures = economics.currency, []
 
     def add(name: str, unit: str, *rates: Rate, series: str | None = None) -> None:
-        figures.append(Figure(name, unit, total(m, m.hours, *rates)))
-        if series:
-            figures.append(Figure(name, series, [sum(rate(m, t) for rate in rates) for t in m.periods]))
+        by_period = [sum(rate(m, t) for rate in rates) for t in m.periods] if series else None
+        figures.append(Figure(name, unit, total(m, m.hours, *rates), series, by_period))
 
     add("energy lost", "kWh", terms.loss_kw, series="kW")
     add("energy imported", "kWh", terms.import_kw, series="kW")

@@ -1,6 +1,7 @@
 """The limits. Each holds in every period and scenario, and is declared only if the study sets it."""
 
 import math
+from dataclasses import replace
 
 from pyomo.core import Constraint
 
@@ -11,9 +12,11 @@ from .places import branch_name, in_period
 from .terms import import_kw
 
 
-def _declare(m: Model, name: str, constraint: Constraint, wording: Wording) -> None:
+def _declare(
+    m: Model, name: str, constraint: Constraint, wording: Wording, upper_key: str | None, lower_key: str | None = None
+) -> None:
     m.add_component(name, constraint)
-    m.wordings[name] = wording
+    m.wordings[name] = replace(wording, lower_key=lower_key, upper_key=upper_key)
 
 
 def _root(square: float) -> float:
@@ -24,7 +27,7 @@ def voltage(m: Model) -> None:
     low, high = m.study.spec.limits.v_min, m.study.spec.limits.v_max
     rows = Constraint(m.supplied_buses, m.periods, rule=lambda _, b, t: (low**2, m.v_squared[b, t], high**2))
     wording = Wording("voltage", "pu", high**2 - low**2, lambda at: in_period(m, f"bus {at[0]}", at[1]), _root)
-    _declare(m, "voltage_limit", rows, wording)
+    _declare(m, "voltage_limit", rows, wording, "v_max", "v_min")
 
 
 def thermal(m: Model) -> None:
@@ -47,14 +50,14 @@ def thermal(m: Model) -> None:
     rated = [k for k in m.lines if limits.thermal and not math.isnan(rating[k])]
     ends = [("near", k) for k in rated] + [("far", k) for k in rated if ends_differ(k)]
     wording = Wording(
-        "loading",
+        "thermal loading",
         "% of rating",
         2 * limits.max_loading**2,
         lambda at: in_period(m, branch_name(m, at[1]), at[2]),
         lambda squared: 100 * _root(squared),
     )
     if ends:
-        _declare(m, "thermal_limit", Constraint(ends, m.periods, rule=loading), wording)
+        _declare(m, "thermal_limit", Constraint(ends, m.periods, rule=loading), wording, "thermal")
 
 
 def substation(m: Model) -> None:
@@ -69,13 +72,13 @@ def substation(m: Model) -> None:
         lambda at: in_period(m, f"source {at[0]}", at[1]),
         lambda squared: _root(squared) * m.base_kva / 1000,
     )
-    _declare(m, "substation_limit", rows, wording)
+    _declare(m, "substation_limit", rows, wording, "substation_mva")
 
 
 def export(m: Model) -> None:
     if m.study.spec.limits.no_export:
         rows = Constraint(m.periods, rule=lambda _, t: -import_kw(m, t) <= 0)
-        _declare(m, "export_limit", rows, _power_wording(m, "export", m.study.peak_load_kw))
+        _declare(m, "export_limit", rows, _power_wording(m, "export", m.study.peak_load_kw), "no_export")
 
 
 def _power_wording(m: Model, title: str, scale_kw: float) -> Wording:
@@ -86,14 +89,22 @@ def penetration(m: Model) -> None:
     if (share := m.study.spec.limits.penetration) is not None and m.generators:
         most_kw = share * m.study.peak_load_kw
         row = Constraint(expr=sum(m.size_kw[u] for u in m.generators) <= most_kw)
-        _declare(m, "penetration_limit", row, _power_wording(m, "penetration (installed generation)", most_kw))
+        _declare(
+            m, "penetration_limit", row, _power_wording(m, "penetration (installed generation)", most_kw), "penetration"
+        )
 
 
 def output_penetration(m: Model) -> None:
     if (share := m.study.spec.limits.output_penetration) is not None and m.generators:
         most_kw = share * m.study.peak_load_kw
         rows = Constraint(m.periods, rule=lambda _, t: sum(m.p_kw[u, t] for u in m.generators) <= most_kw)
-        _declare(m, "output_penetration_limit", rows, _power_wording(m, "penetration (generation)", most_kw))
+        _declare(
+            m,
+            "output_penetration_limit",
+            rows,
+            _power_wording(m, "penetration (generation)", most_kw),
+            "output_penetration",
+        )
 
 
 def bus_capacity(m: Model) -> None:
@@ -105,17 +116,24 @@ def bus_capacity(m: Model) -> None:
             has_choice = len(m.unit[u].nodes) > 1
             installed.setdefault(b, []).append(m.site[u, b] * m.size_kw[u] if has_choice else m.size_kw[u])
     rows = Constraint(list(installed), rule=lambda _, b: sum(installed[b]) <= most_kw)
-    _declare(m, "bus_limit", rows, Wording("capacity on one bus", "kW", where=lambda b: f"bus {b}"))
+    _declare(m, "bus_limit", rows, Wording("capacity on one bus", "kW", where=lambda b: f"bus {b}"), "bus_kw")
 
 
 def unit_counts(m: Model) -> None:
     spec = m.study.spec
     if spec.limits.max_units is not None and m.new_units:
         row = Constraint(expr=sum(m.built[u] for u in m.new_units) <= spec.limits.max_units)
-        _declare(m, "max_units_limit", row, Wording("number of units"))
+        _declare(m, "max_units_limit", row, Wording("number of units"), "max_units")
 
     def enough(_: Model, table: int) -> Expression:
         return sum(m.built[u] for u in m.units if m.unit[u].table == table) >= spec.unit[table].min_count
 
     rows = Constraint([table for table, unit in enumerate(spec.unit) if unit.min_count], rule=enough)
-    _declare(m, "min_count_limit", rows, Wording("number of units", where=lambda k: f"unit {spec.unit[k].name}"))
+    _declare(
+        m,
+        "min_count_limit",
+        rows,
+        Wording("number of units", where=lambda k: f"unit {spec.unit[k].name}"),
+        None,
+        "min_count",
+    )

@@ -16,6 +16,15 @@ from dgjax.results.records import Replay, Result
 from dgjax.results.stored_study import feeder_document, study_document
 
 VIOLATIONS_STORED = 20  # for each limit
+REPLAY_WARNING = "Outside the representative days, the recommended plan breaks a limit"
+
+
+def replay_warnings(replay: Replay | None) -> list[str]:
+    if not (replay and replay.hours_in_violation):
+        return []
+    return [
+        f"{REPLAY_WARNING} for {replay.hours_in_violation:,.4g} hours. Raise `replay_rounds`, or use `include_days`."
+    ]
 
 
 def assemble_result(instance: Instance, front: Front, optima: Sequence[Optimum], replay: Replay | None) -> Result:
@@ -44,7 +53,7 @@ def assemble_result(instance: Instance, front: Front, optima: Sequence[Optimum],
         period_labels=[study.periods.label(t) for t in range(len(study.periods))],
         period_hours=study.periods.expected_hours.tolist(),
         notes=[*study.feeder.notes, *study.notes],
-        warnings=[*study.feeder.warnings, *study.warnings, *front.warnings],
+        warnings=[*study.feeder.warnings, *study.warnings, *front.warnings, *replay_warnings(replay)],
         versions={"dgjax": __version__, "python": platform.python_version()}
         | {name: version(name) for name in ("jax", "numpy", "pyomo", "casadi", "pyscipopt")},
         study=study_document(study),

@@ -20,18 +20,22 @@ from dgjax.results.plans import to_plans
 from dgjax.results.records import ObjectiveInfo, Plan, Record, Replay, Result, Review
 from dgjax.results.store import is_result, load_result, plan_of, result_path
 from dgjax.study.documents import parse_document
+from dgjax.study.load import load_study
 from dgjax.study.study import Study
 
-PlanSource = Plan | Mapping[str, Any] | str | os.PathLike[str]
+PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str]
 _INLINE_UNIT = re.compile(r"\s*(?:(?P<name>[^@]+?)\s*@)?\s*(?P<bus>[^:@]+?)\s*:\s*(?P<kw>\d+\.?\d*)\s*")
 
 
-def check(study: Study, plan: PlanSource, *, load: float = 1.0, extend: Extension | None = None) -> Review:
+def check(
+    study: Study | str | os.PathLike[str], plan: PlanSource, *, load: float = 1.0, extend: Extension | None = None
+) -> Review:
     """Every objective and every violated limit of a plan, with all loads times `load`.
 
     The plan is one from a result, a mapping or a file with the same keys, a run (its recommended plan), or text such
     as "18:518,33:422.4".
     """
+    study = study if isinstance(study, Study) else load_study(study)
     return Reviewer(Instance(at_load(study, load), extend)).check(read_plan(study, plan))
 
 
@@ -51,6 +55,11 @@ class Audit(Record):
     load_levels: list[LoadLevel]
     replay: Replay | None
     risk: Risk | None
+
+    @property
+    def feasible(self) -> bool:
+        """At the study's own load, and over the whole profile if that was reduced."""
+        return self.after.feasible and not (self.replay and self.replay.hours_in_violation)
 
 
 def audit(study: Study, plan: Decisions, loads: Sequence[float], samples: int, seed: int) -> Audit:
@@ -81,18 +90,21 @@ def read_plan(study: Study, source: PlanSource, number: int | None = None) -> De
     """`number` picks a plan of a run's front in place of the recommended one."""
     if isinstance(source, Plan | Mapping):
         return to_decisions(study, source.model_dump() if isinstance(source, Plan) else source)
+    if isinstance(source, Result):
+        return _from_result(study, source, number, "result")
     if is_result(source):
         return _from_result(study, load_result(source), number, result_path(source))
     if number is not None:
         raise InputError("is not a run, so --plan has nothing to choose from.", file=source)
     path = Path(source)
     if os.path.lexists(path) or ":" not in str(source):
-        text = read_text(path)
-        return to_decisions(study, parse_document(text, path), path, text)
+        if not (document := parse_document(text := read_text(path), path)):
+            raise InputError("is empty. For a plan with no units, write `unit = []`.", file=path)
+        return to_decisions(study, document, path, text)
     return to_decisions(study, {"unit": [_inline_unit(part) for part in str(source).split(",")]}, source)
 
 
-def _from_result(study: Study, result: Result, number: int | None, path: Path) -> Decisions:
+def _from_result(study: Study, result: Result, number: int | None, path: object) -> Decisions:
     document = plan_of(result, number, path).model_dump()
     if result.period_labels != [study.periods.label(t) for t in range(len(study.periods))]:
         # Only sites and sizes mean the same over other periods.

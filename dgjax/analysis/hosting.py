@@ -32,7 +32,7 @@ _FITS, _DIVERGES = -1, -2
 class BusCapacity:
     bus: str
     capacity_kw: float
-    limit: str  # "voltage", "loading", "export", "no power-flow solution" or "largest size tried"
+    limit: str  # the key that binds: "v_max", "v_min", "thermal", "no_export", "max_kw"; or "no_solution"
     where: str
 
 
@@ -90,7 +90,7 @@ class _Probe:
         self.allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
 
     def broken_row(self, nodes: Ints, size_kw: Floats) -> Ints:
-        """For a generator at each node: the row of the limits that it breaks most, or else _FITS or _DIVERGES."""
+        """For a generator at each node: twice the row that it breaks most, plus 1 if from above; or _FITS or _DIVERGES."""
         plans = self._without.take(np.zeros(len(nodes)))
         plans.node[:, 0], plans.built[:], plans.size_kw[:, 0], plans.p_kw[:, 0, 0] = nodes, 1, size_kw, size_kw
         plans.q_kvar[:] = plans.p_kw * self._instance.study.units[0].resting_kvar_per_kw
@@ -98,14 +98,15 @@ class _Probe:
         for scores, _, excess, nearer_upper in self._instance.inspections(plans):
             # A voltage that was too low has no licence to be too high.
             over = excess - np.where(nearer_upper == self._nearer_upper, self.allowed, 0)
-            rows.append(
-                np.where(scores.converged, np.where(over.max(axis=1) > 0, over.argmax(axis=1), _FITS), _DIVERGES)
-            )
+            worst = over.argmax(axis=1)
+            broken = np.where(over.max(axis=1) > 0, 2 * worst + nearer_upper[np.arange(len(worst)), worst], _FITS)
+            rows.append(np.where(scores.converged, broken, _DIVERGES))
         return np.concatenate(rows)
 
     def words(self, row: int) -> tuple[str, str]:
         if row < 0:
-            return "largest size tried" if row == _FITS else "no power-flow solution", ""
-        family, constraint = self._rows[row]
+            return "max_kw" if row == _FITS else "no_solution", ""
+        position, upper = divmod(row, 2)
+        family, constraint = self._rows[position]
         wording = wording_of(self._instance.model, family)
-        return wording.title, wording.where(constraint.index())
+        return wording.key_of(family, bool(upper)), wording.where(constraint.index())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dgjax.analysis.assemble import VIOLATIONS_STORED
+from dgjax.analysis.assemble import REPLAY_WARNING, VIOLATIONS_STORED, replay_warnings
 from dgjax.analysis.replay import replay
 from dgjax.analysis.review import Reviewer
 from dgjax.decision.recommend import Preference, recommend, signs_of
@@ -22,4 +22,7 @@ def pick(result: Result, preference: Preference, instance: Instance) -> Result:
     if replayed and result.replay:
         replayed = replayed.model_copy(update={"added_days": result.replay.added_days})
     after = review.model_copy(update={"objectives": objectives})
-    return result.model_copy(update={"compromise": chosen, "decision": decision, "after": after, "replay": replayed})
+    warnings = [text for text in result.warnings if not text.startswith(REPLAY_WARNING)] + replay_warnings(replayed)
+    return result.model_copy(
+        update={"warnings": warnings, "compromise": chosen, "decision": decision, "after": after, "replay": replayed}
+    )

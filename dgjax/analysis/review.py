@@ -7,7 +7,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 
 from dgjax.arrays import Floats
-from dgjax.lowering.declare import Model, Wording
+from dgjax.lowering.declare import Figure, Model, Wording
 from dgjax.lowering.model import constraints_of, objectives_of, scale_of, wording_of
 from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.instance import CHECK_TOLERANCE, Instance
@@ -46,7 +46,14 @@ class Reviewer:
                 model.del_component("physics")
         if residual > CHECK_TOLERANCE:
             broken.append(
-                [(residual, Violation(limit="network equations", where="", value=residual, bound=0, unit="pu"))]
+                [
+                    (
+                        residual,
+                        Violation(
+                            key="physics", limit="network equations", where="", value=residual, bound=0, unit="pu"
+                        ),
+                    )
+                ]
             )
         return self._review(variables["v_squared"], broken, residual)
 
@@ -77,14 +84,15 @@ class Reviewer:
             v_min_bus=labels[v_squared.argmin() // periods],
             v_max_pu=float(np.sqrt(v_squared.max())),
             v_max_bus=labels[v_squared.argmax() // periods],
-            figures=[
-                DerivedFigure(name=each.name, unit=each.unit, value=_evaluated(each.values)) for each in self._figures
-            ],
+            figures=list(map(_evaluated, self._figures)),
         )
 
 
-def _evaluated(values: Any) -> float | list[float]:
-    return [value(each) for each in values] if isinstance(values, list) else float(value(values))
+def _evaluated(figure: Figure) -> DerivedFigure:
+    rates = figure.rates and [value(rate) for rate in figure.rates]
+    return DerivedFigure(
+        name=figure.name, unit=figure.unit, total=value(figure.total), rate_unit=figure.rate_unit, rates=rates
+    )
 
 
 def _residual(equation: Any) -> float:
@@ -104,5 +112,14 @@ def _broken(model: Model, family: Constraint, rows: list[Any]) -> _Broken:
             continue
         where, shown = wording.where(row.index()), {"value": wording.shown(level), "bound": wording.shown(bound)}
         if where not in worst or excess > worst[where][0]:
-            worst[where] = excess, Violation(limit=wording.title, where=where, unit=wording.unit, **shown)
+            worst[where] = (
+                excess,
+                Violation(
+                    key=wording.key_of(family, level > bound),
+                    limit=wording.title,
+                    where=where,
+                    unit=wording.unit,
+                    **shown,
+                ),
+            )
     return list(worst.values())

@@ -1,15 +1,12 @@
 """A whole solve: the search, the anchors, the decision, the replay and the check."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from dgjax.analysis.anchoring import (
-    ANCHOR_SECONDS,
-    CERTIFY_SECONDS,
     anchor_records,
     find_optima,
     objective_infos,
@@ -17,6 +14,7 @@ from dgjax.analysis.anchoring import (
 )
 from dgjax.analysis.assemble import assemble_result
 from dgjax.analysis.fronts import Front, evolved_front, front_among, load_solver, traced_front
+from dgjax.analysis.options import RunOptions
 from dgjax.analysis.progress import Progress
 from dgjax.analysis.replay import replay
 from dgjax.analysis.sanity import require_solvable
@@ -25,41 +23,21 @@ from dgjax.decision.recommend import Preference, recommend
 from dgjax.errors import InputError, suggest
 from dgjax.plans.decisions import join
 from dgjax.plans.exact import ExactAlgorithm, Optimum
-from dgjax.plans.instance import Extension, Instance
+from dgjax.plans.instance import Instance
 from dgjax.results import store
 from dgjax.results.records import Replay, Result
 from dgjax.results.stored_study import fingerprint
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
 from dgjax.search.algorithm import Algorithm
-from dgjax.search.driver import Control, Settings, run_search
+from dgjax.search.driver import Control, run_search
+from dgjax.search.pacing import deferred_interrupt
+from dgjax.search.stopping import Stopped
 from dgjax.study.load import load_study
 from dgjax.study.study import Study
 
-_PRECISIONS = ("float64", "float32")
 _DAYS_A_ROUND = 3  # added after a replay, the worst first
 _TRACE_SECONDS = 300.0
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """None means what the study's `[solver]` table says, and then the solver's own default."""
-
-    solver: str | None = None
-    seed: int | None = None
-    population: int | None = None
-    generations: int | None = None
-    parameters: Mapping[str, float | int | str] | None = None
-    anchors: bool = True
-    certify: bool = False
-    device: str = "auto"
-    precision: str = "float64"
-    time_limit: float | None = None
-    anchor_time_limit: float = ANCHOR_SECONDS
-    certify_time_limit: float = CERTIFY_SECONDS
-    out: str | os.PathLike[str] | None = None
-    resume: bool = False
-    extend: Extension | None = None
 
 
 def solve(
@@ -78,31 +56,19 @@ def solve(
 
 
 def run(study: Study, options: RunOptions, progress: Progress) -> Result:
-    _check(options)
     return _Run(study, options, progress).result()
 
 
-def _check(options: RunOptions) -> None:
-    if options.precision not in _PRECISIONS:
-        raise InputError(f"there is no precision '{options.precision}'. {suggest(options.precision, _PRECISIONS)}")
-    if options.certify and not options.anchors:
-        raise InputError("--certify bounds the anchors, so it cannot go with --no-anchors.")
-    if options.resume and options.out is None:
-        raise InputError("resuming needs the folder of the earlier run, as `out`.")
-    for name in ("time_limit", "anchor_time_limit", "certify_time_limit"):
-        if (seconds := getattr(options, name)) is not None and not 0 < seconds < 1e9:
-            raise InputError(f"must be a number of seconds above 0, not {seconds}.", place=name.replace("_", " "))
+class _SoFar(NamedTuple):
+    """All that a result is made from."""
 
+    instance: Instance
+    front: Front
+    optima: list[Optimum]
+    replay: Replay | None
 
-def settings_for(study: Study, options: RunOptions) -> Settings:
-    table = study.spec.solver
-    own_parameters = table.parameters if options.solver in (None, table.name) else {}
-    return Settings(
-        population=table.population if options.population is None else options.population,
-        generations=table.generations if options.generations is None else options.generations,
-        seed=table.seed if options.seed is None else options.seed,
-        parameters={**own_parameters, **(options.parameters or {})},
-    )
+    def stopped(self, why: Stopped) -> "_SoFar":
+        return self._replace(front=replace(self.front, search=self.front.search.model_copy(update={"stopped": why})))
 
 
 class _Run:
@@ -110,9 +76,11 @@ class _Run:
         self._options, self._progress = options, progress
         self._deadline = monotonic() + (options.time_limit or float("inf"))
         self._solver_name = options.solver or study.spec.solver.name
-        self._solver, self._settings = load_solver(self._solver_name), settings_for(study, options)
+        self._solver, self._settings = load_solver(self._solver_name), options.settings(study)
         if isinstance(self._solver, Algorithm):
             self._settings = self._settings.resolved(self._solver)
+        elif self._settings.parameters or (self._settings.population is not None and self._settings.population < 2):
+            raise InputError(f"{self._solver_name} takes a population of 2 or more points, and no parameters.")
         self._instance = Instance(study, options.extend, choose_hardware(options.device))
         require_solvable(self._instance)
         self._folder = None if options.out is None else Path(options.out)
@@ -120,6 +88,7 @@ class _Run:
             self._prepare_folder(self._folder)
         self._added_days: list[int] = []
         self._round = 0
+        self._best: _SoFar | None = None
 
     def _prepare_folder(self, folder: Path) -> None:
         store.require_writable(folder)
@@ -128,22 +97,40 @@ class _Run:
             self._progress.set_aside(store.set_aside(folder, files))
 
     def result(self) -> Result:
+        try:
+            self._work()
+        except KeyboardInterrupt:
+            if self._best is None:
+                raise
+            self._best = self._best.stopped("interrupted")
+        assert self._best is not None
+        with deferred_interrupt():
+            self._progress.stage("Checking the plan")
+            result = assemble_result(*self._best)
+            if self._folder and is_lead_process():
+                self._progress.set_aside(save_result(result, self._folder, self._best.instance))
+        return result
+
+    def _work(self) -> None:
+        """Keeps `_best` fit to be saved after every stage."""
         while True:
             front, optima = self._front()
+            if self._best and front.search.stopped != "finished":
+                self._best = self._best.stopped(front.search.stopped)  # the last round's whole search is the better
+                return
+            self._best = _SoFar(self._instance, front, optima, None)
             # A first replay, before the anchors are paid for, catches most days that have to be added.
-            if self._adds_days(front, self._replay(front, optima)):
+            self._best = self._replayed(self._best)
+            if self._adds_days(self._best):
                 continue
-            front, optima = self._anchored(front, optima)
-            replayed = self._replay(front, optima)
+            self._best = self._anchored(self._best)
+            self._best = self._replayed(self._best)
             # Anchors depend on the clock, so several hosts could disagree on whether to go round again.
-            if self._instance.hardware != self._instance.hardware.local() or not self._adds_days(front, replayed):
+            if self._instance.hardware != self._instance.hardware.local() or not self._adds_days(self._best):
                 break
-        front, optima = self._certified(front, optima)
-        self._progress.stage("Checking the plan")
-        result = assemble_result(self._instance, front, optima, replayed)
-        if self._folder and is_lead_process():
-            self._progress.set_aside(save_result(result, self._folder, self._instance))
-        return result
+        if self._options.certify and self._best.optima:
+            seconds = self._seconds(self._options.certify_time_limit)
+            self._best = self._best._replace(optima=with_bounds(self._instance, self._best.optima, seconds, self._tell))
 
     def _seconds(self, most: float, share: float = 1.0) -> float:
         """This stage's time: its own limit, within its share of what is left of the run's."""
@@ -152,9 +139,7 @@ class _Run:
     def _front(self) -> tuple[Front, list[Optimum]]:
         instance, options, solver = self._instance, self._options, self._solver
         if isinstance(solver, ExactAlgorithm):
-            points = solver.population if self._settings.population is None else self._settings.population
-            if points < 2 or self._settings.parameters:
-                raise InputError(f"{solver.name} takes a population of 2 or more points, and no parameters.")
+            points = self._settings.population or solver.population
             optima = find_optima(instance, None, self._seconds(options.anchor_time_limit, 0.5), self._tell)
             seconds = self._seconds(float("inf") if options.time_limit else _TRACE_SECONDS)
             return traced_front(instance, solver, optima, points, seconds, self._tell), optima
@@ -176,45 +161,33 @@ class _Run:
     def _tell(self, text: str) -> None:
         self._progress.stage(text[0].upper() + text[1:])
 
-    def _anchored(self, front: Front, optima: list[Optimum]) -> tuple[Front, list[Optimum]]:
-        if not self._options.anchors or front.search.stopped == "interrupted" or not is_lead_process():
-            return front, []
-        if optima:
-            return front, optima
-        try:
-            seconds = self._seconds(self._options.anchor_time_limit, 0.5 if self._options.certify else 1.0)
-            optima = find_optima(self._instance, front.champions(), seconds, self._tell)
-        except KeyboardInterrupt:
-            return _interrupted(front), []
+    def _anchored(self, so_far: _SoFar) -> _SoFar:
+        instance, front, options = self._instance, so_far.front, self._options
+        if not options.anchors or front.search.stopped == "interrupted" or not is_lead_process():
+            return so_far._replace(optima=[])
+        if so_far.optima:
+            return so_far
+        seconds = self._seconds(options.anchor_time_limit, 0.5 if options.certify else 1.0)
+        optima = find_optima(instance, front.champions(), seconds, self._tell)
         if not front.feasible and (plans := [optimum.plan for optimum in optima if optimum.plan is not None]):
             warning = "The search found no feasible plan, but IPOPT did: the front is only the anchors' plans."
-            front = replace(front_among(self._instance, join(plans), front.search), warnings=(warning,))
-        return front, optima
+            front = replace(front_among(instance, join(plans), front.search), warnings=(warning,))
+        return _SoFar(instance, front, optima, None)  # the anchors may change the recommended plan
 
-    def _certified(self, front: Front, optima: list[Optimum]) -> tuple[Front, list[Optimum]]:
-        if not self._options.certify or not optima:
-            return front, optima
-        try:
-            return front, with_bounds(
-                self._instance, optima, self._seconds(self._options.certify_time_limit), self._tell
-            )
-        except KeyboardInterrupt:
-            return _interrupted(front), optima
-
-    def _replay(self, front: Front, optima: list[Optimum]) -> Replay | None:
-        instance, study = self._instance, self._instance.study
+    def _replayed(self, so_far: _SoFar) -> _SoFar:
+        instance, front, study = self._instance, so_far.front, self._instance.study
         if study.stand_in is None or not front.feasible:
-            return None
+            return so_far
         self._progress.stage("Replaying the whole profile")
-        anchors = anchor_records(instance, optima)
+        anchors = anchor_records(instance, so_far.optima)
         chosen, _ = recommend(objective_infos(instance), front.objectives, anchors, Preference(study.spec.decision))
         replayed = replay(study, front.plans.take([chosen]), instance.hardware)
-        return replayed and replayed.model_copy(update={"added_days": list(self._added_days)})
+        return so_far._replace(replay=replayed and replayed.model_copy(update={"added_days": list(self._added_days)}))
 
-    def _adds_days(self, front: Front, replayed: Replay | None) -> bool:
+    def _adds_days(self, so_far: _SoFar) -> bool:
         """If the replay found violations and there is a round left, take its worst days into the study."""
-        study = self._instance.study
-        if not replayed or self._round >= study.spec.periods.replay_rounds or front.search.stopped != "finished":
+        study, replayed = self._instance.study, so_far.replay
+        if not replayed or self._round >= study.spec.periods.replay_rounds or so_far.front.search.stopped != "finished":
             return False
         days = [day for day in replayed.violating_days if day not in replayed.representative_days][:_DAYS_A_ROUND]
         if not days or monotonic() > self._deadline:
@@ -224,7 +197,3 @@ class _Run:
         study = study.changed(periods={"include_days": [*study.spec.periods.include_days, *days]})
         self._instance = Instance(study, self._options.extend, self._instance.hardware)
         return True
-
-
-def _interrupted(front: Front) -> Front:
-    return replace(front, search=front.search.model_copy(update={"stopped": "interrupted"}))

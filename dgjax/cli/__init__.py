@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import signal
 import sys
 from importlib import import_module
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -61,6 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         if arguments is None:
             _collect_garbage_rarely()
+            _stop_cleanly_when_asked()
             configure_process()
         app(arguments, prog_name="dgjax")
     except InputError as error:
@@ -68,6 +71,18 @@ def main(arguments: list[str] | None = None) -> None:
 
         note(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)
+
+
+def _stop_cleanly_when_asked() -> None:
+    """A scheduler's SIGTERM or a closed terminal then saves the front and ends the solvers, as Ctrl-C does."""
+
+    def as_ctrl_c(number: int, frame: FrameType | None) -> None:
+        handler = signal.getsignal(signal.SIGINT)
+        (handler if callable(handler) else signal.default_int_handler)(number, frame)
+
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), as_ctrl_c)
 
 
 def _collect_garbage_rarely() -> None:

@@ -7,7 +7,6 @@ import typer
 from dgjax.cli import arguments as shared
 from dgjax.cli.status import NO_FEASIBLE_PLAN
 from dgjax.cli.study_options import with_study
-from dgjax.errors import InputError
 
 if TYPE_CHECKING:
     from dgjax.results.records import Anchor, ObjectiveInfo
@@ -23,23 +22,21 @@ def anchors(
     as_json: shared.AsJson = False,
 ) -> None:
     """Optimise each objective alone with IPOPT: the payoff table, and which objectives conflict."""
-    if any(not 0 < seconds < 1e9 for seconds in (anchor_time_limit, certify_time_limit) if seconds is not None):
-        raise InputError("a time limit must be a number of seconds above 0.")
     from dgjax.analysis import anchoring
+    from dgjax.analysis.options import RunOptions
     from dgjax.analysis.sanity import require_solvable
     from dgjax.cli.console import print_json
     from dgjax.cli.progress import shown_progress
     from dgjax.decision.recommend import conflicts
     from dgjax.plans.instance import Instance
 
+    options = RunOptions(**shared.given(anchor_time_limit=anchor_time_limit, certify_time_limit=certify_time_limit))
     instance = Instance(study)
     require_solvable(instance)
     with shown_progress() as progress:
-        optima = anchoring.find_optima(instance, None, anchor_time_limit or anchoring.ANCHOR_SECONDS, progress.stage)
+        optima = anchoring.find_optima(instance, None, options.anchor_time_limit, progress.stage)
         if certify:
-            optima = anchoring.with_bounds(
-                instance, optima, certify_time_limit or anchoring.CERTIFY_SECONDS, progress.stage
-            )
+            optima = anchoring.with_bounds(instance, optima, options.certify_time_limit, progress.stage)
     infos, found = anchoring.objective_infos(instance), anchoring.anchor_records(instance, optima)
     pairs = conflicts(infos, found)
     if as_json:

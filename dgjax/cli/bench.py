@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
@@ -17,12 +18,12 @@ _MOST_VALUES = 2**27  # 1 GiB in each array of loads or voltages
 def bench(
     feeder_options: "ReadOptions",
     feeder: Annotated[str, typer.Argument(metavar="[FEEDER]", help="A bundled name, a file or a folder.")] = "ieee33",
-    device: Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where to run.")] = "auto",
+    device: shared.Device = "auto",
     flows: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Flows in a batch.  [default: four million ÷ buses]")
     ] = None,
     repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timed batches; the median counts.")] = 7,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: shared.AsJson = False,
 ) -> None:
     """Measure power flows per second on this machine, with random loads."""
     from dgjax.cli.console import print_json, say, tell_reading, warn

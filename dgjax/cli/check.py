@@ -31,14 +31,14 @@ def check(
     if as_json:
         print_json(
             {
-                "feasible": found.after.feasible,
+                "feasible": found.feasible,
                 **found.after.model_dump(),
                 **found.model_dump(exclude={"objectives", "after"}),
             }
         )
     else:
         _print_audit(found)
-    if not found.after.feasible:
+    if not found.feasible:
         raise typer.Exit(NO_FEASIBLE_PLAN)
 
 

@@ -4,6 +4,7 @@ Markup is off on both, so a user's label is never read as a style.
 """
 
 import json
+import os
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -13,8 +14,16 @@ from rich.table import Table
 from dgjax.feeder.feeder import Feeder
 from dgjax.files import printable
 
+
+class _Aside(Console):
+    def on_broken_pipe(self) -> None:
+        """That nobody reads the progress any more is no reason to lose the run."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 out = Console(markup=False, highlight=False, emoji=False)
-err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+err = _Aside(markup=False, highlight=False, emoji=False, stderr=True)
 
 _PIPE_WIDTH = 500  # a file or pipe has no width, and a wrapped table is hard to read back
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
@@ -15,7 +16,7 @@ _MOST_ROWS = 10
 
 @with_feeder_options
 def flow(
-    feeder: Annotated[str, typer.Argument(metavar="FEEDER", help="A bundled name, a file or a folder.")],
+    feeder: shared.FeederArgument,
     feeder_options: "ReadOptions",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every bus's voltage.")] = False,
     v_min: Annotated[float, typer.Option(metavar="PU", help="Report voltages below this.")] = 0.95,

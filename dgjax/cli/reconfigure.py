@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.switching import RESTARTS
 
@@ -15,9 +16,9 @@ if TYPE_CHECKING:
 
 @with_feeder_options
 def reconfigure(
-    feeder: Annotated[str, typer.Argument(metavar="FEEDER", help="A bundled name, a file or a folder.")],
+    feeder: shared.FeederArgument,
     feeder_options: "ReadOptions",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: shared.AsJson = False,
     restarts: Annotated[int, typer.Option(min=0, metavar="N", help="Random restarts; more search longer.")] = RESTARTS,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the restarts.")] = 0,
 ) -> None:

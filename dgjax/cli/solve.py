@@ -32,7 +32,8 @@ def solve(
     precision: Annotated[str, typer.Option(metavar="float64|float32", help="Of the search only.")] = "float64",
 ) -> None:
     """Find the trade-off front of a study, check it against exact optima, and recommend a plan."""
-    from dgjax.analysis.solve import RunOptions, run
+    from dgjax.analysis.options import RunOptions
+    from dgjax.analysis.solve import run
     from dgjax.cli.console import note, say, warn
     from dgjax.cli.progress import shown_progress
     from dgjax.cli.summary import print_result

@@ -83,6 +83,8 @@ def _open(
     if is_result(source):
         from dgjax.results.stored_study import study_of
 
+        if options.model_dump(exclude_none=True):
+            raise InputError("is a run, which holds its feeder as it was read. Drop the reading flags.", file=source)
         return study_of(load_result(source), result_path(source)).changed(**changes)
     if units is None:
         if source in bundled_feeders() or Path(source).exists():

@@ -59,10 +59,10 @@ def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after:
     rows.append([*row("lowest voltage (pu)", before.v_min_pu, after.v_min_pu)[:3], ""])
     rows.append([*row("highest voltage (pu)", before.v_max_pu, after.v_max_pu)[:3], ""])
     rows.append(["limits broken", *(f"{r.violation_count:,}" if r.converged else "–" for r in (before, after)), ""])
-    totals = {each.name: each.value for each in before.figures if isinstance(each.value, float)}
+    totals = {each.name: each.total for each in before.figures}
     for figure in after.figures:
-        if isinstance(figure.value, float) and not figure.name.startswith("energy "):
-            rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.value))
+        if not figure.name.startswith("energy "):
+            rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.total))
     print_table(["", "Before", "After", "Change"], rows)
 
 

@@ -31,15 +31,23 @@ class Wording:
     scale: float | None = None  # an excess of this much counts as a violation of 1; default: the bound, or 1
     where: Callable[[Any], str] = lambda index: "" if index is None else f"index {index}"
     shown: Callable[[float], float] = float  # from the constraint's own terms to `unit`
+    lower_key: str | None = None  # the study's key for the lower bound, and likewise the upper
+    upper_key: str | None = None
+
+    def key_of(self, family: Any, upper: bool) -> str:
+        """What a program can tell a broken bound by: the study's key, or else the family's own name."""
+        return (self.upper_key if upper else self.lower_key) or str(family.local_name)
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A derived figure: one value, or one for each period."""
+    """A derived figure: a total over the periods, and for some the rate in each."""
 
     name: str
     unit: str
-    values: Expression | list[Expression]
+    total: Expression
+    rate_unit: str | None
+    rates: list[Expression] | None
 
 
 @dataclass(frozen=True)

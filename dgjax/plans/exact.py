@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 from dgjax.arrays import Floats
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
+from dgjax.search.stopping import Stopped
 
 Tell = Callable[[str], None]  # says what is being worked on
 PROVEN_GAP = 1e-3
@@ -40,7 +41,7 @@ class FindBounds(Protocol):
 class Trace:
     plans: Decisions | None  # feasible, but perhaps dominated or repeated
     solves: int
-    stopped: Literal["finished", "time limit", "interrupted"]
+    stopped: Stopped
 
 
 @dataclass(frozen=True)

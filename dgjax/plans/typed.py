@@ -60,6 +60,8 @@ def to_decisions(study: Study, document: Mapping[str, Any], file: object = "plan
             if shift.bus not in flexible:
                 cause = f"the study has no flexible load at bus '{shift.bus}'. {suggest(shift.bus, flexible)}"
                 raise KeyedError(cause, "flexible_load", position, "bus")
+            if any(shift.bus == earlier.bus for earlier in typed.flexible_load[:position]):
+                raise KeyedError(f"bus '{shift.bus}' is listed twice.", "flexible_load", position, "bus")
             values = _series(study, shift.shift_kw, "flexible_load", position, "shift_kw")
             plan.shift_kw[0, flexible.index(shift.bus)] = values
     return plan

@@ -35,16 +35,11 @@ def run_data(
 
 def rates(result: Result) -> list[dict[str, Any]]:
     """The derived figures that have a value for each of several periods."""
-    before = {(each.name, each.unit): packed(each.value) for each in result.before.figures}
+    before = {each.name: packed(each.rates) for each in result.before.figures if each.rates}
     return [
-        {
-            "name": each.name,
-            "unit": each.unit,
-            "after": packed(each.value),
-            "before": before.get((each.name, each.unit)),
-        }
+        {"name": each.name, "unit": each.rate_unit, "after": packed(each.rates), "before": before.get(each.name)}
         for each in result.after.figures
-        if isinstance(each.value, list) and len(each.value) > 1
+        if each.rates and len(each.rates) > 1
     ]
 
 

@@ -74,7 +74,7 @@ def figure_table(result: Result) -> Table:
 
 
 def _totals(review: Review) -> dict[tuple[str, str], float]:
-    return {(each.name, each.unit): each.value for each in review.figures if not isinstance(each.value, list)}
+    return {(each.name, each.unit): each.total for each in review.figures}
 
 
 def search_table(search: SearchInfo) -> Table:

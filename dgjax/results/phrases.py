@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from dgjax.errors import some_of
 from dgjax.results.records import Anchor, ObjectiveInfo, Plan, PlannedUnit, Replay, Result, Review, Violation
 
 _RULES = {"max_min": "max-min", "normalised_sum": "normalised-sum"}
@@ -118,6 +119,10 @@ def replay_text(replay: Replay) -> list[str]:
         f"The {len(replay.representative_days)} representative days give {number(replay.estimated_loss_kwh)} kWh, "
         f"an error of {replay.reduction_error:+.2%}.",
     ]
+    if replay.hours_in_violation:
+        lines.append(
+            f"So the plan is not feasible over the whole profile. Worst days: {some_of(replay.violating_days)}."
+        )
     if replay.added_days:
         lines.append(f"Days added after earlier replays found violations: {', '.join(map(str, replay.added_days))}.")
     if replay.hours_diverged:

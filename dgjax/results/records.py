@@ -61,7 +61,8 @@ class Anchor(Record):
 
 
 class Violation(Record):
-    limit: str
+    key: str  # for programs: the study's key, a unit's rule, or the name of a user's constraint
+    limit: str  # for people
     where: str
     value: float
     bound: float
@@ -71,7 +72,9 @@ class Violation(Record):
 class DerivedFigure(Record):
     name: str
     unit: str
-    value: float | list[float]  # a total, or one value for each period
+    total: float
+    rate_unit: str | None = None
+    rates: list[float] | None = None  # one for each period
 
 
 class Review(Record):

@@ -21,24 +21,25 @@ def study_document(study: Study) -> dict[str, Any]:
     return study.spec.model_dump(mode="json", exclude_none=True)
 
 
-def feeder_document(feeder: Feeder) -> dict[str, Any]:
+def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any]:
     def plain(item: Any) -> Any:
         if isinstance(item, tuple):
             return [plain(each) for each in item]
         if not hasattr(item, "__dataclass_fields__"):
             return item
-        return {f.name: plain(value) for f in fields(item) if (value := getattr(item, f.name)) != f.default}
+        values = ((field, getattr(item, field.name)) for field in fields(item))
+        return {field.name: plain(value) for field, value in values if with_defaults or value != field.default}
 
     document: dict[str, Any] = plain(feeder)
     return document
 
 
 def fingerprint(study: Study, *more: str) -> str:
-    """Of all that decides how a plan scores."""
+    """Of all that decides how a plan scores. Defaults are left out, so that a new key does not orphan checkpoints."""
     spec = study.spec.model_dump(
         exclude_defaults=True, exclude={"title", "assumptions", "decision", "solver", "feeder"}
     )
-    feeder = feeder_document(study.feeder)
+    feeder = feeder_document(study.feeder, with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 

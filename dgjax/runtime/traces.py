@@ -63,7 +63,9 @@ def cached_trace(folder: Path, identity: object, fn: Callable[..., Any], arrays:
     """The trace of ``fn(*arrays)``; None if it cannot be kept. `identity` is all else that decides it."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     text = re.sub(
-        r" at 0x[0-9a-fA-F]+", "", repr((identity, settings, sys.prefix, jax.dtypes.canonicalize_dtype(float)))
+        r" at 0x[0-9a-fA-F]+",
+        "",
+        repr((identity, settings, sys.prefix, __file__, jax.dtypes.canonicalize_dtype(float))),
     )
     path = folder / f"trace-{hashlib.sha256(text.encode()).hexdigest()}{ENTRY_SUFFIX}"
     with suppress(OSError, ValueError, LookupError, AttributeError, TypeError):  # missing, stale or damaged
@@ -86,9 +88,10 @@ def _make(fn: Callable[..., Any], arrays: Sequence[Any]) -> bytes:
         return jax.tree.leaves(results[-1])
 
     program = bytes(jax.export.export(jax.jit(flat))(*arrays).serialize())
-    files = {file for module in list(sys.modules.values()) if isinstance(file := vars(module).get("__file__"), str)}
     # A file that changed after this process began may not be what was loaded, so it gets a stamp that never matches.
-    sources = {file: stamp if (stamp := _stamp(file))[0] < STARTED_NS else None for file in files}
+    sources = {
+        name: [file, stamp if (stamp := _stamp(file))[0] < STARTED_NS else None] for name, file in _loaded().items()
+    }
     header = {"sources": sources, "result": _describe(results[-1]), "sha256": hashlib.sha256(program).hexdigest()}
     return json.dumps(header).encode() + b"\n" + program
 
@@ -96,11 +99,18 @@ def _make(fn: Callable[..., Any], arrays: Sequence[Any]) -> bytes:
 def _read(entry: bytes, check_sources: bool = True) -> Trace:
     line, _, program = entry.partition(b"\n")
     header = json.loads(line)
-    if check_sources and any(_stamp(file) != stamp for file, stamp in header["sources"].items()):
+    loaded, sources = _loaded(), header["sources"].items() if check_sources else ()
+    if any(loaded.get(name, file) != file or _stamp(file) != stamp for name, (file, stamp) in sources):
         raise ValueError("stale")
     if hashlib.sha256(program).hexdigest() != header["sha256"]:
         raise ValueError("damaged")
     return Trace(program, _rebuild(header["result"]))
+
+
+def _loaded() -> dict[str, str]:
+    """The file of each module. Reading `__dict__` keeps lazy modules from loading."""
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    return {name: file for name, file in files.items() if isinstance(file, str)}
 
 
 def _stamp(file: str) -> list[int]:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
-from typing import Literal
 
 import jax
 import numpy as np
@@ -23,10 +22,9 @@ from dgjax.search.pacing import BLOCK_SECONDS, Reading, agreed, deferred_interru
 from dgjax.search.problem import Problem
 from dgjax.search.program import Block, Carry, advance, blank_carry, block_of, has_budget, prepare
 from dgjax.search.settings import Settings
+from dgjax.search.stopping import Stopped
 
 __all__ = ["Control", "History", "Outcome", "Settings", "run_search"]
-
-Stopped = Literal["finished", "time limit", "interrupted"]
 
 _CHECKPOINT_SECONDS = 2.0
 _SEARCH_PER_WRITE = 10  # a slow disk takes at most a tenth of the run

@@ -44,6 +44,9 @@ def parse_document(text: str, path: Path) -> dict[str, Any]:
     """A JSON file by its suffix, otherwise TOML."""
     is_json = path.suffix.lower() == ".json"
     text = re.sub(r"\r\n?", "\n", text)
+    if not is_json and (damaged := re.search("^[^#\n]*\ufffd", text, re.MULTILINE)):
+        place = f"line {text.count(chr(10), 0, damaged.end()) + 1}"
+        raise InputError("a character is in another encoding than the rest. Retype it.", file=path, place=place)
     try:
         document = json.loads(text) if is_json else tomllib.loads(text)
     except ValueError as error:
@@ -94,6 +97,8 @@ def _cause(model: type[BaseModel], fault: Any) -> str:
     kind, key = fault["type"], fault["loc"]
     if kind == "extra_forbidden":
         return f"unknown key. {_suggest_key(model, key)}"
+    if kind in ("too_short", "string_too_short"):
+        return "must not be empty."
     if kind == "missing":
         return "this key is required."
     if kind == "value_error":

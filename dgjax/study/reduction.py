@@ -26,6 +26,8 @@ class Reduction:
 
 def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> Reduction | None:
     """None where the study is short enough to solve whole."""
+    if beyond := [day for day in spec.periods.include_days if day > timeline.days]:
+        raise KeyedError(f"day {beyond[0]} is beyond the profile's {timeline.days}.", "periods", "include_days")
     typical = spec.periods.representative_days
     if typical is None and not spec.periods.days:
         if timeline.days > _LONGEST_UNREDUCED_DAYS:
@@ -37,8 +39,6 @@ def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) 
     if spec.periods.days or not np.isclose(timeline.duration[: timeline.steps].sum(), HOURS_A_DAY):
         cause = "needs a profile of whole days, and no `days` of your own."
         raise KeyedError(cause, "periods", "representative_days")
-    if beyond := [day for day in spec.periods.include_days if day > timeline.days]:
-        raise KeyedError(f"day {beyond[0]} is beyond the profile's {timeline.days}.", "periods", "include_days")
 
     kept = {*_extreme_days(spec, timeline, class_load_kw), *(day - 1 for day in spec.periods.include_days)}
     others = np.setdiff1d(np.arange(timeline.days), list(kept))

@@ -134,6 +134,7 @@ class Technology(Table):
 
 class NamedTechnology(Technology):
     description: str = Field(default="", description="A line about it.")
+    needs_availability: bool = Field(default=False, description="Whether each unit of it must give its availability.")
 
 
 class Unit(Technology):

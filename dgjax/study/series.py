@@ -1,6 +1,7 @@
 """Keys that change by period: finding them in a study, and filling them from its profile file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -55,6 +56,7 @@ def with_series_inline(spec: StudyFile, folder: Path) -> tuple[StudyFile, Profil
         except ValueError as error:
             hint = "The column must hold factors, not kW or per cent." if allowed.high <= 100 else ""
             raise KeyedError(f"in column '{column}' of {spec.periods.file}, {error}. {hint}", *key) from error
+    profile = _align_daily_lists(spec, profile, document)
     periods = document["periods"]
     periods.update(file=None, file_options=None)
     if spec.periods.hours is None:
@@ -64,6 +66,24 @@ def with_series_inline(spec: StudyFile, folder: Path) -> tuple[StudyFile, Profil
             )
         periods["hours"] = profile.step_hours
     return StudyFile.model_validate(document), profile
+
+
+def _align_daily_lists(spec: StudyFile, profile: Profile, document: dict[str, Any]) -> Profile:
+    """A list for one day starts at midnight, wherever the profile starts."""
+    if profile.start is None or not (minutes := 60 * profile.start.hour + profile.start.minute):
+        return profile
+    start = f"{spec.periods.file} starts at {profile.start:%H:%M}"
+    for key, values, _ in each_series(spec):
+        if isinstance(values, list) and len(values) < profile.rows:
+            offset, remainder = divmod(minutes * len(values), 24 * 60)
+            if remainder:
+                raise KeyedError(f"{start}, inside one of this list's periods. Start the profile at midnight.", *key)
+            _assign(document, key, values[offset:] + values[:offset])
+    warning = (
+        f"{start}, so days run from then. A list shorter than the profile is read from midnight, "
+        "and one as long as the profile goes with its rows."
+    )
+    return replace(profile, warnings=(*profile.warnings, warning))
 
 
 def _assign(document: Any, key: SeriesKey, value: object) -> None:

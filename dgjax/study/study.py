@@ -10,7 +10,7 @@ from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
-from dgjax.study.documents import KeyedError, located, updated, validated
+from dgjax.study.documents import Key, KeyedError, located, updated, validated
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
@@ -123,6 +123,7 @@ class Study:
 
 def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> Study:
     _check_tables(spec)
+    _check_pollutants(spec)
     units = expand_units(spec, feeder)
     class_of_node = _load_classes(spec, feeder)
     load_kw = feeder.column("load_kw")[network_of(feeder).bus_of_node]
@@ -156,13 +157,27 @@ def _check_tables(spec: StudyFile) -> None:
     for position, name in enumerate(spec.objectives):
         if name in spec.objectives[:position]:
             raise KeyedError(f"names '{name}' twice.", "objectives")
-    emitted = {*spec.grid.emissions_kg_per_kwh, *(name for unit in spec.unit for name in unit.emissions_kg_per_kwh)}
-    for key in ("penalty_per_kg", "damage_per_kg"):
-        priced = getattr(spec.economics, key)
+
+
+def _check_pollutants(spec: StudyFile) -> None:
+    emitters: dict[Key, dict[str, float]] = {("grid", "emissions_kg_per_kwh"): spec.grid.emissions_kg_per_kwh}
+    emitters |= {
+        ("unit", position, "emissions_kg_per_kwh"): unit.emissions_kg_per_kwh for position, unit in enumerate(spec.unit)
+    }
+    prices: dict[Key, dict[str, float]] = {
+        ("economics", key): getattr(spec.economics, key) for key in ("penalty_per_kg", "damage_per_kg")
+    }
+    spelling: dict[str, str] = {}
+    for key, names in (*emitters.items(), *prices.items()):
+        for name in names:
+            if (first := spelling.setdefault(name.casefold(), name)) != name:
+                raise KeyedError(f"'{name}' and '{first}' would be two pollutants. Spell it as any preset does.", *key)
+    emitted = {name for names in emitters.values() for name in names}
+    for key, priced in prices.items():
         for name in priced.keys() - emitted:
             # A price for something that nothing emits is harmless, unless it was meant for one that has no price.
             if (hint := suggest(name, emitted - priced.keys())).startswith("Did"):
-                raise KeyedError(f"nothing emits '{name}'. {hint}", "economics", key)
+                raise KeyedError(f"nothing emits '{name}'. {hint}", *key)
 
 
 def _check_periods(spec: StudyFile, periods: Timeline, buses: int) -> None:

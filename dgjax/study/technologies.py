@@ -23,6 +23,11 @@ def presets() -> dict[str, NamedTechnology]:
 def with_technologies_merged(spec: StudyFile) -> StudyFile:
     """The study with each unit holding its own figures: the preset's, then the study's changes, then the unit's."""
     units = [_merged(unit, spec, position) for position, unit in enumerate(spec.unit)]
+    for position, (own, unit) in enumerate(zip(spec.unit, units, strict=True)):
+        # A technology's minimum is harmless under must_run, but a unit's own was meant to do something.
+        if own.min_output and unit.operation == "must_run":
+            cause = 'needs operation = "dispatchable"; by default a unit always gives all it can.'
+            raise KeyedError(cause, "unit", position, "min_output")
     named = {unit.technology for unit in spec.unit}
     for name in spec.technology.keys() - named - presets().keys():
         # Most likely a misspelt preset, whose changes would otherwise be lost without a word.
@@ -38,9 +43,15 @@ def _merged(unit: Unit, spec: StudyFile, position: int) -> Unit:
     if not layers:
         hint = suggest(unit.technology, [*spec.technology, *presets()])
         raise KeyedError(f"there is no technology '{unit.technology}'. {hint}", "unit", position, "technology")
+    if (
+        any(layer.needs_availability for layer in layers)
+        and not {"availability", "available_kw"} & unit.model_fields_set
+    ):
+        cause = f"is required for '{unit.technology}': the share of its size that it gives, by period."
+        raise KeyedError(cause, "unit", position, "availability")
     keys: dict[str, Any] = {}
     for layer in (*layers, unit):
-        given = layer.model_dump(exclude_unset=True, exclude={"description"})
+        given = layer.model_dump(exclude_unset=True, exclude={"description", "needs_availability", "technology"})
         if given.keys() & _REACTIVE_KEYS - {"absorbs_reactive"}:
             dropped = _REACTIVE_KEYS - (_RANGE_KEYS if given.keys() & _RANGE_KEYS else set())
             keys = {key: value for key, value in keys.items() if key not in dropped}

@@ -128,15 +128,6 @@ def follows_weather(unit: Unit) -> bool:
     return unit.kind == "generator" and unit.operation != "dispatchable"
 
 
-def _period_count(spec: StudyFile) -> int:
-    """The longest series decides."""
-    longest = max((len(value) for _, value, _ in each_series(spec) if isinstance(value, list)), default=1)
-    days = len(spec.periods.days or [1])
-    if longest % days:
-        raise KeyedError(f"{longest} periods do not split into {days} equal days.", "periods", "days")
-    return longest
-
-
 @dataclass(frozen=True)
 class _Clock:
     """Each period's length and the periods in a day: what is needed to spread a series over the periods."""
@@ -156,14 +147,24 @@ class _Clock:
 
 
 def _clock(spec: StudyFile) -> _Clock:
-    count, hours = _period_count(spec), spec.periods.hours
+    """The longest series sets the number of periods."""
+    lengths = {key: len(value) for key, value, _ in each_series(spec) if isinstance(value, list)}
+    count, hours, days = max(lengths.values(), default=1), spec.periods.hours, len(spec.periods.days or [])
     if hours is None:
-        hours = HOURS_A_YEAR if count == 1 else 1.0
-    given = np.atleast_1d(np.array(hours, dtype=float))
-    duration = np.resize(given, count)
-    clock = _Clock(duration, count // len(spec.periods.days) if spec.periods.days else _steps_a_day(duration))
+        hours = HOURS_A_DAY if count == days else HOURS_A_YEAR if count == 1 else 1.0
+    duration = np.resize(np.array(hours, dtype=float), count)
+    clock = _Clock(duration, _steps_a_day(duration))
     if isinstance(hours, list) and len(hours) not in (count, clock.steps):
         raise KeyedError(f"has {len(hours)} values, but another series has {count}.", "periods", "hours")
+    if days and not (count == days * clock.steps and np.isclose(duration.sum(), days * HOURS_A_DAY)):
+        cause = f"weights {days} day(s) of 24 hours, but the {count} period(s) last {duration.sum():g} hours in all."
+        raise KeyedError(
+            f"{cause} Give a series with every day's periods in turn, and their `hours`.", "periods", "days"
+        )
+    if not days and clock.steps < count == HOURS_A_DAY and clock.steps in lengths.values():
+        hourly = next(key for key, length in lengths.items() if length == count)
+        cause = f"has 24 values, but a day has {clock.steps} periods. Give one for each of those"
+        raise KeyedError(f"{cause}, or set `days` if {count // clock.steps} days are meant.", *hourly)
     return clock
 
 

@@ -36,6 +36,7 @@ _EXCLUSIVE_KEYS = {
     "duration_hours": ("min_kwh", "max_kwh"),
     "available_kw": ("availability",),
     "inverter_kva_per_kw": ("power_factor", "power_factor_lag", "power_factor_lead"),
+    "absorbs_reactive": ("power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"),
     "power_factor": ("power_factor_lag", "power_factor_lead"),
 }
 
@@ -131,10 +132,10 @@ def _check(unit: Unit, table: int) -> None:
         raise refuse("size_kw", f"is required with `{'existing' if unit.existing else 'available_kw'}`.")
     if unit.existing and not (unit.bus or unit.each_bus):
         raise refuse("bus", "is required for an existing unit.")
-    if unit.min_output and unit.operation == "must_run" and unit.technology is None:
-        raise refuse("min_output", 'needs operation = "dispatchable"; by default a unit always gives all it can.')
     if unit.min_count and not unit.optional:
         raise refuse("min_count", "needs `optional = true`; otherwise every unit is built.")
+    if unit.min_count and not (unit.min_kw or unit.size_kw):
+        raise refuse("min_count", "needs `min_kw` or `size_kw`; otherwise units of no size would meet it.")
     if unit.kind == "storage" and not (unit.size_kwh or unit.max_kwh or unit.duration_hours):
         raise refuse("max_kwh", "storage needs `max_kwh`, `size_kwh` or `duration_hours`.")
     if unit.min_kwh > (unit.max_kwh or math.inf):

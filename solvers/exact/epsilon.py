@@ -7,7 +7,6 @@ small weight on the other objectives keeps out plans that are only weakly optima
 from collections.abc import Sequence
 from itertools import product
 from time import monotonic
-from typing import Literal
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from dgjax.arrays import Floats
 from dgjax.plans.decisions import join
 from dgjax.plans.exact import ExactAlgorithm, Optimum, Tell, Trace
 from dgjax.plans.instance import Instance
+from dgjax.search.stopping import Stopped
 
 from .nlp import Aim
 from .site_search import Attempt, SiteSearch, open_search
@@ -30,7 +30,7 @@ def trace(instance: Instance, anchors: Sequence[Optimum], points: int, seconds: 
     if len(plans) < 2:
         return Trace(None, 0, "finished")
     aims, solves = _aims(payoff, points), 0
-    stopped: Literal["finished", "time limit", "interrupted"] = "finished"
+    stopped: Stopped = "finished"
     with open_search(instance, deadline) as search:
         search.remember(join(plans))
         try:

@@ -21,11 +21,11 @@ _OVERDRAFT = 32  # trying every site once is worth this many times that
 _SCALED = ("size_kw", "energy_kwh", "p_kw", "q_kvar", "stored_kwh")
 
 
-def resized(plan: Decisions, u: int, sizes_kw: Floats, keep_energy: bool = False) -> Decisions:
+def resized(plan: Decisions, u: int, sizes_kw: Floats) -> Decisions:
     """Copies of a plan with one unit at each size, and its schedule in proportion."""
     copies = plan.take(np.zeros(len(sizes_kw))) if plan.plans == 1 else plan.take(range(plan.plans))
     factor = np.divide(sizes_kw, copies.size_kw[:, u], out=np.zeros(len(sizes_kw)), where=copies.size_kw[:, u] > 0)
-    for name in ("size_kw",) if keep_energy else _SCALED:
+    for name in _SCALED:
         array = getattr(copies, name)
         array[:, u] *= factor.reshape(-1, *[1] * (array.ndim - 2))
     copies.size_kw[:, u] = sizes_kw

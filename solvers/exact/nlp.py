@@ -105,13 +105,15 @@ class Nlp:
         """An interior point stops just short of its bounds. This is the plan with those slivers closed."""
         study, sliver = self._study, 3 * _NEGLIGIBLE * self._study.network.base_kva
         for u, unit in enumerate(study.units):
-            size_kw, ends = plan.size_kw[0, u], plan.built[0, u] * np.array([unit.min_kw, unit.max_kw])
-            if (gaps := np.abs(ends - size_kw)).min() < sliver:
-                plan = resized(plan, u, ends[[gaps.argmin()]], keep_energy=size_kw > sliver)
-            if unit.spec.kind == "generator":
+            ends = plan.built[0, u] * np.array([unit.min_kw, unit.max_kw])
+            nearest = ends[[np.abs(ends - plan.size_kw[0, u]).argmin()]]
+            # Resizing scales the energy capacity too, which must stay within its own range.
+            energy_allows = unit.spec.kind != "storage" or unit.spec.duration_hours or nearest[0] == unit.min_kwh == 0
+            if energy_allows and abs(nearest[0] - plan.size_kw[0, u]) < sliver:
+                plan = resized(plan, u, nearest)
+            if unit.spec.kind == "generator" and not unit.spec.inverter_kva_per_kw:
                 p_kw = plan.p_kw[0, u]
                 for edge in plan.size_kw[0, u] * np.array([study.least_output[u], study.availability[u]]):
                     p_kw[:] = np.where(np.abs(p_kw - edge) < sliver, edge, p_kw)
-                if not unit.spec.inverter_kva_per_kw:
-                    plan.q_kvar[0, u] = np.clip(plan.q_kvar[0, u], *np.multiply.outer(unit.kvar_per_kw, p_kw))
+                plan.q_kvar[0, u] = np.clip(plan.q_kvar[0, u], *np.multiply.outer(unit.kvar_per_kw, p_kw))
         return plan

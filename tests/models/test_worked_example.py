@@ -91,8 +91,8 @@ def test_objective(review, name):
 
 
 def test_derived_figures(review):
-    totals = {figure.name: figure.value for figure in review.figures if not isinstance(figure.value, list)}
-    series = {figure.name: figure.value for figure in review.figures if isinstance(figure.value, list)}
+    totals = {figure.name: figure.total for figure in review.figures}
+    series = {figure.name: figure.rates for figure in review.figures}
     assert totals["SO2 emitted"] == pytest.approx(0.01 * HOURS @ IMPORT_KW)
     assert totals["coal saved"] == pytest.approx(0.35 * HOURS @ (GAS_KW + SUN_KW))
     assert series["coal cost saved"] == pytest.approx(0.035 * (GAS_KW + SUN_KW))
@@ -110,7 +110,7 @@ def test_every_limit_says_what_broke_where():
     sent_kva = np.hypot(IMPORT_KW[1], IMPORT_KVAR[1])
     assert [(each.limit, each.where, each.value, each.bound) for each in found.violations] == [
         ("voltage", "bus town, period 2", pytest.approx(V_PU[1]), pytest.approx(0.99)),
-        ("loading", "branch line (grid–town), period 2", pytest.approx(sent_kva / 5), 100),
+        ("thermal loading", "branch line (grid–town), period 2", pytest.approx(sent_kva / 5), 100),
         ("substation load", "source grid, period 2", pytest.approx(sent_kva / 1000), 0.5),
         ("export", "period 1", pytest.approx(-IMPORT_KW[0]), 0),
         ("penetration (installed generation)", "", 750, 700),
@@ -118,6 +118,8 @@ def test_every_limit_says_what_broke_where():
         ("capacity on one bus", "bus town", 790, 700),
         ("number of units", "", 2, 1),
     ]
+    keys = "v_min thermal substation_mva no_export penetration output_penetration bus_kw max_units"
+    assert [each.key for each in found.violations] == keys.split()
 
 
 def test_an_ampacity_limits_the_current():

@@ -113,7 +113,7 @@ def test_allocation33_reduces_each_pollutant_about_as_its_table_3_says():
         dgjax.check(study, plan).figures for plan in ({}, "8:120,14:290,18:140,25:380,30:470,32:380,33:70")
     )
     reductions = {
-        old.name: 100 * (1 - new.value / old.value)
+        old.name: 100 * (1 - new.total / old.total)
         for old, new in zip(before, after, strict=True)
         if "emitted" in old.name
     }
@@ -148,14 +148,14 @@ def test_planning34_table_3_picks_solution_495():
 def test_dispatch33_savings_are_capped_by_its_penetration():
     anchors = anchors_of(study := dgjax.load_study("dispatch33"))
     figures = dgjax.check(study, anchors["bill_savings"].plan).figures
-    hourly = next(each.value for each in figures if each.name == "bill savings" and isinstance(each.value, list))
+    hourly = next(each.rates for each in figures if each.name == "bill savings")
     assert printed(max(hourly), "88.23")
     assert [anchor.status for anchor in anchors.values()] == ["local"] * 3
 
 
 def test_dispatch33_coal_and_its_penalty():
     plan = {"unit": [{"name": "wind"}, {"name": "pv"}]}
-    totals = {each.name: each.value for each in dgjax.check(dgjax.load_study("dispatch33"), plan).figures[::-1]}
+    totals = {each.name: each.total for each in dgjax.check(dgjax.load_study("dispatch33"), plan).figures}
     clean_mwh = totals["energy generated"] / 1000
     assert printed(totals["penalties avoided"] / clean_mwh, "17.18")
     assert printed(870 / (totals["coal cost saved"] / clean_mwh), "20")

@@ -1,0 +1,5 @@
+"""Why a run ended."""
+
+from typing import Literal
+
+Stopped = Literal["finished", "time limit", "interrupted"]
