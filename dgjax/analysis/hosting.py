@@ -90,7 +90,7 @@ class _Probe:
         self.allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
 
     def broken_row(self, nodes: Ints, size_kw: Floats) -> Ints:
-        """For a generator at each node: twice the row that it breaks most, plus 1 if from above; or _FITS or _DIVERGES."""
+        """For a generator at each node: twice the row broken most, plus 1 if from above; or _FITS or _DIVERGES."""
         plans = self._without.take(np.zeros(len(nodes)))
         plans.node[:, 0], plans.built[:], plans.size_kw[:, 0], plans.p_kw[:, 0, 0] = nodes, 1, size_kw, size_kw
         plans.q_kvar[:] = plans.p_kw * self._instance.study.units[0].resting_kvar_per_kw

@@ -52,14 +52,14 @@ class Limits(Table):
 class Periods(Table):
     hours: HoursSeries | None = Field(
         default=None,
-        description="Each period's length. Default: the file's step, else 1; a lone period is a year, 8760.",
+        description="Each period's length. Default: the file's step, else 1. A lone period is a year, or with `days` a day.",
     )
     load: FactorSeries = Field(default=1.0, description="Factor on the feeder's own load.")
     names: list[Label] | None = Field(default=None, description="A name for each period, for messages and plots.")
     days: list[Annotated[float, Field(gt=0, le=1e5)]] | None = Field(
         default=None,
         min_length=1,
-        description="Splits the periods into typical days; gives how many days each stands for.",
+        description="For each day of the periods, how many days it stands for.",
     )
     growth: float = Field(default=0.0, ge=-0.5, le=1, description="Load growth a year, as a share.")
     growth_years: float = Field(

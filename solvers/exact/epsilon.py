@@ -64,7 +64,7 @@ def _aims(payoff: Floats, points: int) -> list[Aim]:
 
 
 def _solve_point(search: SiteSearch, attempt: Attempt) -> None:
-    """From the best plan within the ceilings, and from the best plan just beyond them, whose sites may still be better."""
+    """From the best plan within the ceilings, and from the nearest beyond them, whose sites may be better."""
     ranks = [search.rank(point, attempt.aim) for point in search.known]
     start = search.known[int(np.argmin(ranks))]
     better = [k for k, point in enumerate(search.known) if point.objectives[0] < start.objectives[0]]

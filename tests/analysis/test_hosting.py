@@ -44,15 +44,15 @@ def test_pandapowers_limit_lies_within_a_twentieth_of_a_percent_at_every_bus(cas
         net.sgen.loc[0, ["bus", "p_mw"]] = int(bus) - 1, size_kw / 1000
         run_pandapower(net)
         limits = {
-            "voltage": net.res_bus.vm_pu.max() > 1.05,
-            "loading": thermal and net.res_line.loading_percent.max() > 100,
+            "v_max": net.res_bus.vm_pu.max() > 1.05,
+            "thermal": thermal and net.res_line.loading_percent.max() > 100,
         }
         return {name for name, is_broken in limits.items() if is_broken}
 
     for each in found.buses:
         assert not broken(each.bus, 0.9995 * each.capacity_kw), each
         assert each.limit in broken(each.bus, 1.0005 * each.capacity_kw), each
-    assert {each.limit for each in found.buses} == ({"voltage", "loading"} if thermal else {"voltage"})
+    assert {each.limit for each in found.buses} == ({"v_max", "thermal"} if thermal else {"v_max"})
 
 
 def test_a_study_with_the_hosting_objective_gives_the_same():
@@ -69,10 +69,10 @@ def test_other_limits_and_options():
 
     exporting = capacity(limits={"no_export": True}, load=0.5)
     assert (exporting.limit, exporting.capacity_kw) == (
-        "export",
+        "no_export",
         pytest.approx(500 + two_bus_flow(0, 200)[1], rel=1e-4),
     )
     absorbing = capacity(power_factor=-0.95).capacity_kw
     assert two_bus_flow(1000 - absorbing, 400 + absorbing * np.tan(np.arccos(0.95)))[0] == pytest.approx(1.05, abs=1e-5)
-    assert (capacity(max_kw=700).limit, capacity(max_kw=700).capacity_kw) == ("largest size tried", 700)
+    assert (capacity(max_kw=700).limit, capacity(max_kw=700).capacity_kw) == ("max_kw", 700)
     assert capacity(limits={"v_min": 0.5, "v_max": 0.9}).capacity_kw < 0.01  # too high already

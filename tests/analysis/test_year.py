@@ -8,7 +8,7 @@ from scipy.stats import norm
 from support.studies import QUICK, everything, random_plans, two_bus_flow, two_buses
 
 import dgjax
-from dgjax.analysis.check import read_plan
+from dgjax.analysis.check import audit, read_plan
 from dgjax.analysis.monte_carlo import monte_carlo
 from dgjax.analysis.replay import replay, replay_moments
 from dgjax.analysis.snapshots import snapshot_instance
@@ -88,8 +88,10 @@ def test_days_that_the_replay_finds_broken_are_added():
     }
     study = dgjax.load_study(document, feeder=two_buses())
 
-    unmended = dgjax.solve(study.changed(periods={"replay_rounds": 0}), anchors=False, **QUICK).replay
-    assert (unmended.violating_days, unmended.hours_in_violation) == ([5], 12)
+    unmended = dgjax.solve(study.changed(periods={"replay_rounds": 0}), anchors=False, **QUICK)
+    assert (unmended.replay.violating_days, unmended.replay.hours_in_violation) == ([5], 12)
+    assert "breaks a limit for 12 hours" in unmended.warnings[0]
+    assert not audit(study, read_plan(study, unmended), [], 0, 1).feasible
     result = dgjax.solve(study, anchors=False, **QUICK)
     assert (result.replay.added_days, result.replay.hours_in_violation) == ([5], 0)
     fits_kw = brentq(lambda kw: two_bus_flow(600 - 0.9 * kw, 240)[0] - 1.05, 0, 9000)

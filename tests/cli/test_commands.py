@@ -105,6 +105,17 @@ def test_a_time_limit_stops_the_search_and_resume_goes_on():
     assert (ran.status, "checkpoint" in ran.err) == (2, True)
 
 
+def test_ctrl_c_during_the_anchors_keeps_the_front(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("dgjax.analysis.solve.find_optima", interrupt)
+    assert command("solve", "study.toml", "--out", "run", *QUICK).status == 130
+    result = dgjax.load_result("run")
+    assert (len(result.front), result.anchors, result.search.stopped) == (40, {}, "interrupted")
+    assert dgjax.check("study.toml", result).objectives == pytest.approx(result.recommended.objectives)
+
+
 def test_a_float32_search_reports_float64_values():
     result = dgjax.solve("study.toml", "nsga2", population=40, generations=30, anchors=False, precision="float32")
     assert len(result.front) > 30
@@ -145,7 +156,7 @@ def test_init_writes_a_study_that_runs_also_with_every_comment_in():
 def test_hosting_writes_a_table_and_csv():
     ran = command("hosting", "ieee33", "--out", "h")
     rows = list(csv.DictReader(Path("h/hosting.csv").read_text().splitlines()))
-    assert (ran.status, len(rows), rows[16]["bus"], rows[16]["limit"]) == (0, 32, "18", "voltage")
+    assert (ran.status, len(rows), rows[16]["bus"], rows[16]["limit"]) == (0, 32, "18", "v_max")
     assert f"{float(rows[16]['capacity_kw']):,.1f}" in ran.out
 
 
@@ -182,6 +193,7 @@ def test_names_stay_text():
         ("solve study.toml --out study.toml/run", "cannot be the output folder"),
         ("solve study.toml --resume", "checkpoint"),
         ("solve ieee33 --units 1 --max-kw -3", "max_kw"),
+        ("solve study.toml --solver epsilon --population 1", "2 or more points"),
         ("check study.toml 14:x", "BUS:KW"),
         ("check study.toml 14:1 --load -1", "load"),
         ("check study.toml nowhere.toml", "nowhere.toml"),

@@ -39,14 +39,22 @@ def test_a_killed_run_resumes_to_the_front_of_an_unbroken_one(tmp_path, cache):
     assert dgjax.load_result(tmp_path / "broken").front == dgjax.load_result(tmp_path / "whole").front
 
 
-def test_ctrl_c_keeps_the_front_so_far(tmp_path, cache):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_ctrl_c_keeps_the_front_so_far(tmp_path, cache, name):
     process = running(tmp_path, cache, *SOLVE, "--generations", 10**8)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(getattr(signal, name))
     out, err = process.communicate(timeout=120)
     result = dgjax.load_result(tmp_path)
     assert (process.returncode, result.search.stopped, result.feasible) == (130, "interrupted", True)
     assert "Recommended plan" in out
     assert "Traceback" not in err
+
+
+def test_a_closed_error_stream_does_not_cost_the_run(tmp_path, cache):
+    with start_python(*SOLVE, "--generations", 20, "--out", tmp_path, **cache) as process:
+        process.stderr.close()
+        assert "Recommended plan" in process.stdout.read()
+    assert process.returncode == 0
 
 
 def test_a_new_seed_and_generation_count_compile_nothing(tmp_path, cache):

@@ -123,6 +123,14 @@ def test_an_anchor_does_not_gain_by_charging_and_discharging_at_once():
     assert dgjax.check(study, anchor.plan).feasible
 
 
+def test_an_idle_battery_still_pays_for_its_fixed_energy_capacity():
+    unit = {"technology": "battery", "max_kw": 300, "size_kwh": 1000}
+    document = {"objectives": ["annual_cost"], "periods": {"hours": [8, 12, 4]}, "unit": [unit]}
+    anchor = anchors_of(study := dgjax.load_study(document, feeder=two_buses()))["annual_cost"]
+    assert anchor.value == pytest.approx(200 * 1000 / sum(1.08**-year for year in range(1, 16)), rel=1e-5)
+    assert dgjax.check(study, anchor.plan).feasible
+
+
 def test_an_anchor_that_the_front_beats_is_solved_again(monkeypatch):
     instance = Instance(siting(units=1, objectives=["loss"]))
     poor, rival = (to_decisions(instance.study, {"unit": [{"bus": bus, "size_kw": 2000}]}) for bus in (19, 7))

@@ -9,7 +9,7 @@ import pytest
 import dgjax
 from dgjax.plans.instance import Instance
 from dgjax.plans.typed import to_decisions
-from dgjax.results.stored_study import fingerprint
+from dgjax.results.stored_study import fingerprint, study_document
 
 STUDY = """\
 title = "Étude"
@@ -99,6 +99,16 @@ def test_as_windows_saves_it(tmp_path, encoding, newline):
         ("30]\n", "30]\n" + SECOND.replace("two", "dg"), "line 21, unit[2].name: another unit table is named 'dg'"),
         ("30]\n", "30]\n" + SECOND + "cont = 2", "line 23, unit[2].cont"),
         ("30]\n", "30]\n[[flexible_load]]\nbus = 1", "bus '1' has no load to shift"),
+        ("count = 3", 'technology = "micro_gas_turbine"\nmin_output = 0.3', 'needs operation = "dispatchable"'),
+        ("count = 3", 'technology = "pv"', "unit[1].availability: is required for 'pv'"),
+        ("count = 3", "optional = true\nmin_count = 1", "units of no size would meet it"),
+        ("count = 3", "absorbs_reactive = true\npower_factor_lag = 0.9", "cannot be given together"),
+        ("count = 3", 'technology = "fuel_cell"\nemissions_kg_per_kwh = { co2 = 0.4 }', "would be two pollutants"),
+        ('"dg"', '""', "unit[1].name: must not be empty"),
+        ("30]\n", f"30]\n[grid]\nprice = {[0.1] * 24}", "grid.price: has 24 values, but a day has 3 periods"),
+        ("hours = [8, 12, 4]", "days = [100, 200, 60, 5]", "weights 4 day(s) of 24 hours, but the 3 period(s) last 3"),
+        ("hours = [8, 12, 4]", "hours = 1\ndays = [365]", "last 3 hours in all"),
+        ("[periods]", "[periods]\ninclude_days = [400]", "day 400 is beyond"),
         ('title = "Étude"', "format = 2", "needs a newer dgjax"),
     ],
 )
@@ -150,6 +160,32 @@ def test_a_preset_is_overridden_by_the_study_and_then_by_the_unit():
     assert merged.kvar_per_kw == pytest.approx((0.75, 0.75))
     with pytest.raises(dgjax.InputError, match="Did you mean 'combustion_turbine'"):
         dgjax.load_study(document | {"technology": {"combustion_turbin": {"capital_per_kw": 1}}})
+
+
+def test_typical_days_of_one_period_last_24_hours(tmp_path):
+    study = load(tmp_path, STUDY.replace("hours = [8, 12, 4]", "days = [100, 200, 65]"))
+    assert study.periods.hours.tolist() == [2400, 4800, 1560]
+
+
+def test_a_daily_tariff_follows_the_profiles_clock(tmp_path):
+    times = np.datetime64("2025-06-01T12:00") + np.arange(48) * np.timedelta64(1, "h")
+    (tmp_path / "p.csv").write_text("time,load\n" + "".join(f"{time},1\n" for time in times))
+    document = {"feeder": "ieee33", "objectives": ["loss"], "unit": [{"max_kw": 1}], "grid": {"price": list(range(24))}}
+    study = dgjax.load_study(document | {"periods": {"file": str(tmp_path / "p.csv"), "load": "load"}})
+    assert study.periods.price.tolist() == [(12 + hour) % 24 for hour in range(48)]
+    assert "starts at 12:00" in study.warnings[0]
+
+
+def test_a_stored_study_is_a_study_file_again():
+    document = {"feeder": "ieee33", "objectives": ["loss"], "technology": {"mine": {"fuel_per_kwh": 0.1}}}
+    study = dgjax.load_study(document | {"unit": [{"max_kw": 1, "technology": "mine"}]})
+    assert fingerprint(dgjax.load_study(study_document(study))) == fingerprint(study)
+
+
+def test_a_byte_of_another_encoding_is_refused(tmp_path):
+    (tmp_path / "s.toml").write_bytes(("# éèà üö\n" + STUDY).encode().replace(b'"dg"', b'"S\xfcd"'))
+    with pytest.raises(dgjax.InputError, match="line 15"):
+        dgjax.load_study(tmp_path / "s.toml")
 
 
 def test_load_classes_growth_and_profile_columns(tmp_path):
