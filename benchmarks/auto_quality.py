@@ -43,7 +43,8 @@ LEAST_LOSS_KW = {
 STUDIES = dict.fromkeys(["siting33", "allocation33", "demand44", "dispatch33", "planning34", "siting33_wind"], 0.01)
 STUDIES |= {"storage33": 0.02, "solar69": 0.02, "siting533": 0.01}
 PAIRS = {"demand44": [["energy_loss", "production_cost"], ["energy_loss", "emissions"], ["emissions", "profit"]]}
-HOSTING_BUSES = {"ieee33": [["18"], ["14", "18", "22", "25", "33"]], "ieee69": [["27", "50", "65"]]}
+# Far from the source: near it, with no ratings, the voltage falls back within its limit at sizes past the bisection's.
+HOSTING_BUSES = {"ieee33": [["18"], ["14", "18", "22", "25", "33"]], "ieee69": [["27", "61", "65"]]}
 LOSS_GAP, HOSTING_GAP, FEWEST_PLANS = 1e-4, 2e-3, 50
 WIDE = {"v_min": 0.5, "v_max": 1.5}
 
@@ -126,7 +127,7 @@ def hosting_rows(_: str, options: argparse.Namespace):
                 "unit": [{"max_kw": 100 * most_kw, "buses": buses}],
             }
             outcomes = searches(Instance(dgjax.load_study(document, feeder=feeder)), options.seeds)
-            gap = max(1 + outcome.objectives.item() / most_kw if outcome.feasible else 1 for outcome in outcomes)
+            gap = max(abs(1 + each.objectives.item() / most_kw) if each.feasible else 1 for each in outcomes)
             yield (name, ", ".join(buses), f"{most_kw:,.1f}", f"{gap:.4%}"), gap <= HOSTING_GAP
 
 
