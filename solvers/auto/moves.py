@@ -63,7 +63,11 @@ def relocate(key: Array, space: GeneSpace, kinds: Kinds, parents: Parents, twice
     moved = jnp.where((kind < _TO_DONORS) & fits, donated, moved)
     moved = jnp.where((kind < _TO_NEIGHBOUR) & (graph >= 0), neighbour, moved).clip(0, levels - 1)
     centre = (moved.astype(genes.dtype) + 0.5) / levels.astype(genes.dtype)
-    return _written(genes, gene, centre, twice), rows(space.block.astype(np.int32), gene[:, 0])
+    block = rows(space.block.astype(np.int32), gene[:, 0])
+    # The genes of a block that was switched off have drifted, so it often comes back in gently.
+    gently = (graph[:, 0] < 0) & (levels[:, 0] == 2) & (kind[:, 0] < 0.5)
+    lowered = gently[:, None] & (space.block.astype(np.int32)[None] == block[:, None]) & (space.levels[None] == 0)
+    return _written(jnp.where(lowered, genes * far[:, :1], genes), gene, centre, twice), block
 
 
 def nudge(key: Array, kinds: Kinds, genes: Array, block: Array, scale: Array) -> Array:

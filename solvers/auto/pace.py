@@ -8,7 +8,7 @@ from jax import Array
 
 from dgjax.search import GeneSpace, State
 
-_SITES_A_BROOD, _OPTIONS_A_BROOD, _MOST_BROODS = 4, 600, 10
+_PAIRS_A_BROOD, _OPTIONS_A_BROOD, _MOST_BROODS = 12, 600, 10
 _STEPS_A_GENE, _FEWEST_STEPS, _MOST_STEPS = 8, 20, 500  # of a full round
 _FIRST_GENERATIONS = 5
 
@@ -26,9 +26,11 @@ def no_round() -> Round:
 
 
 def broods_a_generation(space: GeneSpace) -> Array:
-    """More, the more sites there are to choose or options to choose them from."""
+    """More, the more pairs of site genes can interact or the more options they have."""
     options = jnp.where(space.graph >= 0, space.levels, 0)
-    more = jnp.maximum(jnp.count_nonzero(options) // _SITES_A_BROOD, options.sum(dtype=np.int64) // _OPTIONS_A_BROOD)
+    more = jnp.maximum(
+        jnp.count_nonzero(options) ** 2 // _PAIRS_A_BROOD, options.sum(dtype=np.int64) // _OPTIONS_A_BROOD
+    )
     return jnp.minimum(1 + more, _MOST_BROODS)
 
 
