@@ -48,7 +48,8 @@ class _Runner:
         compiled = [_program.lower(read, self.chunk, placed, loads, loads, np.int32(0)).compile() for placed in meters]
         self.shapes = compiled[0].out_info
         programs = [partial(program, placed) for program, placed in zip(compiled, meters, strict=True)]
-        self.workers = programs if hardware.wide else programs * usable_cores()
+        # One thread more than cores fills the gaps in which a thread waits for XLA to wake.
+        self.workers = programs if hardware.wide else programs * (usable_cores() + 1)
 
     def solve(self, p_kw: Floats, q_kvar: Floats) -> Any:
         count = len(p_kw)

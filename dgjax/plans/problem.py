@@ -12,7 +12,8 @@ from jax import Array
 from jax.tree_util import Partial
 
 from dgjax.flow.kernel import best_chunk
-from dgjax.lowering.model import LoweredModel
+from dgjax.lowering.model import STATE, LoweredLimit, LoweredModel
+from dgjax.lowering.program import families_used
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.decoder import Decoder, build_decoder, canonical, decode
 from dgjax.plans.genome import Genome
@@ -32,8 +33,9 @@ from dgjax.study.study import Study
 
 # Bus-periods in a population below which waking a second CPU device costs more than it saves.
 _LEAST_WORK_TO_SHARE = 40_000
-# A float32 search keeps this far inside the limits, so that its plans are still feasible in float64.
+# A float32 search keeps this far inside the network's limits, so that its plans are still feasible in float64.
 _FLOAT32_MARGIN = 1e-5
+_FLOAT32_ROUNDING = 3e-7
 _LANES = 8
 
 
@@ -78,13 +80,20 @@ def build_problem(
 
 def evaluation_of(simulator: Simulator, simulated: Simulated) -> Evaluation:
     objectives, excesses, sound = objectives_and_excesses(simulator, simulated)
-    allowance = FEASIBILITY_TOLERANCE if objectives.dtype == np.float64 else -_FLOAT32_MARGIN
-    over = [jnp.maximum(excess - allowance, 0) for excess in excesses]
+    allowances = (_allowance(limit, objectives.dtype) for limit in simulator.lowered.limits)
+    over = [jnp.maximum(excess - allowance, 0) for excess, allowance in zip(excesses, allowances, strict=True)]
     violation: Any = sum(rows.sum(axis=0) for rows in over)
     penalty: Any = sum(jnp.square(rows).sum(axis=0) for rows in over)
     sound &= jnp.isfinite(penalty)
     worst = np.finfo(objectives.dtype).max
     return Evaluation(objectives, jnp.where(sound, violation, worst), jnp.where(sound, penalty, worst), sound)
+
+
+def _allowance(limit: LoweredLimit, dtype: Any) -> float:
+    """In float32, a limit on decisions alone, such as a count of units, must still be allowed to hold exactly."""
+    if dtype == np.float64:
+        return FEASIBILITY_TOLERANCE
+    return _FLOAT32_ROUNDING if families_used(limit.body).isdisjoint(STATE) else -_FLOAT32_MARGIN
 
 
 def _evaluate(parts: _Parts, genes: Array) -> Evaluation:

@@ -12,8 +12,11 @@ from dgjax.runtime.traces import Trace, cached_trace
 
 Result = TypeVar("Result")
 
-# XLA prefers 256-bit vectors even where the processor has wider ones. Other back ends ignore the option.
-_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# Other back ends ignore these.
+_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,  # XLA prefers 256 bits even where the processor has more
+    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in two thirds of the time, to code as fast
+}
 
 
 class Program(Generic[Result]):

@@ -52,7 +52,7 @@ class Limits(Table):
 class Periods(Table):
     hours: HoursSeries | None = Field(
         default=None,
-        description="Each period's length. Default: the file's step, else 1. A lone period is a year, or with `days` a day.",
+        description="Period lengths. Default: the file's step, or 1. A lone period is a year; with `days`, a day.",
     )
     load: FactorSeries = Field(default=1.0, description="Factor on the feeder's own load.")
     names: list[Label] | None = Field(default=None, description="A name for each period, for messages and plots.")

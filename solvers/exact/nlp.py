@@ -23,6 +23,7 @@ from .nl_file import ABSENT, peak_size, write_nl
 _WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
 # An epigraph variable that nothing presses down would drift off under the barrier; this many sizes is out of reach.
 _PEAK_CEILING = 1e3
+_DIRECTION_ROUNDS = 5
 _NEGLIGIBLE = 1e-6  # of the base power
 
 
@@ -75,22 +76,30 @@ class Nlp:
 
         def run() -> tuple[Floats, bool]:
             found = ipopt.solve(x * file.scale, lower * file.scale, upper * file.scale, seconds)
-            return found.x / file.scale, found.optimal
+            return np.clip(found.x / file.scale, lower, upper), found.optimal  # IPOPT relaxes bounds by a hair
 
         x, optimal = run()
-        charge, discharge = (file.read(x, name, variables[name]) for name in ("charge_kw", "discharge_kw"))
-        if optimal and np.minimum(charge, discharge).max(initial=0) > _NEGLIGIBLE * self._study.network.base_kva:
-            # IPOPT ignores integrality, so it burnt energy by doing both. Keep to each period's net direction.
-            charging = self._gains_energy(charge, discharge)
-            file.write(upper, "charge_kw", np.where(charging, np.inf, 0))
-            file.write(upper, "discharge_kw", np.where(charging, 0, np.inf))
+        for rounds_left in reversed(range(_DIRECTION_ROUNDS)):
+            if not optimal or not self._fix_directions(x, upper, variables, everywhere=not rounds_left):
+                break
             x, optimal = run()
         return self._plan(x, plan) if optimal else plan
 
-    def _gains_energy(self, charge_kw: Floats, discharge_kw: Floats) -> Floats:
+    def _fix_directions(self, x: Floats, upper: Floats, variables: dict[str, Floats], everywhere: bool) -> bool:
+        """IPOPT ignores integrality, so it may burn energy by charging and discharging at once. Returns whether it did.
+
+        The clearest third of such periods are then held to their net direction, so that the rest can adapt.
+        """
+        charge, discharge = (self.file.read(x, name, variables[name]) for name in ("charge_kw", "discharge_kw"))
+        both = np.flatnonzero(np.minimum(charge, discharge) > _NEGLIGIBLE * self._study.network.base_kva)
+        if not len(both):
+            return False
         specs = [unit.spec for unit in self._study.units if unit.spec.kind == "storage"]
         round_trip = np.repeat([s.charge_efficiency * s.discharge_efficiency for s in specs], len(self._study.periods))
-        return np.asarray(round_trip * charge_kw > discharge_kw)
+        gain = round_trip * charge - discharge
+        held = np.arange(len(gain)) if everywhere else both[np.argsort(-np.abs(gain[both]))][: -(-len(both) // 3)]
+        upper[np.where(gain > 0, self.file.columns["discharge_kw"], self.file.columns["charge_kw"])[held]] = 0
+        return True
 
     def _plan(self, x: Floats, start: Decisions) -> Decisions:
         plan = start.take([0])

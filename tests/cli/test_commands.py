@@ -117,7 +117,8 @@ def test_ctrl_c_during_the_anchors_keeps_the_front(monkeypatch):
 
 
 def test_a_float32_search_reports_float64_values():
-    result = dgjax.solve("study.toml", "nsga2", population=40, generations=30, anchors=False, precision="float32")
+    study = dgjax.load_study("study.toml").changed(limits={"max_units": 1})  # a limit that is met exactly
+    result = dgjax.solve(study, "nsga2", population=40, generations=30, anchors=False, precision="float32")
     assert len(result.front) > 30
     assert result.recommended.objectives == pytest.approx(result.after.objectives, rel=1e-9)
 

@@ -1,0 +1,42 @@
+"""What was public in a release still is, and the files stored with it still open, whole."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+from support.studies import command
+
+import dgjax
+
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "record_release.py"))
+pytestmark = pytest.mark.parametrize("release", sorted(SCRIPT["RELEASED"].glob("*.*.*")), ids=lambda path: path.name)
+
+
+def test_nothing_public_has_gone(release):
+    assert set(json.loads((release / "interface.json").read_text())) - set(SCRIPT["interface"]()) == set()
+
+
+def holds(new, old):
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    return len(new) == len(old) and all(map(holds, new, old)) if isinstance(old, list) else new == old
+
+
+def test_the_result_opens_whole_and_the_study_means_the_same(release, tmp_path):
+    result = dgjax.load_result(release)
+    assert holds(result.model_dump(mode="json"), json.loads((release / "result.json").read_text()))
+    assert dgjax.check(release / "study.toml", result).objectives == pytest.approx(
+        result.recommended.objectives, rel=1e-7
+    )
+    ran = command("check", release, release, "--json")
+    assert json.loads(ran.out)["objectives"] == pytest.approx(result.recommended.objectives, rel=1e-7)
+    assert command("report", release, "--out", tmp_path / "report.html").status == 0
+
+
+def test_the_checkpoint_resumes_where_it_stopped(release, tmp_path):
+    shutil.copy(release / "checkpoint.npz", tmp_path)
+    resumed = dgjax.solve(release / "study.toml", out=tmp_path, resume=True, anchors=False, **SCRIPT["SEARCH"])
+    stored = dgjax.load_result(release)
+    assert [plan.objectives for plan in resumed.front] == [pytest.approx(plan.objectives) for plan in stored.front]
