@@ -6,6 +6,7 @@ dgjax does more in its time: it reads the MATPOWER file, holds the thermal limit
 model and writes its report. Its first run has an empty compilation cache; each repeated run has a new seed.
 """
 
+import compileall
 import json
 import sys
 from pathlib import Path
@@ -78,6 +79,8 @@ def rows():
 
 
 if __name__ == "__main__":
+    for package in ("dgjax", "models", "solvers"):  # as pip does; an editable install may have no bytecode
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     header = (
         "Study",
         "pymoo over",

@@ -1,4 +1,4 @@
-"""Store this release's interface and sample files in tests/project/released, where tests hold later releases to them."""
+"""Store this release's interface and sample files in tests/project/released. Tests hold later releases to them."""
 
 import inspect
 import json

@@ -48,10 +48,16 @@ class _Parts:
     hardware: Hardware = field(metadata={"static": True})
 
 
-def plans_a_chunk(study: Study, wide: bool) -> int:
-    """The plan is the innermost axis, so a chunk holds whole vectors of plans unless one plan fills it."""
+def plans_a_chunk(study: Study, lowered: LoweredModel, wide: bool) -> int:
+    """The plan is the innermost axis, so a chunk holds whole vectors of plans.
+
+    Where one plan already fills the cache, it goes alone, unless much is gathered: that is slow a number at a time.
+    """
     flows, periods = best_chunk(study.network, wide), len(study.periods)
-    return 1 if periods > flows else -(-(flows // periods) // _LANES) * _LANES
+    gathered = sum(leaf.size for leaf in jax.tree.leaves(lowered) if leaf.dtype == np.int32)
+    if periods > flows and (wide or gathered <= 2 * study.network.nodes * periods):
+        return 1
+    return max(1, -(-(flows // periods) // _LANES)) * _LANES
 
 
 def hardware_for(study: Study, population: int, hardware: Hardware) -> Hardware:
@@ -66,7 +72,7 @@ def build_problem(
     simulator = build_simulator(study, lowered, hardware.wide, np.dtype(dtype))
     simulator = replace(simulator, reactive=any(unit.kvar_per_size != (0, 0) for unit in study.units))
     decoder = in_precision(build_decoder(study, genome), dtype)
-    parts = _Parts(decoder, simulator, plans_a_chunk(study, hardware.wide), hardware)
+    parts = _Parts(decoder, simulator, plans_a_chunk(study, lowered, hardware.wide), hardware)
     bind: Any = Partial  # JAX leaves it untyped
     return Problem(
         space=genome.space,

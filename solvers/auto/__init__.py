@@ -56,7 +56,7 @@ def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
 
     def begin() -> tuple[Round, Refiners]:
         genes, aims = choose_aims(key, search, kinds, state, ranges(state.population))
-        return next_round(state, kinds.continuous, steps), begin_round(problem, genes, aims)
+        return next_round(state, search.space, kinds.continuous, steps), begin_round(problem, genes, aims)
 
     ongoing = state.memory["round"], state.memory["refiners"]
     current, refiners = lax.cond(state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing)

@@ -17,9 +17,10 @@ from jax import Array, lax
 from dgjax.search import Search, State, below, rows, split
 
 from .ends import KINDS, Shortlists, end_weights
-from .moves import Kinds, Parents, draws, magnitude, relocate
+from .moves import Kinds, Parents, draws, magnitude, relocate, switch_on, switches
 
 _RELOCATED = 0.3  # the share of starts with a discrete gene changed, so that it is judged only after refinement
+_RELOCATED_WITH_SWITCHES = 0.75  # a block that is switched on or off upsets all the others, which breeding cannot mend
 _LONGEST_STEP = 0.25
 _SHARPEST = 50.0
 
@@ -53,7 +54,7 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     """The starting genes and the aims of a round. The objectives take turns at the refiners that go to the ends."""
     count, objectives = search.parameters["refiners"], search.problem.objectives
     lists: Shortlists = state.memory["ends"]
-    draw_key, move_key = split(key)
+    draw_key, move_key, switch_key = split(key, 3)
     numbers = draws(draw_key, (5 + objectives, count), span)
     place, shortlist, moving, sharpness, length = lax.unstack(numbers[:5])
 
@@ -61,9 +62,12 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
     starts = state.population.take(below(place**2, state.memory["breeders"]))
     starts = starts.replaced(at_end, lists.drawn(end, below(shortlist, KINDS), place))
-    moved = (moving < _RELOCATED) & (kinds.discrete > 0)
+    share = jnp.where(switches(search.space).any(), _RELOCATED_WITH_SWITCHES, _RELOCATED).astype(moving.dtype)
+    moved = (moving < share) & (kinds.discrete > 0)
     parents = Parents(starts.genes, jnp.flip(starts.genes, 0))
     relocated, _ = relocate(move_key, search.space, kinds, parents, twice=jnp.zeros(count, bool))
+    enlarged, was_off = switch_on(switch_key, search.space, starts.genes)
+    relocated = jnp.where((was_off & (moving < share / 2))[:, None], enlarged, relocated)
     genes = jnp.where(moved[:, None], relocated, starts.genes)
 
     # Squared exponential draws put many weights near 0, and so many aims on the front's edges.

@@ -70,6 +70,21 @@ def relocate(key: Array, space: GeneSpace, kinds: Kinds, parents: Parents, twice
     return _written(jnp.where(lowered, genes * far[:, :1], genes), gene, centre, twice), block
 
 
+def switches(space: GeneSpace) -> Array:
+    """(gene,) whether it is a two-way choice that is no site: such a gene switches its block on or off."""
+    return (space.levels == 2) & (space.graph < 0)
+
+
+def switch_on(key: Array, space: GeneSpace, genes: Array) -> tuple[Array, Array]:
+    """Each candidate with one more block on, at a random site and with random small values; and whether one was off."""
+    pick, fresh = lax.unstack(draws(key, (2, *genes.shape), genes))
+    off = switches(space)[None] & (genes < 0.5)
+    block = space.block.astype(np.int32)
+    chosen = block[None] == rows(block, jnp.where(off, pick, -1).argmax(axis=1).astype(np.int32))[:, None]
+    values = jnp.where(switches(space)[None], 0.75, jnp.where(space.levels[None] == 0, fresh**2, fresh))
+    return jnp.where(chosen, values, genes), off.any(axis=1)
+
+
 def nudge(key: Array, kinds: Kinds, genes: Array, block: Array, scale: Array) -> Array:
     """A step in one continuous gene: of about `scale` within `block`, or where that is -1, of any length in any gene.
 

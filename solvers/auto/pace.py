@@ -8,8 +8,11 @@ from jax import Array
 
 from dgjax.search import GeneSpace, State
 
+from .moves import switches
+
 _PAIRS_A_BROOD, _OPTIONS_A_BROOD, _MOST_BROODS = 12, 600, 10
 _STEPS_A_GENE, _FEWEST_STEPS, _MOST_STEPS = 8, 20, 500  # of a full round
+_STEPS_A_GENE_WITH_SWITCHES = 1.3  # there, trying many layouts gains more than finishing one
 _FIRST_GENERATIONS = 5
 
 
@@ -40,10 +43,12 @@ def steps_a_generation(factor: Array, continuous: Array) -> Array:
     return jnp.where(steps > 0, steps.round().clip(min=1), 0).astype(np.int64)
 
 
-def next_round(state: State, continuous: Array, steps: Array) -> Round:
+def next_round(state: State, space: GeneSpace, continuous: Array, steps: Array) -> Round:
     """Rounds start short, for the sake of a short run, and grow. The last one is fitted to the budget that is left."""
     generation, spent, genes, steps = (x.astype(np.float64) for x in (state.generation, state.spent, continuous, steps))
-    full = (_STEPS_A_GENE * genes).clip(_FEWEST_STEPS, _MOST_STEPS) / steps.clip(min=1)
+    full = (jnp.where(switches(space).any(), _STEPS_A_GENE_WITH_SWITCHES, _STEPS_A_GENE) * genes).clip(
+        _FEWEST_STEPS, _MOST_STEPS
+    ) / steps.clip(min=1)
     length = jnp.minimum(full, _FIRST_GENERATIONS + generation / 2)
     left = jnp.where(spent > 0, generation * (1 - spent) / spent, np.inf) - 1  # the last one evaluates the results
     length = jnp.where(left < 1.5 * length, left, length).round().clip(min=2)
