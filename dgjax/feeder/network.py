@@ -173,7 +173,7 @@ def _spanning_forest(feeder: Feeder, roots: list[int]) -> tuple[list[_Step], lis
 
 def _carrying_branches(feeder: Feeder, roots: list[int]) -> list[_Step]:
     """Closed branches, less those that close a loop of zero impedance, where the split of the current is undefined."""
-    joined = {root: roots[0] for root in roots}
+    joined = dict.fromkeys(roots, roots[0])
 
     def group(bus: int) -> int:
         while (parent := joined.get(bus, bus)) != bus:

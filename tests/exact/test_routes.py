@@ -45,7 +45,8 @@ solver = casadi.nlpsol("s", "ipopt", problem, {{"ipopt": options, "expand": True
 found = solver(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)
 counts = [len(nl.g), len(nl.g), len(nl.x), len(nl.x)]
 lines = ["", "Ipopt: done", "", "Options", 3, 1, 1, 0, *counts, *found["lam_g"].elements(), *found["x"].elements()]
-stub.with_suffix(".sol").write_text("\\n".join(map(str, [*lines, f"objno 0 {{0 if solver.stats()['success'] else 200}}", ""])))
+lines += [f"objno 0 {{0 if solver.stats()['success'] else 200}}", ""]
+stub.with_suffix(".sol").write_text("\\n".join(map(str, lines)))
 """
 
 
