@@ -17,6 +17,9 @@ PACKAGES = ("jax", "pyomo", "casadi", "pyscipopt", "power-grid-model", "pymoo", 
 if __name__ == "__main__":
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     print(f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}", flush=True)
+    failed = []
     for name in sys.argv[1:] or NAMES:
         print(f"\n## {name}\n", flush=True)
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+        if subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")]).returncode:
+            failed.append(name)
+    sys.exit(f"Failed, or missed a target: {', '.join(failed)}" if failed else 0)

@@ -79,7 +79,8 @@ class Instance:
             self.lowered = lower_model(self.model, self.limits)
         self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
         self.hardware = hardware or choose_hardware()
-        self.chunk = plans_a_chunk(study, self.lowered, self.hardware.wide)
+        # Calls from the host are padded to this, so it stays small on an accelerator too.
+        self.chunk = plans_a_chunk(study, self.lowered, wide=False)
 
     def fresh_model(self) -> Model:
         """A model of one's own, to add physics and solver-specific parts to."""
