@@ -9,8 +9,8 @@ With constant-power demand an error in v reaches the next v only through the los
 per iteration, where the current-injection method gains a factor of ten.
 
 Each step works on one row: one node of every flow in the chunk. XLA updates an array in place only if it can prove
-that all reads of the old array come first, and otherwise copies the whole array at every node. So a value that two
-updates need is written once and read back, through an index that XLA cannot match with the write.
+that all reads of the old array come first, and otherwise copies rows aside, or the whole array, at every node. So a
+step first stores the rows that the step before it worked out, and only then reads what the next node needs.
 """
 
 from typing import NamedTuple
@@ -84,48 +84,49 @@ def _backward(
     tree, nodes = kernel.tree, len(v_squared)
     own_p, own_q = (None, None) if restart_from is None else restart_from[:2]
 
-    def visit(step: Array, flows: _Flows) -> _Flows:
-        node = nodes - 1 - step
+    def look_at(node: Array, flows: _Flows) -> tuple[_Flows, _Flows]:
+        """With the rows to store: the parent's new P and Q, and the node's current."""
         parent, p, q = row(tree.parent, node), row(flows.p, node), row(flows.q, node)
-        fresh = (p * p + q * q) / row(v_squared, node)
-        i_squared = with_row(flows.i_squared, node, _blend(weight, fresh, row(flows.i_squared, node)))
-        written = _read_back(kernel, i_squared, node)
+        i_squared = _blend(weight, (p * p + q * q) / row(v_squared, node), row(flows.i_squared, node))
 
-        def send(total: Array, own: Array | None, sent: Array) -> Array:
-            so_far = row(total, parent)
-            if own is not None:
-                so_far = jnp.where(row(tree.is_last_child, node), row(own, parent), so_far)
-            return with_row(total, parent, so_far + sent)
+        def so_far(total: Array, own: Array | None) -> Array:
+            if own is None:
+                return row(total, parent)
+            return jnp.where(row(tree.is_last_child, node), row(own, parent), row(total, parent))
 
-        sent_p, sent_q = p + row(kernel.r, node) * written, q + row(kernel.x, node) * written
-        return _Flows(send(flows.p, own_p, sent_p), send(flows.q, own_q, sent_q), i_squared)
+        sent_p, sent_q = p + row(kernel.r, node) * i_squared, q + row(kernel.x, node) * i_squared
+        return flows, _Flows(so_far(flows.p, own_p) + sent_p, so_far(flows.q, own_q) + sent_q, i_squared)
 
-    swept: _Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, flows)
+    def visit(step: Array, carry: tuple[_Flows, _Flows]) -> tuple[_Flows, _Flows]:
+        node = nodes - 1 - step
+        parent = row(tree.parent, node)
+        return look_at(node - 1, _Flows._make(map(with_row, carry[0], (parent, parent, node), carry[1])))
+
+    start = look_at(jnp.uint32(nodes - 1), flows)
+    swept: _Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, start)[0]
     return swept
 
 
 def _forward(kernel: FlowKernel, v_squared: Array, flows: _Flows) -> tuple[Array, Array]:
     """The new voltages, and each flow's largest change in pu."""
-    tree = kernel.tree
+    tree, nodes = kernel.tree, np.uint32(len(v_squared))
 
-    def visit(node: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        v_squared, previous, change = carry
+    def look_at(node: Array, v_squared: Array, change: Array) -> tuple[Array, Array, Array]:
         r, x = row(kernel.r, node), row(kernel.x, node)
         drop = 2 * r * row(flows.p, node) + 2 * x * row(flows.q, node) + (r * r + x * x) * row(flows.i_squared, node)
-        v_squared = with_row(v_squared, node, row(v_squared, row(tree.parent, node)) - drop)
-        written = _read_back(kernel, v_squared, node)
+        fresh = row(v_squared, row(tree.parent, node)) - drop
         # |ΔU| = |Δv| / 2|U|, and max(1, 2 − v) bounds 1/|U| from 0.62 pu upwards without a square root.
-        change = jnp.maximum(change, jnp.abs(written - previous) * jnp.maximum(0.5, 1 - 0.5 * written))
-        return v_squared, row(v_squared, node + 1), change
+        moved = jnp.abs(fresh - row(v_squared, node)) * jnp.maximum(0.5, 1 - 0.5 * fresh)
+        return v_squared, fresh, jnp.maximum(change, moved)
 
-    start = (v_squared, row(v_squared, jnp.uint32(tree.sources)), jnp.zeros_like(v_squared[0]))
-    v_squared, _, change = lax.fori_loop(np.uint32(tree.sources), np.uint32(len(v_squared)), visit, start)
+    def visit(node: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        v_squared, fresh, change = carry
+        # Beyond the last node, `row` gives the last again, which has not moved since.
+        return look_at(node + 1, with_row(v_squared, node, fresh), change)
+
+    start = look_at(jnp.uint32(tree.sources), v_squared, jnp.zeros_like(v_squared[0]))
+    v_squared, _, change = lax.fori_loop(np.uint32(tree.sources), nodes, visit, start)
     return v_squared, change
-
-
-def _read_back(kernel: FlowKernel, array: Array, node: Array) -> Array:
-    """The node's row. Node 0 is a source and so its own parent: a zero that the compiler does not know."""
-    return row(array, node + kernel.tree.parent[0])
 
 
 def _blend(weight: Array, where_one: Array, where_zero: Array) -> Array:

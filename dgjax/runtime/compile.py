@@ -12,10 +12,12 @@ from dgjax.runtime.traces import Trace, cached_trace
 
 Result = TypeVar("Result")
 
-# Other back ends ignore these.
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # XLA prefers 256 bits even where the processor has more
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in two thirds of the time, to code as fast
+    "xla_backend_optimization_level": 2,  # level 3 unrolls a sweep's short rows into scalar code
+    # The cores are shared by chunk. Splitting one operation as well makes a chunk's thread wait for another.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 
 
@@ -78,6 +80,8 @@ def jit(fn: Callable[..., Result], static_argnums: tuple[int, ...] = ()) -> Prog
 
 @cache
 def _known_options() -> dict[str, Any]:
+    if jax.default_backend() != "cpu":  # they were measured on CPUs only
+        return {}
     return {name: value for name, value in _OPTIONS.items() if _compiles_with({name: value})}
 
 
