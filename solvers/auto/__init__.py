@@ -17,6 +17,7 @@ from .ends import empty_shortlists, shortlisted
 from .moves import Kinds, kinds_of
 from .pace import Round, broods_a_generation, next_round, no_round, steps_a_generation
 from .refinement import Refiners, begin_round, refine
+from .screening import follow_up
 
 
 def build(search: Search) -> tuple[Init, Step]:
@@ -52,14 +53,18 @@ def _evolve(search: Search, kinds: Kinds, state: State) -> State:
 
 
 def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
-    problem, steps = search.problem, steps_a_generation(search.parameters["refinement"], kinds.continuous)
+    problem, steps = search.problem, steps_a_generation(search.space, search.parameters["refinement"], kinds.continuous)
 
-    def begin() -> tuple[Round, Refiners]:
-        genes, aims = choose_aims(key, search, kinds, state, ranges(state.population))
-        return next_round(state, search.space, kinds.continuous, steps), begin_round(problem, genes, aims)
+    def begin() -> tuple[Round, Refiners, Array]:
+        aim_key, screen_key = split(key)
+        fresh = choose_aims(aim_key, search, kinds, state, ranges(state.population))
+        genes, aims, tried = follow_up(screen_key, problem, state.memory["refiners"], *fresh)
+        return next_round(state, search.space, kinds.continuous, steps), begin_round(problem, genes, aims), tried
 
-    ongoing = state.memory["round"], state.memory["refiners"]
-    current, refiners = lax.cond(state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing)
+    ongoing = state.memory["round"], state.memory["refiners"], np.int32(0)
+    current, refiners, tried = lax.cond(
+        state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing
+    )
 
     def take_step(done: Array, carry: tuple[Refiners, Array]) -> tuple[Refiners, Array]:
         counts = (count.astype(problem.dtype) for count in (done, current.length * steps))
@@ -68,7 +73,8 @@ def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
 
     first = (state.generation - current.start) * steps
     refiners, diverged = lax.fori_loop(first, first + steps, take_step, (refiners, np.int64(0)))
-    return _remember(search.count(state, steps * len(refiners.genes), diverged), refiners=refiners, round=current)
+    state = search.count(state, steps * len(refiners.genes) + tried.astype(np.int64), diverged)
+    return _remember(state, refiners=refiners, round=current)
 
 
 ALGORITHM = Algorithm(

@@ -10,6 +10,7 @@ from dgjax.search import GeneSpace, below, rows, settled, uniform
 
 # Shares of the site moves, added up. The rest leap along the numbering, mostly a short way.
 _TO_NEIGHBOUR, _TO_DONORS, _TO_ANYWHERE = 0.3, 0.55, 0.8
+_SWAPPED = 0.5  # of the double moves
 _DECADES = 3.5  # between the longest and the shortest nudge
 
 
@@ -45,10 +46,11 @@ def kinds_of(space: GeneSpace) -> Kinds:
 def relocate(key: Array, space: GeneSpace, kinds: Kinds, parents: Parents, twice: Array) -> tuple[Array, Array]:
     """Each candidate with another option in one discrete gene, or two; and the block of the first.
 
-    A site moves to a neighbour in its graph, to one of the donor's sites, along the numbering, or to anywhere.
+    A site moves to a neighbour in its graph, to one of the donor's sites, along the numbering, or to anywhere. Two
+    sites in one graph may instead change places.
     """
     genes, donors = parents
-    pick, kind, far, side = lax.unstack(draws(key, (4, len(genes), 2), genes))
+    pick, kind, far, side, swap = lax.unstack(draws(key, (5, len(genes), 2), genes))
     gene, given = (rows(kinds.order, kinds.continuous + below(each, kinds.discrete)) for each in (pick, side))
     levels, graph = rows(space.levels.astype(np.int32), gene).clip(min=1), rows(space.graph.astype(np.int32), gene)
     option = jnp.minimum(below(_read(genes, gene), levels), levels - 1)
@@ -63,6 +65,9 @@ def relocate(key: Array, space: GeneSpace, kinds: Kinds, parents: Parents, twice
     moved = jnp.where((kind < _TO_DONORS) & fits, donated, moved)
     moved = jnp.where((kind < _TO_NEIGHBOUR) & (graph >= 0), neighbour, moved).clip(0, levels - 1)
     centre = (moved.astype(genes.dtype) + 0.5) / levels.astype(genes.dtype)
+    swapped = twice & (swap[:, 0] < _SWAPPED) & (graph[:, 0] >= 0) & (graph[:, 0] == graph[:, 1])
+    swapped &= option[:, 0] != option[:, 1]
+    centre = jnp.where(swapped[:, None], jnp.flip(_read(genes, gene), 1), centre)
     block = rows(space.block.astype(np.int32), gene[:, 0])
     # The genes of a block that was switched off have drifted, so it often comes back in gently.
     gently = (graph[:, 0] < 0) & (levels[:, 0] == 2) & (kind[:, 0] < 0.5)

@@ -13,6 +13,7 @@ from .moves import switches
 _PAIRS_A_BROOD, _OPTIONS_A_BROOD, _MOST_BROODS = 12, 600, 10
 _STEPS_A_GENE, _FEWEST_STEPS, _MOST_STEPS = 8, 20, 500  # of a full round
 _STEPS_A_GENE_WITH_SWITCHES = 1.3  # there, trying many layouts gains more than finishing one
+_PACE_WITH_SWITCHES = 2.0  # and only refinement can judge a layout
 _FIRST_GENERATIONS = 5
 
 
@@ -37,9 +38,10 @@ def broods_a_generation(space: GeneSpace) -> Array:
     return jnp.minimum(1 + more, _MOST_BROODS)
 
 
-def steps_a_generation(factor: Array, continuous: Array) -> Array:
+def steps_a_generation(space: GeneSpace, factor: Array, continuous: Array) -> Array:
     """Evolution copes with a few continuous genes, and falls further behind gradients the more there are."""
     steps = 0.55 * factor.astype(np.float64) * continuous.astype(np.float64) ** 0.75
+    steps *= jnp.where(switches(space).any(), _PACE_WITH_SWITCHES, 1)
     return jnp.where(steps > 0, steps.round().clip(min=1), 0).astype(np.int64)
 
 

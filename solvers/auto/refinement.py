@@ -25,6 +25,7 @@ from dgjax.search.problem import FEASIBILITY_TOLERANCE, Margins
 
 from .aims import Aims
 
+LEAST_SLOPE = 1e-7  # of a limit that the continuous genes move
 _LAST_LENGTH = 0.01  # of a round's first
 _STIFFNESS, _LEARNING = 0.3, 0.3  # ρ, β
 _RESTORING_FROM = 0.85  # of a round
@@ -65,7 +66,7 @@ def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
 def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> tuple[Refiners, Array]:
     """The next of a round's `steps`, after `done` of them; and how many of the plans diverged."""
     genes, aims, progress = refiners.genes, refiners.aims, done / steps
-    scores, pull_back, converged = jax.vjp(partial(_scores, problem), genes, has_aux=True)
+    scores, pull_back, converged = jax.vjp(partial(scores_of, problem), genes, has_aux=True)
     objectives, limits = scores
     merit, by_objective = aims.merit(objectives)
     sound = converged & jnp.isfinite(merit + limits.sum(axis=1))
@@ -104,7 +105,7 @@ def _margins(problem: Problem, genes: Array) -> Margins:
     return margins
 
 
-def _scores(problem: Problem, genes: Array) -> tuple[tuple[Array, Array], Array]:
+def scores_of(problem: Problem, genes: Array) -> tuple[tuple[Array, Array], Array]:
     objectives, limits, converged = _margins(problem, genes)
     return (objectives.astype(genes.dtype), limits.astype(genes.dtype)), converged
 
@@ -143,7 +144,7 @@ def _with_slopes(refiners: Refiners, here: Point) -> Refiners:
 
 def _pressures(refiners: Refiners, length: Array) -> tuple[Array, Array, Array]:
     """μ, r and 1 / a. A limit that holds and has never moved, such as a count of units, is taken to be far off."""
-    limits, known = refiners.last.limits, refiners.limit_slopes > 1e-7
+    limits, known = refiners.last.limits, refiners.limit_slopes > LEAST_SLOPE
     per_slope = 1 / jnp.where(known, refiners.limit_slopes, 1)
     distance = jnp.where(known | (limits > 0), limits * per_slope / length, -_FARTHEST)
     pull = jnp.maximum(refiners.multipliers + _STIFFNESS * distance.clip(max=_FARTHEST), 0)

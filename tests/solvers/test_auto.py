@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from dgjax.solvers.auto import ALGORITHM, archive, ends, moves
+from dgjax.solvers.auto import ALGORITHM, aims, archive, ends, moves, refinement, screening
 from support.benchmark_problems import SITES, gene_space, make_problem, suite_problem
 from support.populations import indices, population_of
 from support.studies import siting
@@ -68,6 +68,14 @@ def test_a_relocation_changes_one_discrete_gene_and_favours_neighbours_and_the_d
     assert np.count_nonzero(counts) == SITES - 1
 
 
+def test_two_sites_change_places_in_some_double_moves():
+    own = np.tile([3.5 / SITES, 0.4, 0.1, 9.5 / SITES, 0.9, 0.5], (DRAWS, 1))
+    space = SITING.space
+    genes, _ = moves.relocate(jax.random.key(0), space, moves.kinds_of(space), moves.Parents(own, own), own[:, 0] > 0)
+    swapped = (np.asarray(genes) == own[:, [3, 1, 2, 0, 4, 5]]).all(axis=1)
+    assert 1 / 20 < swapped.mean() < 1 / 10  # half of the one in eight that draw both site genes
+
+
 def test_half_the_nudges_keep_the_sum_and_none_touches_a_discrete_gene():
     own = np.tile([0.3, 0.4, 0.1, 0.7, 0.9, 0.5], (DRAWS, 1))
 
@@ -123,6 +131,34 @@ def test_refinement_reaches_many_limits_and_a_minimax_at_once_and_is_counted():
     assert without.objectives[:, 0].min() > 1.02 * least_cost
     assert without.evaluations == 100 * (40 + 8)
     assert with_gradients.evaluations == without.evaluations + 100 * 10 * 8
+
+
+def priced_options(genes):
+    """Each option has a cost and needs some output. The least totals are 0.6, 0.45 and 0.85."""
+    option = (3 * genes[:, 0]).astype(int)
+    cost, need = jnp.array([0, 0.1, -0.05])[option], jnp.array([0.6, 0.35, 0.9])[option]
+    return Margins((cost + genes[:, 1])[:, None], (need - genes[:, 1])[:, None], jnp.ones(len(genes), bool))
+
+
+def test_screening_prefers_the_option_that_costs_more_but_leaves_room_on_a_limit():
+    problem, count, steps = make_problem(priced_options, gene_space([3, 0]), 1), 200, 60
+    start, ones = np.tile([1 / 6, 0.7], (count, 1)), np.ones((count, 1))
+    aim = aims.Aims(weights=ones, origin=0 * ones, span=ones[0], sharpness=0 * ones[:, 0], step=0.1 * ones[:, 0])
+
+    @jax.jit
+    def refine_and_follow_up(problem):
+        def refine(done, refiners):
+            return refinement.refine(problem, refiners, done * 1.0, jnp.float64(steps))[0]
+
+        done = jax.lax.fori_loop(0, steps, refine, refinement.begin_round(problem, start, aim))
+        return screening.follow_up(jax.random.key(0), problem, done, start, aim)
+
+    genes, _, tried = map(jax.device_get, refine_and_follow_up(problem))
+    options = (3 * genes[:, 0]).astype(int)
+    assert (options == 1).mean() > 0.5
+    assert not (options == 2).any()
+    np.testing.assert_allclose(genes[options == 1, 1], 0.6, atol=0.01)
+    assert tried == 3 * count
 
 
 @pytest.mark.parametrize("max_kw", [3000, 300_000])
