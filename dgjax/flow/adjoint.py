@@ -1,12 +1,12 @@
-"""Reverse-mode derivatives of a converged flow, by the implicit function theorem.
+"""Reverse-mode derivatives of converged current injection, by the implicit function theorem.
 
 At the solution the nodes draw the currents I = I(d, U) for the demand d, the network's response R(I) holds U, and the
 state is G(R). For a cotangent g of the state, the cotangent y of the currents satisfies
 
     y = (∂R/∂I)ᵀ·((∂G/∂R)ᵀ·g + (∂I/∂U)ᵀ·y)        and the gradient is (∂I/∂d)ᵀ·y
 
-Iteration finds y as fast as the current-injection method finds U. It starts from the state alone, so it serves every
-kernel and no iteration of the forward solve is stored.
+Iteration finds y as fast as the current-injection method finds U. It starts from the state alone, so no iteration of
+the forward solve is stored.
 """
 
 from functools import partial
@@ -23,10 +23,9 @@ from dgjax.flow.tree import sum_above
 
 
 def demand_cotangent(kernel: FlowKernel, demand: Demand, state: State, cotangent: State) -> Demand:
-    """The gradient with respect to the referred demand; zero for a flow that did not converge."""
+    """The gradient with respect to the referred demand, whose parts all have the full shape."""
     u = _phasors(kernel, state)
-    each_flows_own = jax.tree.map(lambda part: jnp.broadcast_to(part, u.shape), demand)
-    drawn, through_demand = jax.vjp(drawn_current, each_flows_own, u)
+    drawn, through_demand = jax.vjp(drawn_current, demand, u)
     response, through_network = jax.vjp(partial(respond, kernel), drawn)
     _, through_state = jax.vjp(lambda response: state_of(kernel, response, state.converged)[:-1], response)
     (direct,) = through_state(tuple(cotangent[:-1]))
@@ -37,12 +36,8 @@ def demand_cotangent(kernel: FlowKernel, demand: Demand, state: State, cotangent
         change = jnp.where(state.converged & (size > 0), largest_magnitude(updated - y) / size, 0)
         return jnp.where(active, updated, y), change
 
-    def where_converged(gradient: Array, part: Array) -> Array:
-        gradient = jnp.where(state.converged, gradient, 0)
-        return gradient if part.shape == u.shape else gradient.sum(axis=1, keepdims=True)
-
     y, _ = iterate(step, jnp.zeros_like(drawn), state.v_squared[0])
-    gradient: Demand = jax.tree.map(where_converged, through_demand(y)[0], demand)
+    gradient: Demand = through_demand(y)[0]
     return gradient
 
 

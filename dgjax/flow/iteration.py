@@ -28,6 +28,11 @@ def tolerance_pu(dtype: DTypeLike) -> float:
     return TOLERANCE_PU if np.finfo(dtype).bits >= 64 else _FLOAT32_TOLERANCE_PU
 
 
+def damped_pace(pace: Array, change: Array, last_change: Array) -> Array:
+    """The share of an update to take. Heavy voltage-dependent demand overshoots, so a slow flow is damped."""
+    return jnp.where(change > last_change / 2, 0.5, pace)
+
+
 def iterate(step: Callable[[Carry, Array], tuple[Carry, Array]], start: Carry, like: Array) -> tuple[Carry, Array]:
     """Repeat ``carry, change = step(carry, active)`` and return the last carry and which flows converged.
 

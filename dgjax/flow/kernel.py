@@ -12,6 +12,7 @@ from dgjax.flow.circuit import FlowKernel, refer_to_sources
 from dgjax.flow.phasor import solve_by_currents
 from dgjax.flow.state import Demand, State
 from dgjax.flow.sweep import solve_by_sweeps
+from dgjax.flow.sweep_adjoint import radial_cotangent
 
 __all__ = ["FlowKernel", "best_chunk", "prepare_flow", "solve_flow"]
 
@@ -74,9 +75,14 @@ def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
     )
 
 
+def _is_swept(kernel: FlowKernel) -> bool:
+    """A feeder with no line would leave the sweep's native calls with unused arguments, which XLA aborts on."""
+    return kernel.links is None and not kernel.tree.wide and len(kernel.r) > kernel.tree.sources
+
+
 @jax.custom_vjp
 def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
-    solve = solve_by_sweeps if kernel.links is None and not kernel.tree.wide else solve_by_currents
+    solve = solve_by_sweeps if _is_swept(kernel) else solve_by_currents
     state = solve(kernel, demand)
     flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
     return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])
@@ -88,7 +94,15 @@ def _solve_and_keep(kernel: FlowKernel, demand: Demand) -> tuple[State, tuple[Fl
 
 
 def _pull_back(kept: tuple[FlowKernel, Demand, State], cotangent: State) -> tuple[None, Demand]:
-    return None, demand_cotangent(*kept, cotangent)
+    kernel, demand, state = kept
+
+    def where_converged(gradient: Array, part: Array) -> Array:
+        gradient = jnp.where(state.converged, gradient, 0)
+        return gradient if part.shape == gradient.shape else gradient.sum(axis=1, keepdims=True)
+
+    each_flows_own = jax.tree.map(lambda part: jnp.broadcast_to(part, state.v_squared.shape), demand)
+    gradient = (radial_cotangent if _is_swept(kernel) else demand_cotangent)(kernel, each_flows_own, state, cotangent)
+    return None, jax.tree.map(where_converged, gradient, demand)
 
 
 _solve_referred.defvjp(_solve_and_keep, _pull_back)

@@ -19,6 +19,11 @@ class Demand(NamedTuple):
     impedance_p: Array | None = None
     impedance_q: Array | None = None
 
+    @property
+    def varies(self) -> bool:
+        """Whether it depends on the voltage."""
+        return any(part is not None for part in self[2:])
+
 
 class State(NamedTuple):
     """The variables of the branch-flow equations. A flow that did not converge holds finite, meaningless values."""

@@ -94,6 +94,11 @@ def _sum_below(tree: Tree, x: Array) -> Array:
     if (walk := tree.walk) is not None:
         running = _running_sum(jnp.concatenate([jnp.zeros_like(x[:1]), x[walk.by_rank]]))
         return running[walk.rank + walk.size] - running[walk.rank]
+    return sweep_below(tree, x)
+
+
+def sweep_below(tree: Tree, x: Array) -> Array:
+    """`sum_below` one node at a time, reading no table but the parents."""
 
     def add_to_parent(step: Array, sums: Array) -> Array:
         node = len(x) - 1 - step

@@ -145,6 +145,38 @@ def test_gradients_match_finite_differences_and_are_zero_where_diverged(links, w
         assert not getattr(gradient, name)[:, 2:].any()
 
 
+@pytest.mark.parametrize("plain", [True, False])
+def test_the_sweeps_gradient_agrees_with_that_of_current_injection(plain):
+    feeder = random_feeder(2, plain=plain)
+    demand = demand_of(feeder, SCALES)
+    demand = Demand(demand.p, demand.q) if plain else demand
+    gradient = jit(jax.grad(lambda demand, kernel: sum((part**2).sum() for part in solve_flow(kernel, demand)[:-1])))
+    swept, wide = (gradient(demand, prepare_flow(network_of(feeder), wide)) for wide in (False, True))
+    for found, expected in zip(jax.tree.leaves(swept), jax.tree.leaves(wide), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+
+
+def test_gradient_under_heavy_constant_impedance_load():
+    """|V| = 1 / (1 + 0.2·s) for s times the load."""
+    feeder, scales = two_buses(z_share_p=1, z_share_q=1), np.array([1.0, 2, 3, 4])
+    kernel, demand = prepare_flow(network_of(feeder)), demand_of(feeder, np.ones(4))
+
+    def voltages(scales):
+        return jnp.sqrt(solve_flow(kernel, jax.tree.map(lambda part: part * scales, demand)).v_squared[1]).sum()
+
+    np.testing.assert_allclose(jit(jax.grad(voltages))(scales), -0.2 / (1 + 0.2 * scales) ** 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("sources", [1, 2])
+def test_a_feeder_of_sources_alone(sources):
+    labels = "ab"[:sources]
+    feeder = Feeder("bare", tuple(Bus(label, 10, 5, 5) for label in labels), (), tuple(map(Source, labels)))
+    kernel, demand = prepare_flow(network_of(feeder)), demand_of(feeder, SCALES)
+    np.testing.assert_allclose(solve(kernel, demand).source_p, demand.p)
+    gradient = jit(jax.grad(lambda p, kernel: solve_flow(kernel, Demand(p, p)).source_p.sum()))(demand.p, kernel)
+    np.testing.assert_allclose(gradient, 1)
+
+
 def test_gradient_with_shunts_and_constant_power():
     feeder = two_buses(shunt_kvar=-500)
     kernel, demand = prepare_flow(network_of(feeder)), demand_of(feeder, [1.0])
