@@ -1,5 +1,6 @@
 import re
 import shlex
+import zipfile
 
 import pytest
 from support.feeder_files import SMALL_TABLE, shared, write, write_workbook
@@ -146,6 +147,62 @@ def test_a_failed_formula_is_not_a_blank(tmp_path, cell, message):
     rows[2][4:] = [cell, cell]
     with pytest.raises(InputError, match=f"sheet 'Feeder', row 3.*{message}"):
         load_feeder(write_workbook(tmp_path / "a.xlsx", {"About": [["x"]], "Feeder": rows}), kv=11)
+
+
+def test_a_failed_formula_in_old_excel_is_not_a_blank(tmp_path):
+    book = pytest.importorskip("xlwt").Workbook()
+    sheet = book.add_sheet("Feeder")
+    for row, values in enumerate(cells(SMALL_TABLE)):
+        for column, value in enumerate(values):
+            if row == 2 and column >= 4:
+                sheet.row(row).set_cell_error(column, "#REF!")
+            else:
+                sheet.write(row, column, value)
+    book.save(tmp_path / "a.xls")
+    with pytest.raises(InputError, match=r"row 3.*'#REF!' is not a number"):
+        load_feeder(tmp_path / "a.xls", kv=11)
+
+
+def write_open_document(path, rows, blank_rows):
+    """A row that ends early is filled with two failed formulas, stored once as LibreOffice stores equal cells."""
+    failed = (
+        '<table:table-cell table:number-columns-repeated="2" office:value-type="string" office:string-value="" '
+        'calcext:value-type="error"><text:p>#N/A</text:p></table:table-cell>'
+    )
+    body = f'<table:table-row table:number-rows-repeated="{blank_rows}"><table:table-cell/></table:table-row>'
+    for row in rows:
+        texts = (f'<table:table-cell office:value-type="string"><text:p>{c}</text:p></table:table-cell>' for c in row)
+        body += f"<table:table-row>{''.join(texts)}{failed if len(row) < 6 else ''}</table:table-row>"
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content {" ".join(spaces)} xmlns:calcext="urn:calcext"><office:body><office:spreadsheet>'
+            f'<table:table table:name="Feeder">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return path
+
+
+def test_open_document(tmp_path):
+    rows = [line.split(",") for line in SMALL_TABLE.splitlines()]
+    assert_is_small(load_feeder(write_open_document(tmp_path / "a.ods", rows, 2), kv=11))
+    with pytest.raises(InputError, match="rows, and the limit is"):
+        load_feeder(write_open_document(tmp_path / "a.ods", rows, 10**9), kv=11)
+    del rows[2][4:]
+    with pytest.raises(InputError, match=r"row 5.*'#N/A' is not a number"):
+        load_feeder(write_open_document(tmp_path / "a.ods", rows, 2), kv=11)
+
+
+def test_a_binary_workbook_is_refused_by_name(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", "")
+    with pytest.raises(InputError, match=r"binary workbook.*Save it as \.xlsx"):
+        load_feeder(tmp_path / "a.xlsb", kv=11)
 
 
 def test_bare_matrices_in_a_script(tmp_path):
