@@ -12,6 +12,7 @@ from dgjax.decision.fuzzy import choose, memberships
 from dgjax.plans.instance import Instance
 from dgjax.study.load import bundled_studies
 
+pytestmark = pytest.mark.optimised
 TABLE_I_PLAN = "18:518,33:422.4"
 
 

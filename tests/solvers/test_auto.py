@@ -8,12 +8,10 @@ from dgjax.solvers.auto import ALGORITHM, aims, archive, ends, moves, refinement
 from support.benchmark_problems import SITES, gene_space, make_problem, suite_problem
 from support.populations import indices, population_of
 from support.studies import siting
-from support.unoptimised import unoptimised_program
 
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import x64
-from dgjax.search import driver
 from dgjax.search.driver import Control, Settings, run_search
 from dgjax.search.problem import Margins
 
@@ -25,8 +23,7 @@ PRICES = np.array([1.0, 2.0, 3.0])
 
 
 @pytest.fixture(autouse=True)
-def _quick_to_compile(monkeypatch):
-    monkeypatch.setattr(driver, "advance", unoptimised_program())
+def _float64():
     with x64():
         yield
 
@@ -70,8 +67,12 @@ def test_a_relocation_changes_one_discrete_gene_and_favours_neighbours_and_the_d
 
 def test_two_sites_change_places_in_some_double_moves():
     own = np.tile([3.5 / SITES, 0.4, 0.1, 9.5 / SITES, 0.9, 0.5], (DRAWS, 1))
-    space = SITING.space
-    genes, _ = moves.relocate(jax.random.key(0), space, moves.kinds_of(space), moves.Parents(own, own), own[:, 0] > 0)
+
+    @jax.jit
+    def relocate(space, parents):
+        return moves.relocate(jax.random.key(0), space, moves.kinds_of(space), parents, np.ones(DRAWS, bool))
+
+    genes, _ = relocate(SITING.space, moves.Parents(own, own))
     swapped = (np.asarray(genes) == own[:, [3, 1, 2, 0, 4, 5]]).all(axis=1)
     assert 1 / 20 < swapped.mean() < 1 / 10  # half of the one in eight that draw both site genes
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import typer
-from support.unoptimised import unoptimised_program
 from typer.testing import CliRunner
 
 from dgjax.analysis import compare as analysis
@@ -19,16 +18,10 @@ from dgjax.cli.compare_summary import print_comparison
 from dgjax.decision.comparison import Comparison, measured_runs
 from dgjax.errors import InputError
 from dgjax.results.records import ObjectiveInfo, SearchInfo
-from dgjax.search import driver
 from dgjax.study.load import load_study
 
 SMALL = CompareOptions(solvers=["de", "nsga2"], seeds=5, evaluations=3000, population=40, anchors=False)
 FLAGS = "siting33 --solvers de,nsga2 --population 40 --evaluations 3000 --objectives loss,capacity"
-
-
-@pytest.fixture(autouse=True)
-def _quick_to_compile(monkeypatch):
-    monkeypatch.setattr(driver, "advance", unoptimised_program())
 
 
 @pytest.fixture(scope="module")

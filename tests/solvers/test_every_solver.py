@@ -14,12 +14,11 @@ import numpy as np
 import pytest
 from support import benchmark_problems as problems
 from support.populations import strict_jax
-from support.unoptimised import unoptimised_program
 
 from dgjax.errors import InputError
 from dgjax.plugins import SOLVERS, load_plugin
 from dgjax.runtime.devices import choose_hardware
-from dgjax.search import Algorithm, driver, program
+from dgjax.search import Algorithm, program
 from dgjax.search.driver import Control, Settings, run_search
 
 NAMES = sorted(
@@ -39,11 +38,6 @@ scores_of = jax.jit(lambda evaluate, genes: evaluate(genes))
 def _strict():
     with strict_jax():
         yield
-
-
-@pytest.fixture(autouse=True)
-def _quick_to_compile(monkeypatch):
-    monkeypatch.setattr(driver, "advance", unoptimised_program())
 
 
 @pytest.fixture(params=NAMES)
