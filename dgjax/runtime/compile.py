@@ -80,9 +80,11 @@ def jit(fn: Callable[..., Result], static_argnums: tuple[int, ...] = ()) -> Prog
 
 @cache
 def _known_options() -> dict[str, Any]:
-    if jax.default_backend() != "cpu":  # they were measured on CPUs only
-        return {}
-    return {name: value for name, value in _OPTIONS.items() if _compiles_with({name: value})}
+    """All were measured on CPUs, so a machine with a GPU gets only those that its compiler ignores."""
+    prefix = "xla_" if jax.default_backend() == "cpu" else "xla_cpu_"
+    return {
+        name: value for name, value in _OPTIONS.items() if name.startswith(prefix) and _compiles_with({name: value})
+    }
 
 
 def _compiles_with(options: dict[str, Any]) -> bool:

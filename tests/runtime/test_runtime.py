@@ -105,3 +105,10 @@ def test_a_full_cache_keeps_its_newest_entries_and_foreign_files(environment, mo
         os.utime(directory / name, (1000 - age, 1000 - age))
     cache.use_compilation_cache()
     assert sorted(entry.name for entry in directory.iterdir()) == ["a-cache", "b-cache", "notes"]
+
+
+def test_a_machine_with_a_gpu_keeps_the_options_for_its_cpu_alone(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    options = compile._known_options.__wrapped__()
+    assert options["xla_cpu_prefer_vector_width"] == 512
+    assert "xla_backend_optimization_level" not in options
