@@ -55,14 +55,15 @@ def _evolve(search: Search, kinds: Kinds, state: State) -> State:
 def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
     problem, steps = search.problem, steps_a_generation(search.space, search.parameters["refinement"], kinds.continuous)
 
-    def begin() -> tuple[Round, Refiners, Array]:
+    def begin() -> tuple[Round, Refiners, Array, Array]:
         aim_key, screen_key = split(key)
         fresh = choose_aims(aim_key, search, kinds, state, ranges(state.population))
-        genes, aims, tried = follow_up(screen_key, problem, state.memory["refiners"], *fresh)
-        return next_round(state, search.space, kinds.continuous, steps), begin_round(problem, genes, aims), tried
+        genes, aims, tried, diverged = follow_up(screen_key, problem, state.memory["refiners"], *fresh)
+        following = next_round(state, search.space, kinds.continuous, steps)
+        return following, begin_round(problem, genes, aims), tried, diverged
 
-    ongoing = state.memory["round"], state.memory["refiners"], np.int32(0)
-    current, refiners, tried = lax.cond(
+    ongoing = state.memory["round"], state.memory["refiners"], np.int32(0), np.int64(0)
+    current, refiners, tried, diverged = lax.cond(
         state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing
     )
 
@@ -72,7 +73,7 @@ def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
         return refiners, carry[1] + diverged
 
     first = (state.generation - current.start) * steps
-    refiners, diverged = lax.fori_loop(first, first + steps, take_step, (refiners, np.int64(0)))
+    refiners, diverged = lax.fori_loop(first, first + steps, take_step, (refiners, diverged))
     state = search.count(state, steps * len(refiners.genes) + tried.astype(np.int64), diverged)
     return _remember(state, refiners=refiners, round=current)
 

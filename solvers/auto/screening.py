@@ -30,13 +30,15 @@ _FOLLOWED_UP = 0.93  # the share of such plans that are; below 1, so that wrong 
 _FIRST_STEP = 0.1
 
 
-def follow_up(key: Array, problem: Problem, done: Refiners, genes: Array, aims: Aims) -> tuple[Array, Aims, Array]:
-    """The next round's `genes` and `aims`, and how many plans were tried.
+def follow_up(
+    key: Array, problem: Problem, done: Refiners, genes: Array, aims: Aims
+) -> tuple[Array, Aims, Array, Array]:
+    """The next round's `genes` and `aims`, how many plans were tried, and how many of them diverged.
 
     A refiner that finds better sites for the plan that it has just refined keeps that plan and its aim instead.
     """
     screen_key, draw_key = split(key)
-    screened, gain, tries = _screen(screen_key, problem, done)
+    screened, gain, tries, diverged = _screen(screen_key, problem, done)
     kept = (gain > _LEAST_GAIN) & (draws(draw_key, gain.shape, gain) < _FOLLOWED_UP)
     aims = aims._replace(
         weights=jnp.where(kept[:, None], done.aims.weights, aims.weights),
@@ -44,12 +46,12 @@ def follow_up(key: Array, problem: Problem, done: Refiners, genes: Array, aims: 
         sharpness=jnp.where(kept, done.aims.sharpness, aims.sharpness),
         step=jnp.where(kept, _FIRST_STEP, aims.step),
     )
-    return jnp.where(kept[:, None], screened, genes), aims, tries * len(genes)
+    return jnp.where(kept[:, None], screened, genes), aims, tries * len(genes), diverged
 
 
-def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array, Array]:
-    """Each refiner's best plan after the tries that lowered L, how far L fell, and the number of tries."""
-    Carry = tuple[Array, Array, Array, Array]
+def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array, Array, Array]:
+    """Each refiner's best plan after the tries that lowered L, how far L fell, the tries, and how many diverged."""
+    Carry = tuple[Array, Array, Array, Array, Array]
     space = problem.space
     kinds = kinds_of(replace(space, levels=jnp.where(switches(space), 1, space.levels)))
     known = done.limit_slopes > LEAST_SLOPE
@@ -59,7 +61,7 @@ def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array,
     tries = jnp.where(priced, (_TRIES_A_PAIR * kinds.discrete**2).clip(max=_MOST_TRIES), 0)
 
     def try_move(number: Array, carry: Carry) -> Carry:
-        key, genes, value, first_value = carry
+        key, genes, value, first_value, diverged = carry
         key, draw_key, move_key = split(key, 3)
         twice = draws(draw_key, value.shape, value) < _RELOCATED_TWICE
         moved = jnp.where(number == 0, genes, relocate(move_key, space, kinds, Parents(genes, genes), twice)[0])
@@ -68,8 +70,9 @@ def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array,
         fresh = done.aims.merit(objectives)[0] + done.merit_slope * _REACH / 2 * (pull**2).sum(axis=1)
         better = converged & (fresh < value)
         genes, value = jnp.where(better[:, None], moved, genes), jnp.where(better, fresh, value)
-        return key, genes, value, jnp.where(number == 0, value, first_value)
+        return key, genes, value, jnp.where(number == 0, value, first_value), diverged + (~converged).sum()
 
     unknown = jnp.full_like(done.best_merit, np.inf)
-    _, genes, value, first_value = lax.fori_loop(np.int32(0), tries, try_move, (key, done.best_genes, unknown, unknown))
-    return genes, jnp.where(first_value < np.inf, first_value - value, 0), tries
+    start = key, done.best_genes, unknown, unknown, np.int64(0)
+    _, genes, value, first_value, diverged = lax.fori_loop(np.int32(0), tries, try_move, start)
+    return genes, jnp.where(first_value < np.inf, first_value - value, 0), tries, diverged

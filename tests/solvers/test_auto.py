@@ -135,10 +135,14 @@ def test_refinement_reaches_many_limits_and_a_minimax_at_once_and_is_counted():
 
 
 def priced_options(genes):
-    """Each option has a cost and needs some output. The least totals are 0.6, 0.45 and 0.85."""
+    """Each option has a cost and needs some output. The least totals are 0.6, 0.45 and 0.85.
+
+    The last option diverges for the first twenty candidates.
+    """
     option = (3 * genes[:, 0]).astype(int)
     cost, need = jnp.array([0, 0.1, -0.05])[option], jnp.array([0.6, 0.35, 0.9])[option]
-    return Margins((cost + genes[:, 1])[:, None], (need - genes[:, 1])[:, None], jnp.ones(len(genes), bool))
+    converged = (option != 2) | (jnp.arange(len(genes)) >= 20)
+    return Margins((cost + genes[:, 1])[:, None], (need - genes[:, 1])[:, None], converged)
 
 
 def test_screening_prefers_the_option_that_costs_more_but_leaves_room_on_a_limit():
@@ -154,12 +158,13 @@ def test_screening_prefers_the_option_that_costs_more_but_leaves_room_on_a_limit
         done = jax.lax.fori_loop(0, steps, refine, refinement.begin_round(problem, start, aim))
         return screening.follow_up(jax.random.key(0), problem, done, start, aim)
 
-    genes, _, tried = map(jax.device_get, refine_and_follow_up(problem))
+    genes, _, tried, diverged = map(jax.device_get, refine_and_follow_up(problem))
     options = (3 * genes[:, 0]).astype(int)
     assert (options == 1).mean() > 0.5
     assert not (options == 2).any()
     np.testing.assert_allclose(genes[options == 1, 1], 0.6, atol=0.01)
     assert tried == 3 * count
+    assert 0 < diverged < count
 
 
 @pytest.mark.parametrize("max_kw", [3000, 300_000])
