@@ -26,7 +26,7 @@ from dgjax.flow.tree import row, with_row
 from dgjax.runtime.native import call_natively
 
 
-class Flows(NamedTuple):
+class LineFlows(NamedTuple):
     """(node, batch). At a source, P and Q are what it supplies."""
 
     p: Array
@@ -50,8 +50,8 @@ def solve_by_sweeps(kernel: FlowKernel, demand: Demand) -> State:
     return State(v_squared, sent_p[lines], sent_q[lines], i_squared[lines], p[sources], q[sources], converged)
 
 
-def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, Flows, Array]:
-    Carry = tuple[Array, Flows, _Lagged | None]
+def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, LineFlows, Array]:
+    Carry = tuple[Array, LineFlows, _Lagged | None]
 
     # A finished flow keeps its currents, and the voltage at which its demand is drawn, so it repeats its last sweep.
     def step(carry: Carry, active: Array) -> tuple[Carry, Array]:
@@ -61,7 +61,7 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, F
             flows = _backward(kernel, v_squared, flows, weight, restart_from=demand)
         else:
             drawn_at = _blend(weight * lagged.pace, v_squared, lagged.v_squared)
-            flows = _backward(kernel, drawn_at, Flows(*drawn_power(demand, drawn_at), flows.i_squared), weight)
+            flows = _backward(kernel, drawn_at, LineFlows(*drawn_power(demand, drawn_at), flows.i_squared), weight)
         v_squared, change = _forward(kernel, v_squared, flows)
         if lagged is not None:
             lagged = _Lagged(drawn_at, damped_pace(lagged.pace, change, lagged.change), change)
@@ -69,7 +69,7 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, F
 
     flat = jnp.ones_like(demand.p)
     lagged = _Lagged(flat, flat[0], flat[0]) if demand.varies else None
-    start = (flat, Flows(demand.p, demand.q, jnp.zeros_like(flat)), lagged)
+    start = (flat, LineFlows(demand.p, demand.q, jnp.zeros_like(flat)), lagged)
     (v_squared, flows, _), converged = iterate(step, start, flat[0])
     # A source bus's own demand moves no voltage, so a NaN there would go unnoticed.
     supplied = flows.p[: kernel.tree.sources] + flows.q[: kernel.tree.sources]
@@ -77,13 +77,13 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, F
 
 
 def _backward(
-    kernel: FlowKernel, v_squared: Array, flows: Flows, weight: Array, restart_from: Demand | None = None
-) -> Flows:
+    kernel: FlowKernel, v_squared: Array, flows: LineFlows, weight: Array, restart_from: Demand | None = None
+) -> LineFlows:
     """P and Q start as each node's own demand. `restart_from` resets a parent's on the way, which saves a copy."""
     tree, nodes = kernel.tree, len(v_squared)
     own_p, own_q = (None, None) if restart_from is None else restart_from[:2]
 
-    def look_at(node: Array, flows: Flows) -> tuple[Flows, Flows]:
+    def look_at(node: Array, flows: LineFlows) -> tuple[LineFlows, LineFlows]:
         """With the rows to store: the parent's new P and Q, and the node's current."""
         parent, p, q = row(tree.parent, node), row(flows.p, node), row(flows.q, node)
         i_squared = _blend(weight, (p * p + q * q) / row(v_squared, node), row(flows.i_squared, node))
@@ -94,19 +94,19 @@ def _backward(
             return jnp.where(row(tree.is_last_child, node), row(own, parent), row(total, parent))
 
         sent_p, sent_q = p + row(kernel.r, node) * i_squared, q + row(kernel.x, node) * i_squared
-        return flows, Flows(so_far(flows.p, own_p) + sent_p, so_far(flows.q, own_q) + sent_q, i_squared)
+        return flows, LineFlows(so_far(flows.p, own_p) + sent_p, so_far(flows.q, own_q) + sent_q, i_squared)
 
-    def visit(step: Array, carry: tuple[Flows, Flows]) -> tuple[Flows, Flows]:
+    def visit(step: Array, carry: tuple[LineFlows, LineFlows]) -> tuple[LineFlows, LineFlows]:
         node = nodes - 1 - step
         parent = row(tree.parent, node)
-        return look_at(node - 1, Flows._make(map(with_row, carry[0], (parent, parent, node), carry[1])))
+        return look_at(node - 1, LineFlows._make(map(with_row, carry[0], (parent, parent, node), carry[1])))
 
     start = look_at(jnp.uint32(nodes - 1), flows)
-    swept: Flows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, start)[0]
+    swept: LineFlows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, start)[0]
     return swept
 
 
-def _forward(kernel: FlowKernel, v_squared: Array, flows: Flows) -> tuple[Array, Array]:
+def _forward(kernel: FlowKernel, v_squared: Array, flows: LineFlows) -> tuple[Array, Array]:
     """The new voltages, and each flow's largest change in pu."""
     tree, nodes = kernel.tree, np.uint32(len(v_squared))
 

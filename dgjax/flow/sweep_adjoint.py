@@ -20,14 +20,14 @@ from jax import Array, lax
 from dgjax.flow.circuit import FlowKernel
 from dgjax.flow.iteration import damped_pace, iterate
 from dgjax.flow.state import Demand, State, drawn_power
-from dgjax.flow.sweep import Flows
+from dgjax.flow.sweep import LineFlows
 from dgjax.flow.tree import row, sweep_below, with_row
 from dgjax.runtime.native import call_natively
 
 
 class _Estimate(NamedTuple):
     v_bar: Array
-    bars: Flows  # P̄, Q̄ and l̄
+    bars: LineFlows  # P̄, Q̄ and l̄
     size: Array  # the largest |v̄| so far, against which its change is measured
     pace: Array
     change: Array
@@ -55,26 +55,28 @@ def radial_cotangent(kernel: FlowKernel, demand: Demand, state: State, cotangent
     return gradient
 
 
-def _by_node(state: State) -> Flows:
-    return Flows(
+def _by_node(state: State) -> LineFlows:
+    return LineFlows(
         jnp.concatenate([state.source_p, state.flow_p]),
         jnp.concatenate([state.source_q, state.flow_q]),
         jnp.concatenate([jnp.zeros_like(state.source_p), state.i_squared]),
     )
 
 
-def _sweep_back(kernel: FlowKernel, v_bar: Array, direct: Flows, l_by_p: Array, l_by_q: Array) -> Flows:
+def _sweep_back(kernel: FlowKernel, v_bar: Array, direct: LineFlows, l_by_p: Array, l_by_q: Array) -> LineFlows:
     tree, below = kernel.tree, sweep_below(kernel.tree, v_bar)
 
-    def look_at(node: Array, bars: Flows) -> tuple[Flows, Flows]:
+    def look_at(node: Array, bars: LineFlows) -> tuple[LineFlows, LineFlows]:
         r, x, parent, w = row(kernel.r, node), row(kernel.x, node), row(tree.parent, node), -row(below, node)
         a, b = row(direct.p, node) + row(bars.p, parent), row(direct.q, node) + row(bars.q, parent)
         l_bar = row(direct.i_squared, node) + r * a + x * b + (r * r + x * x) * w
-        return bars, Flows(a + 2 * r * w + row(l_by_p, node) * l_bar, b + 2 * x * w + row(l_by_q, node) * l_bar, l_bar)
+        return bars, LineFlows(
+            a + 2 * r * w + row(l_by_p, node) * l_bar, b + 2 * x * w + row(l_by_q, node) * l_bar, l_bar
+        )
 
-    def visit(node: Array, carry: tuple[Flows, Flows]) -> tuple[Flows, Flows]:
-        return look_at(node + 1, Flows._make(map(with_row, carry[0], [node] * 3, carry[1])))
+    def visit(node: Array, carry: tuple[LineFlows, LineFlows]) -> tuple[LineFlows, LineFlows]:
+        return look_at(node + 1, LineFlows._make(map(with_row, carry[0], [node] * 3, carry[1])))
 
     start = look_at(jnp.uint32(tree.sources), direct)
-    bars: Flows = lax.fori_loop(np.uint32(tree.sources), np.uint32(len(v_bar)), visit, start)[0]
+    bars: LineFlows = lax.fori_loop(np.uint32(tree.sources), np.uint32(len(v_bar)), visit, start)[0]
     return bars
