@@ -216,11 +216,16 @@ def test_the_program_does_not_grow_with_buses(links, wide):
     assert operations(30) == operations(600)
 
 
-@pytest.mark.parametrize(("links", "plain"), [(0, True), (0, False), (4, True)])
-def test_no_loop_over_buses_copies_a_whole_array(links, plain):
+supply_gradient = jit(jax.grad(lambda kernel, demand: solve_flow(kernel, demand).source_p.sum(), argnums=1))
+
+
+@pytest.mark.parametrize(
+    ("program", "links", "plain"), [(solve, 0, True), (solve, 0, False), (solve, 4, True), (supply_gradient, 0, True)]
+)
+def test_no_loop_over_buses_copies_a_whole_array(program, links, plain):
     """Such a copy gives the right answer in a time that is quadratic in the buses."""
     feeder = random_feeder(0, 211, links=links, plain=plain)
-    text = solve.lower(prepare_flow(network_of(feeder)), demand_of(feeder, np.ones(64))).compile().as_text()
+    text = program.lower(prepare_flow(network_of(feeder)), demand_of(feeder, np.ones(64))).compile().as_text()
     bodies = [block for block in text.split("\n\n") if block.strip() and f"body={block.split()[0]}," in text]
     innermost = [body for body in bodies if " while(" not in body and " call(" not in body]
     assert len(innermost) >= 2
@@ -233,9 +238,8 @@ def test_no_loop_over_buses_copies_a_whole_array(links, plain):
 def test_the_wide_kernel_lowers_for_cuda_with_no_loop_over_buses(links):
     feeder = random_feeder(0, links=links)
     arguments = prepare_flow(network_of(feeder), wide=True), demand_of(feeder, SCALES)
-    gradient = jax.grad(lambda kernel, demand: solve_flow(kernel, demand).source_p.sum(), argnums=1)
-    for function, loops in ((solve_flow, 1), (gradient, 2)):
-        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+    for program, loops in ((solve, 1), (supply_gradient, 2)):
+        exported = jax.export.export(program.plain, platforms=["cuda"])(*arguments)
         assert exported.mlir_module().count("stablehlo.while") == loops
 
 

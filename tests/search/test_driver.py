@@ -15,6 +15,7 @@ from dgjax.errors import InputError
 from dgjax.search import Algorithm, Search, driver
 from dgjax.search.driver import Settings, run_search
 
+pytestmark = pytest.mark.optimised  # it checks what the shipped program recompiles
 ENDLESS = replace(SETTINGS, generations=10**9)
 
 
