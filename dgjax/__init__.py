@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from dgjax.analysis.solve import solve
     from dgjax.errors import InputError
     from dgjax.flow.api import power_flow
+    from dgjax.formats.load import load_feeder
     from dgjax.lowering.declare import Objective, maximum
-    from dgjax.readers.load import load_feeder
     from dgjax.results.store import load_result
     from dgjax.study.load import load_study
 
@@ -38,7 +38,7 @@ _HOMES = {
     "Objective": "dgjax.lowering.declare",
     "check": "dgjax.analysis.check",
     "hosting_capacity": "dgjax.analysis.hosting",
-    "load_feeder": "dgjax.readers.load",
+    "load_feeder": "dgjax.formats.load",
     "load_result": "dgjax.results.store",
     "load_study": "dgjax.study.load",
     "maximum": "dgjax.lowering.declare",

@@ -12,8 +12,8 @@ import dgjax
 import dgjax.search
 from dgjax import plugins
 from dgjax.cli import app
+from dgjax.formats.load import bundled_feeders
 from dgjax.plans.instance import load_formulation
-from dgjax.readers.load import bundled_feeders
 from dgjax.study.load import bundled_studies
 from dgjax.study.technologies import presets
 

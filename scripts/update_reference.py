@@ -17,7 +17,7 @@ from dgjax.study.technologies import presets
 PAGE = Path(__file__).parent.parent / "docs" / "study-file.md"
 MARK = "<!-- The rest is written by scripts/update_reference.py. -->\n"
 _FORMS: dict[object, str] = {list: "[[{}]]", dict: "[{}.NAME]"}
-_DOCUMENTED_ELSEWHERE = {"feeder_options": "feeders.md"}
+_DOCUMENTED_ELSEWHERE = {"feeder_options": "tables.md#options"}
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:

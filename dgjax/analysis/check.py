@@ -12,10 +12,10 @@ from dgjax.analysis.monte_carlo import Risk, monte_carlo
 from dgjax.analysis.replay import replay
 from dgjax.analysis.review import Reviewer
 from dgjax.errors import InputError
+from dgjax.formats.text import read_text
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Extension, Instance
 from dgjax.plans.typed import to_decisions
-from dgjax.readers.text import read_text
 from dgjax.results.plans import to_plans
 from dgjax.results.records import ObjectiveInfo, Plan, Record, Replay, Result, Review
 from dgjax.results.store import is_result, load_result, plan_of, result_path

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError
+from dgjax.formats import export
+from dgjax.formats.placed_units import PlacedUnit
 from dgjax.results.records import Plan, Result
 from dgjax.results.store import plan_of
 from dgjax.results.stored_study import study_of
 from dgjax.study.study import Study
-from dgjax.writers import export
-from dgjax.writers.units import PlacedUnit
 
 
 def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, net: Any = None) -> Any:

@@ -13,10 +13,10 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
+from dgjax.formats.base_case import solve_base_case
 from dgjax.lowering.model import wording_of
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
-from dgjax.readers.base_case import solve_base_case
 from dgjax.runtime.devices import choose_hardware
 from dgjax.study.fields import MAX_KW
 from dgjax.study.load import load_study

@@ -1,8 +1,8 @@
 """A check before any search: that the feeder can be solved at all."""
 
+from dgjax.formats.base_case import solve_base_case
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
-from dgjax.readers.base_case import solve_base_case
 
 
 def require_solvable(instance: Instance) -> None:

@@ -9,7 +9,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
 
 _MOST_VALUES = 2**27  # 1 GiB in each array of loads or voltages
 
@@ -27,7 +27,7 @@ def bench(
 ) -> None:
     """Measure power flows per second on this machine, with random loads."""
     from dgjax.cli.console import print_json, say, tell_reading, warn
-    from dgjax.readers.load import read_feeder
+    from dgjax.formats.load import read_feeder
 
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)

@@ -9,7 +9,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
 
 _MOST_ROWS = 10
 
@@ -24,7 +24,7 @@ def flow(
 ) -> None:
     """Solve a feeder's power flow: load, loss, voltage extremes and violated limits."""
     from dgjax.cli.console import print_json, tell_reading
-    from dgjax.readers.load import read_feeder
+    from dgjax.formats.load import read_feeder
 
     if not 0 <= v_min < v_max <= 2:
         raise InputError(f"--v-min ({v_min:g}) must be below --v-max ({v_max:g}), and both from 0 to 2 pu")

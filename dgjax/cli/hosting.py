@@ -9,7 +9,7 @@ from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
 
 _HEADER = ("bus", "capacity_kw", "limit", "where")
 
@@ -36,7 +36,7 @@ def hosting(
     from dgjax.cli.console import note, print_json, print_table, tell_reading, warn
     from dgjax.cli.progress import shown_progress
     from dgjax.files import csv_text, write_atomically
-    from dgjax.readers.load import read_feeder
+    from dgjax.formats.load import read_feeder
     from dgjax.report.hosting_page import hosting_page
     from dgjax.report.page import render
     from dgjax.results import store

@@ -11,7 +11,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
 
 
 @with_feeder_options
@@ -24,7 +24,7 @@ def init(
     """Write a commented study for a feeder, ready to solve."""
     from dgjax.cli.console import say, tell_reading
     from dgjax.files import write_atomically
-    from dgjax.readers.load import bundled_feeders, read_feeder
+    from dgjax.formats.load import bundled_feeders, read_feeder
 
     if os.path.lexists(out):
         raise InputError("exists already. Name another file with --out.", file=out)

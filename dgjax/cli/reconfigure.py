@@ -10,7 +10,7 @@ from dgjax.switching import RESTARTS
 
 if TYPE_CHECKING:
     from dgjax.feeder.feeder import Feeder
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
     from dgjax.switching.reconfigure import Reconfiguration
 
 
@@ -24,7 +24,7 @@ def reconfigure(
 ) -> None:
     """Choose which branches to open for the least loss, keeping the feeder radial and supplied."""
     from dgjax.cli.console import print_json, tell_reading, warn
-    from dgjax.readers.load import read_feeder
+    from dgjax.formats.load import read_feeder
 
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)

@@ -13,7 +13,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from dgjax.readers.options import ReadOptions
+    from dgjax.formats.options import ReadOptions
     from dgjax.study.study import Study
 
 _STUDY = Annotated[
@@ -66,7 +66,7 @@ def with_study(command: Callable[..., None]) -> Callable[..., None]:
 def _open(
     source: str, options: "ReadOptions", units: int | None, changes: dict[str, Any], unit: dict[str, Any]
 ) -> "Study":
-    from dgjax.readers.load import bundled_feeders, read_feeder
+    from dgjax.formats.load import bundled_feeders, read_feeder
     from dgjax.results.store import is_result, load_result, result_path
     from dgjax.study.load import bundled_study_files, read_study
 

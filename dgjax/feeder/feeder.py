@@ -33,6 +33,8 @@ class Bus:
     y: float | None = None
     phases: str = "123"  # those of the unbalanced original, for writing a plan back
     internal: bool = False  # a point inside equipment, such as a transformer's star: no bus of the user's
+    v_min_pu: float | None = None  # the limits that the file states for this bus
+    v_max_pu: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,6 +19,7 @@ _BUS: _Ranges = {
     **dict.fromkeys(("load_kw", "load_kvar", "generation_kw", "generation_kvar", "shunt_kw", "shunt_kvar"), _POWER),
     **dict.fromkeys(("z_share_p", "i_share_p", "z_share_q", "i_share_q"), _SHARE),
     **dict.fromkeys(("x", "y"), (-1e12, 1e12)),
+    **dict.fromkeys(("v_min_pu", "v_max_pu"), (0.0, 2.0)),
 }
 _BRANCH: _Ranges = {
     "r_ohm": (0.0, 1e7),

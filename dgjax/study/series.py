@@ -9,7 +9,7 @@ from pydantic import BaseModel, PlainValidator
 from pydantic.fields import FieldInfo
 
 from dgjax.errors import InputError
-from dgjax.readers.profiles import Profile, read_profile
+from dgjax.formats.series.profiles import Profile, read_profile
 from dgjax.study.documents import KeyedError
 from dgjax.study.fields import InSeries, Series
 from dgjax.study.schema import StudyFile

@@ -11,7 +11,7 @@ import dgjax
 ROOT = Path(__file__).parents[2]
 # Each part of the core may import only those before it.
 LAYERS = [
-    *("arrays", "errors", "files", "plugins", "runtime", "feeder", "flow", "readers", "writers", "switching"),
+    *("arrays", "errors", "files", "plugins", "runtime", "feeder", "flow", "formats", "switching"),
     *("search", "study", "lowering", "plans", "results", "decision", "report", "analysis", "cli", "__main__"),
 ]
 

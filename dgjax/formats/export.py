@@ -1,0 +1,28 @@
+"""Write a plan back in the user's own tool's format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dgjax.errors import InputError
+from dgjax.feeder.feeder import Feeder
+from dgjax.files import write_atomically
+from dgjax.formats.opendss.write import to_opendss
+from dgjax.formats.pandapower.write import to_pandapower
+from dgjax.formats.placed_units import PlacedUnit
+
+__all__ = ["PlacedUnit", "export_plan", "to_pandapower"]
+
+
+def export_plan(feeder: Feeder, units: Sequence[PlacedUnit], path: Path) -> None:
+    """Write a pandapower network (.json) or OpenDSS commands (.dss), as the path's suffix says."""
+    if feeder.source_file and path.resolve() == Path(feeder.source_file):
+        raise InputError("is the feeder's own file. Write the plan under another name.", file=path)
+    if path.suffix.lower() == ".dss":
+        write_atomically(path, to_opendss(feeder, units))
+    elif path.suffix.lower() == ".json":
+        net = to_pandapower(feeder, units)  # which first says so if pandapower is missing
+        from pandapower import to_json
+
+        write_atomically(path, to_json(net))
+    else:
+        raise InputError("a plan is written as .json (pandapower) or .dss (OpenDSS)", file=path)

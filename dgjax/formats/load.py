@@ -1,0 +1,117 @@
+"""The way in for every feeder: find its format, read it, apply the options, validate."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dgjax.errors import InputError, suggest
+from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.validate import validated
+from dgjax.formats.bundled import bundled_feeders, bundled_folders
+from dgjax.formats.flags import flag
+from dgjax.formats.matlab.workspace import Workspace
+from dgjax.formats.matpower import case_prefix, read_case
+from dgjax.formats.options import ReadOptions, read_options
+from dgjax.formats.tables.assemble import read_tables
+from dgjax.formats.text import read_text
+
+__all__ = ["bundled_feeders", "load_feeder", "read_feeder"]
+
+_FOR_ANY_FORMAT = {"kv", "source_pu", "encoding"}
+_NOT_READ = {
+    **dict.fromkeys((".p", ".pkl", ".pickle"), "is a pickle, which can run code. Save it with pandapower.to_json."),
+    ".mat": "is a binary MATLAB file. Save the case as a .m file with MATPOWER's savecase.",
+    ".raw": "is a PSS/E file. Convert it to a .m file with MATPOWER's psse2mpc.",
+    ".toml": "is a study, and a feeder is needed here",
+}
+
+
+def load_feeder(source: str | os.PathLike[str] | Mapping[str, Any], **options: object) -> Feeder:
+    """Read a feeder from a bundled name, a file or folder, or a pandapower network.
+
+    Files may be tables (CSV, text, Excel), MATPOWER cases (.m), pandapower JSON or OpenDSS scripts (.dss). The
+    keywords say what a file leaves out, and are named like the command line's flags: `kv=11`, `source_bus="A"`.
+    What the reader inferred or doubts is in the feeder's `notes` and `warnings`. Bad input raises `InputError`.
+    """
+    settings = read_options(options)
+    if isinstance(source, str):
+        return read_feeder(source, settings)
+    if isinstance(source, os.PathLike):
+        return _read_path(Path(source), settings, None)
+    if isinstance(source, Mapping) and "bus" in source:
+        from dgjax.formats.pandapower.convert import from_network
+
+        _refuse_table_options(settings, "a pandapower network")
+        feeder = from_network(source)
+        return _finished(replace(feeder, name=feeder.name or "network", origin="the pandapower network"), settings)
+    raise InputError(f"a feeder is a name, a path or a pandapower network, not {type(source).__name__}")
+
+
+def read_feeder(source: str, options: ReadOptions, relative_to: Path | None = None) -> Feeder:
+    """A bundled feeder, or else the one at a path. Relative paths, also in `options`, start at `relative_to`."""
+    if folder := bundled_folders().get(source):
+        _refuse_table_options(options, "a bundled feeder")
+        feeder = read_tables(folder, ReadOptions())
+        return _finished(replace(feeder, name=source, origin=source, notes=(), warnings=()), options)
+    path = _located(source, relative_to)
+    if not source.strip() or (path.name == source and not path.suffix and not os.path.lexists(path)):
+        raise InputError(f"'{source}' is neither a bundled feeder nor a file. {suggest(source, bundled_folders())}")
+    return _read_path(path, options, relative_to)
+
+
+def _located(text: str, relative_to: Path | None) -> Path:
+    path = (relative_to or Path()) / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
+    from_windows = (relative_to or Path()) / text.replace("\\", "/")
+    return from_windows if not os.path.lexists(path) and os.path.lexists(from_windows) else path
+
+
+def _read_path(path: Path, options: ReadOptions, relative_to: Path | None) -> Feeder:
+    if options.bus_table:
+        options = options.model_copy(update={"bus_table": str(_located(options.bus_table, relative_to))})
+    try:
+        feeder = _read_format(path, options)
+        name = path.resolve().stem
+        return _finished(replace(feeder, name=name, origin=str(path), source_file=str(path.resolve())), options)
+    except InputError as error:
+        raise InputError(error.cause, file=error.file or path, place=error.place) from None
+
+
+def _read_format(path: Path, options: ReadOptions) -> Feeder:
+    suffix = "" if os.path.isdir(path) else path.suffix.lower()  # noqa: PTH112 (Path's raises on a long name)
+    if suffix in _NOT_READ:
+        raise InputError(_NOT_READ[suffix])
+    if suffix == ".json":
+        from dgjax.formats.pandapower.convert import from_network
+        from dgjax.formats.pandapower.document import read_document
+
+        _refuse_table_options(options, "a pandapower network")
+        return from_network(read_document(path, options.encoding))
+    if suffix == ".dss":
+        from dgjax.formats.opendss.read import read_circuit
+
+        _refuse_table_options(options, "an OpenDSS circuit")
+        return read_circuit(path, options.encoding)
+    if suffix == ".m":
+        workspace = Workspace(read_text(path, options.encoding), path)
+        if (prefix := case_prefix(workspace)) is not None:
+            _refuse_table_options(options, "a MATPOWER case")
+            return read_case(workspace, prefix, options.kv)
+    return read_tables(path, options)
+
+
+def _refuse_table_options(options: ReadOptions, what: str) -> None:
+    for name in options.model_dump(exclude_none=True, exclude=_FOR_ANY_FORMAT):
+        raise InputError(f"{flag(name)} is for tables, and does not apply to {what}")
+
+
+def _finished(feeder: Feeder, options: ReadOptions) -> Feeder:
+    if options.source_pu:
+        feeder = replace(feeder, sources=tuple(replace(source, v_pu=options.source_pu) for source in feeder.sources))
+    feeder = validated(feeder)
+    levels = sorted({bus.kv for bus in feeder.bus_data})
+    if options.kv and not any(abs(level - options.kv) < 1e-3 * level for level in levels):
+        stated = ", ".join(f"{level:g}" for level in levels[:8])
+        raise InputError(f"states its voltage ({stated} kV), and --kv {options.kv:g} differs", file=feeder.origin)
+    return feeder

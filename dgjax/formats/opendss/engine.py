@@ -1,0 +1,192 @@
+"""Runs OpenDSS on a script and writes down the solved circuit as JSON.
+
+This is a program of its own, started in an empty folder: the engine is native code that can crash on a damaged
+file, and it writes wherever it runs. Usage: python -m dgjax.formats.opendss.engine SCRIPT OUTPUT [ENCODING]
+"""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from dgjax.errors import InputError
+from dgjax.feeder.validate import check_size
+from dgjax.formats.opendss.script import Script
+
+_SERIES = ("line", "reactor", "capacitor")
+_PASSIVE = {
+    *("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse", "monitor", "energymeter", "sensor"),
+    *("invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
+}
+
+
+def main(script_path: str, output: str, encoding: str | None = None) -> None:
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # optional there, and slow to import
+    from opendssdirect import DSSException, dss
+
+    try:
+        document = _solved_circuit(dss, Path(script_path), encoding)
+    except InputError as error:
+        document = {"error": [error.cause, str(error.file or ""), error.place]}
+    except DSSException as error:
+        document = {"error": [_complaint(error), "", None]}
+    Path(output).write_text(json.dumps(document), encoding="utf-8")
+
+
+def _complaint(error: Exception) -> str:
+    return "OpenDSS says: " + " ".join(str(error.args[-1]).split())[:300]
+
+
+def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any]:
+    from opendssdirect import DSSException
+
+    for permission in (dss.Basic.AllowChangeDir, dss.Basic.AllowEditor, dss.Basic.AllowDOScmd, dss.Basic.AllowForms):
+        permission(False)
+    executive = dss.Executive
+    script = Script(
+        [executive.Command(k + 1).lower() for k in range(executive.NumCommands())],
+        [executive.Option(k + 1).lower() for k in range(executive.NumOptions())],
+        encoding,
+    )
+    script.follow(path)
+    for command in script.commands:
+        try:
+            dss.Text.Command(command.text)
+        except DSSException as error:
+            if not command.text.startswith(("buscoords", "latlongcoords")):
+                raise InputError(_complaint(error), file=command.file, place=f"line {command.line}") from None
+            script.missing.append(Path(command.text.rstrip('"')).name)
+    if not dss.Basic.NumCircuits():
+        raise InputError("defines no circuit. Name the master file, which has the line 'New Circuit...'.")
+    _solve(dss)
+    check_size(dss.Circuit.NumBuses(), 0)
+    bases_added = _complete_bases(dss)
+    document = {
+        "skipped": list(script.skipped),
+        "missing": script.missing,
+        "bases_added": bases_added,
+        "loss_kw": dss.Circuit.Losses()[0] / 1e3,
+        "buses": [_bus(dss, k) for k in range(dss.Circuit.NumBuses())],
+        "elements": [_element(dss, name) for name in dss.Circuit.AllElementNames() if _kind(name) not in _PASSIVE],
+    }
+    _add_admittances(dss, document["elements"])
+    return document
+
+
+def _kind(name: str) -> str:
+    return name.partition(".")[0].lower()
+
+
+def _solve(dss: Any) -> None:
+    dss.Text.Command("get cktmodel")
+    if dss.Text.Result().lower().startswith("p"):
+        raise InputError("is a positive-sequence model (CktModel), and dgjax reads multiphase ones")
+    dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 200))
+    dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 100))
+    for tolerance in (dss.Solution.Convergence(), 1e-8, 1e-6):
+        dss.Solution.Convergence(tolerance)
+        dss.Text.Command("solve")
+        if dss.Solution.Converged() and tolerance <= 1e-6:
+            return
+    load_kw = sum(load.kW() for load in dss.Loads)
+    raise InputError(
+        f"OpenDSS's own power flow does not converge. The total load is {load_kw:,.6g} kW: check the units."
+    )
+
+
+def _complete_bases(dss: Any) -> bool:
+    """Give each bus a voltage base from the equipment's ratings, if the script left any without a fitting one."""
+    buses = [_bus(dss, k) for k in range(dss.Circuit.NumBuses())]
+    levels = [(max(map(math.hypot, bus["volts"][::2], bus["volts"][1::2]), default=0), bus["kv_ln"]) for bus in buses]
+    if all(volts < 1 or 600 * kv < volts < 1400 * kv for volts, kv in levels):
+        return False
+    bases = {source.BasekV() for source in dss.Vsources}
+    for transformer in dss.Transformers:
+        phases = dss.CktElement.NumPhases()
+        for winding in range(transformer.NumWindings()):
+            transformer.Wdg(winding + 1)
+            kv = transformer.kV() * (math.sqrt(3) if phases == 1 else 1)
+            bases |= {kv} if all(abs(kv / base - 1) > 0.02 for base in bases) else set()
+    dss.Settings.VoltageBases(sorted(bases))
+    dss.Text.Command("calcvoltagebases")
+    _solve(dss)
+    return True
+
+
+def _bus(dss: Any, index: int) -> dict[str, Any]:
+    dss.Circuit.SetActiveBusi(index)
+    bus = dss.Bus
+    place = [bus.X(), bus.Y()] if bus.Coorddefined() else [None, None]
+    return {"name": bus.Name(), "kv_ln": bus.kVBase(), "nodes": bus.Nodes(), "volts": bus.Voltages(), "place": place}
+
+
+def _element(dss: Any, name: str) -> dict[str, Any]:
+    dss.Circuit.SetActiveElement(name)
+    element, kind = dss.CktElement, _kind(name)
+    terminals, phases = range(1, element.NumTerminals() + 1), range(1, element.NumPhases() + 1)
+    record = {
+        "name": name,
+        "kind": kind,
+        "enabled": element.Enabled(),
+        "buses": [bus.partition(".")[0].lower() for bus in element.BusNames()],
+        "phases": len(phases),
+        "open": [sum(element.IsOpen(terminal, phase) for phase in phases) for terminal in terminals],
+    }
+    if record["enabled"]:
+        record |= {"nodes": element.NodeOrder(), "powers": element.Powers()}
+    return record | _properties(dss, kind, name.partition(".")[2])
+
+
+def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
+    def values(*names: str) -> dict[str, float]:
+        return {key: float(dss.Properties.Value(key)) for key in names}
+
+    if kind == "load":
+        load = dss.Loads
+        load.Name(name)
+        multiplier = dss.Solution.LoadMult() if load.Status() == 0 else 1.0
+        return {
+            **{
+                "kw": load.kW() * multiplier,
+                "kvar": load.kvar() * multiplier,
+                "kv": load.kV(),
+                "delta": load.IsDelta(),
+            },
+            **{"model": int(load.Model()), "zipv": load.ZipV(), "exponents": [load.CVRwatts(), load.CVRvars()]},
+            "band": [load.Vminpu(), load.Vmaxpu()],
+        }
+    if kind == "transformer":
+        transformer, windings = dss.Transformers, []
+        transformer.Name(name)
+        for winding in range(transformer.NumWindings()):
+            transformer.Wdg(winding + 1)
+            windings.append(
+                {"kv": transformer.kV() * transformer.Tap(), "kva": transformer.kVA(), "r": transformer.R()}
+            )
+        return {"windings": windings} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
+    if kind == "line":
+        dss.Lines.Name(name)
+        return {"amps": dss.Lines.NormAmps(), "switch": dss.Lines.IsSwitch()}
+    return values(*{"generator": ["model"], "vsource": ["x1"]}.get(kind, []))
+
+
+def _add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:
+    """An open element has no admittance matrix, so everything is closed first. That spoils the solution."""
+    wanted = [e for e in elements if e["kind"] in (*_SERIES, "transformer") and len(set(e["buses"])) > 1]
+    for record in wanted:
+        dss.Circuit.SetActiveElement(record["name"])
+        if not record["enabled"]:
+            dss.CktElement.Enabled(True)
+        for terminal, count in enumerate(record["open"], start=1):
+            if count:
+                dss.CktElement.Close(terminal, 0)
+    dss.Solution.BuildYMatrix(2, True)
+    for record in wanted:
+        dss.Circuit.SetActiveElement(record["name"])
+        record["nodes"] = dss.CktElement.NodeOrder()
+        record["admittance"] = dss.CktElement.YPrim() if record["kind"] in _SERIES else []
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,102 @@
+"""What a feeder's or a profile's file may leave out."""
+
+import codecs
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from dgjax.errors import InputError, suggest
+from dgjax.formats.flags import DESCRIPTIONS, flag
+
+
+def _joined(value: object) -> object:
+    """A study may write a list or a table where the command line has text joined by commas."""
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={item}" for key, item in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else _as_text(value)
+
+
+def _as_text(value: object) -> object:
+    is_textual = hasattr(value, "__fspath__") or (isinstance(value, int) and not isinstance(value, bool))
+    return str(value) if is_textual else value
+
+
+def _spelt(*names: str, **synonyms: str) -> BeforeValidator:
+    spellings = {name.lower(): name for name in names} | synonyms
+    return BeforeValidator(lambda value: spellings.get(value.lower(), value) if isinstance(value, str) else value)
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError(f"'{name}' is not a known encoding") from None
+    return codecs.lookup(name).name
+
+
+_List = Annotated[str, BeforeValidator(_joined)]
+_Text = Annotated[str, BeforeValidator(_as_text)]
+_Decimal = Annotated[Literal["point", "comma"], _spelt("point", "comma", **{".": "point", ",": "comma"})]
+_Encoding = Annotated[str, AfterValidator(_known_encoding)]
+_ImpedanceUnit = Annotated[
+    Literal["ohm", "milliohm", "pu", "percent", "ohm/km", "ohm/m", "ohm/mile", "ohm/kft", "ohm/ft"],
+    _spelt("ohm", "pu", "ohm/km", ohms="ohm"),
+]
+_PowerUnit = Annotated[Literal["W", "kW", "MW", "pu"], _spelt("W", "kW", "MW", "pu")]
+
+
+def _option(name: str, **limits: Any) -> Any:
+    return Field(default=None, description=DESCRIPTIONS[name], **limits)
+
+
+class ReadOptions(BaseModel):
+    """How to read a feeder. Each field is a flag, a keyword of `load_feeder` and a key of `[feeder_options]`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    kv: float | None = _option("kv", ge=0.05, le=1200)
+    base_mva: float | None = _option("base_mva", gt=0, le=1e5)
+    impedance_unit: _ImpedanceUnit | None = _option("impedance_unit")
+    power_unit: _PowerUnit | None = _option("power_unit")
+    load_power_factor: float | None = _option("load_power_factor", gt=0, le=1)
+    columns: _List | None = _option("columns")
+    bus_table: _Text | None = _option("bus_table")
+    bus_columns: _List | None = _option("bus_columns")
+    sheets: _List | None = _option("sheets")
+    source_bus: _List | None = _option("source_bus")
+    source_pu: float | None = _option("source_pu", ge=0.5, le=1.5)
+    decimal: _Decimal | None = _option("decimal")
+    encoding: _Encoding | None = _option("encoding")
+
+
+class ProfileOptions(BaseModel):
+    """How to read a time series."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    sheet: _Text | None = Field(default=None, description="The workbook's sheet, where several hold a table.")
+    day_first: bool | None = Field(
+        default=None, description="Whether 01/02/2024 is 1 February, where the dates themselves leave it open."
+    )
+    gaps: Literal["refuse", "interpolate", "zero"] = Field(
+        default="refuse", description="What to do with missing rows and blank cells."
+    )
+    duplicates: Literal["refuse", "mean"] = Field(
+        default="refuse", description="What to do with rows that share a time, other than at a clock change."
+    )
+    decimal: _Decimal | None = _option("decimal")
+    encoding: _Encoding | None = _option("encoding")
+
+
+def read_options(values: Mapping[str, object], *, as_flags: bool = False) -> ReadOptions:
+    """Options from keywords or flags, with a fault worded as bad input."""
+    try:
+        return ReadOptions.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        if fault["type"] == "extra_forbidden":
+            raise InputError(f"there is no option '{name}'. {suggest(name, DESCRIPTIONS)}") from None
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", f"{fault['input']!r} should")
+        raise InputError(cause, place=flag(name) if as_flags else name) from None

@@ -1,0 +1,78 @@
+"""A plan as a pandapower network."""
+
+import copy
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from dgjax.errors import InputError
+from dgjax.feeder.feeder import Branch, Feeder
+from dgjax.formats.load import load_feeder
+from dgjax.formats.original import switched_branches
+from dgjax.formats.pandapower.branches import SWITCHED_TABLES
+from dgjax.formats.pandapower.new_network import build_network
+from dgjax.formats.placed_units import PlacedUnit, check_units
+from dgjax.formats.text import read_text
+
+
+def to_pandapower(feeder: Feeder, units: Sequence[PlacedUnit], net: Any = None) -> Any:
+    """A network with the plan's units, and the feeder's switch states and source voltages.
+
+    It is a copy of `net` if given, else the network in the JSON file that the feeder was read from, else a new one.
+    """
+    if find_spec("pandapower") is None:
+        raise InputError('writing a pandapower network needs pandapower: pip install "dgjax[pandapower]"')
+    check_units(feeder, units)
+    if net is not None:
+        net = _as_planned(copy.deepcopy(net), load_feeder(net), feeder)
+    elif feeder.source_file.lower().endswith(".json"):
+        original = load_feeder(path := Path(feeder.source_file))
+        net = _as_planned(_from_file(path), original, feeder)
+    else:
+        return _with_units(build_network(feeder), units, [feeder.position(unit.bus) for unit in units])
+    return _with_units(net, units, [int(unit.bus) for unit in units])
+
+
+def _from_file(path: Path) -> Any:
+    import pandapower as pp
+
+    text = read_text(path)
+    try:
+        return pp.from_json_string(text, convert=True)
+    except Exception as error:  # pandapower raises whatever the classes named in the file raise
+        raise InputError(f"pandapower cannot read it ({error})", file=path) from error
+
+
+def _as_planned(net: Any, original: Feeder, planned: Feeder) -> Any:
+    for branch in switched_branches(original, planned):
+        _switch(net, branch)
+    for source in planned.sources:
+        for table in (net.ext_grid, net.gen):
+            table.loc[table.bus == int(source.bus), "vm_pu"] = source.v_pu
+    return net
+
+
+def _switch(net: Any, branch: Branch) -> None:
+    table, index = branch.label.split()[0], int(branch.label.split()[1])
+    if table == "switch":
+        net.switch.loc[index, "closed"] = branch.closed
+        return
+    own = (net.switch.et.map(SWITCHED_TABLES) == table) & (net.switch.element == index)
+    net.switch.loc[own, "closed"] = branch.closed
+    # With a switch at only one end the line would stay charged, and the plan has it dead.
+    net[table].loc[index, "in_service"] = branch.closed or net.switch.bus[own].nunique() == 2
+
+
+def _with_units(net: Any, units: Sequence[PlacedUnit], buses: list[int]) -> Any:
+    import pandapower as pp
+
+    for unit, bus in zip(units, buses, strict=True):
+        p_mw, q_mvar, sn_mva = unit.p_kw / 1e3, unit.q_kvar / 1e3, unit.rating_kva / 1e3
+        if unit.kind == "generator":
+            pp.create_sgen(net, bus, p_mw, q_mvar, sn_mva=sn_mva, name=unit.name)
+        elif unit.kind == "storage":  # which pandapower counts as a load
+            pp.create_storage(net, bus, -p_mw, unit.energy_kwh / 1e3, q_mvar=-q_mvar, sn_mva=sn_mva, name=unit.name)
+        else:
+            pp.create_shunt(net, bus, q_mvar=-q_mvar, name=unit.name)
+    return net

@@ -1,0 +1,108 @@
+"""Where a time series lies in its sheet: under titles and a logger's preamble, above totals and notes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from dgjax.formats.sheets.grid import Cell, Grid, Row, as_text
+from dgjax.formats.sheets.numbers import is_missing, is_number, split_unit
+from dgjax.formats.sheets.stamps import stamp
+
+NUMBER, TIME, TEXT, BLANK = "ntx_"
+_SAMPLE_ROWS = 500
+_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|va|var|wh)|p\.?u\.?|%|-|h|utc|w/m.|m/s|°c|\S+/[km]wh|[ymdh:/. -]{5,}")
+
+
+@dataclass(frozen=True)
+class Series:
+    grid: Grid
+    headers: list[str]
+    kinds: str  # what each column usually holds
+    rows: list[Row]
+    notes: list[str]
+
+
+def find_series(grid: Grid) -> Series | None:
+    """The sheet's main table, or None if it has no numbers."""
+    rows = grid.rows
+    shapes = Counter(_shape(row) for row in rows[:: len(rows) // _SAMPLE_ROWS + 1] if not row.is_comment)
+    if not (usual := [shape for shape, _ in shapes.most_common() if NUMBER in shape]):
+        return None
+    kinds = next((shape for shape in usual if TIME in shape and 3 * shapes[shape] >= shapes[usual[0]]), usual[0])
+    first = next(k for k, row in enumerate(rows) if _shape(row) == kinds and not row.is_comment)
+    header = _header_position(rows, first, kinds)
+    if header is None:
+        while first and re.search(f"[{NUMBER}{TIME}]", _shape(rows[first - 1])[: len(kinds.lstrip(BLANK))]):
+            first -= 1
+        names, notes = [], ["There is no header, so the columns are named by their position: 1, 2..."]
+    else:
+        names, notes = [" ".join(as_text(cell).split()).lstrip("#% ") for cell in rows[header].cells], []
+        first = header + 1 + (header + 1 < first and _is_subheader(rows[header + 1], kinds))
+    width = max(len(names), len(kinds))
+    names = [name or str(k + 1) for k, name in enumerate(names + [""] * (width - len(names)))]
+    body = _body(grid, rows[first:], None if header is None else rows[header], kinds, notes)
+    if grid.delimiter == "," and header is not None:
+        for row in body:
+            if len(row.cells) > len(rows[header].cells) and is_number(row.cells[-1]):
+                raise grid.error("has more cells than the header. Does a number hold a comma, without quotes?", row)
+    return Series(grid, names, kinds.ljust(width, BLANK), body, notes)
+
+
+def _kind(cell: Cell) -> str:
+    if is_missing(cell):
+        return BLANK
+    if not isinstance(cell, str) or is_number(cell):
+        return NUMBER
+    return TIME if stamp(cell) else NUMBER if is_number(split_unit(cell)[0]) else TEXT
+
+
+def _shape(row: Row) -> str:
+    return "".join(map(_kind, row.cells)).rstrip(BLANK)
+
+
+def _is_units(row: Row) -> bool:
+    return all(isinstance(cell, str) and _UNIT.fullmatch(cell.lower()) for cell in row.filled)
+
+
+def _is_subheader(row: Row, kinds: str) -> bool:
+    return _is_units(row) or (len(kinds) > 1 and set(_shape(row)) - {BLANK} == {TEXT})
+
+
+def _header_position(rows: list[Row], first: int, kinds: str) -> int | None:
+    found = [k for k in range(max(0, first - _SAMPLE_ROWS), first) if _is_header(rows[k], kinds)]
+    # A row of units under the names is not the header, and neither is a remark between the header and the data.
+    for keep in (lambda row: not row.is_comment and not _is_units(row), lambda row: not _is_units(row), bool):
+        if kept := [k for k in found if keep(rows[k])]:
+            return kept[-1]
+    return None
+
+
+def _is_header(row: Row, kinds: str) -> bool:
+    shape = _shape(row).ljust(len(kinds), BLANK)
+    over = [shape[column] for column, kind in enumerate(kinds) if kind in (NUMBER, TIME)]
+    if TIME in shape or TEXT not in over or 2 * sum(kind != BLANK for kind in over[1:]) < len(over) - 1:
+        return False
+    # Columns may be named by number, after buses or meters. Then the first name is a word without digits.
+    return NUMBER not in over or (over[0] == TEXT and not re.search(r"\d", as_text(row.filled[0])))
+
+
+def _body(grid: Grid, rows: list[Row], header: Row | None, kinds: str, notes: list[str]) -> list[Row]:
+    def is_remark(row: Row) -> bool:
+        return len(row.filled) == 1 and _kind(row.filled[0]) == TEXT and len(kinds.replace(BLANK, "")) > 1
+
+    def is_skipped(row: Row) -> bool:
+        first = as_text(row.filled[0])
+        if first[0].isdigit():
+            return False
+        is_error_value = is_missing(first) or re.fullmatch(r"#[A-Z/0]+[!?]", first)
+        repeats_header = header is not None and row.cells == header.cells
+        return repeats_header or (row.is_comment and not is_error_value) or row.is_summary or is_remark(row)
+
+    body = [row for row in rows if not is_skipped(row)]
+    while body and set(_shape(body[-1])) - {BLANK} == {TEXT} and " " in as_text(body[-1].filled[0]):
+        body.pop()
+    if not body:
+        raise grid.error("has no rows of data")
+    if left_out := len(rows) - len(body):
+        notes.append(f"{left_out} row(s) of totals, remarks or repeated headers are left out.")
+    return body

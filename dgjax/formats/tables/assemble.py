@@ -1,0 +1,173 @@
+"""A feeder from its tables."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from dgjax.errors import InputError, some_of
+from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
+from dgjax.feeder.network import network_of
+from dgjax.feeder.sanity import LEAST_DROP_PU, MOST_DROP_PU, describe_load, estimated_drop_pu
+from dgjax.feeder.validate import check_size, validated
+from dgjax.formats.flags import ask
+from dgjax.formats.options import ReadOptions
+from dgjax.formats.sheets.numbers import is_number
+from dgjax.formats.tables.branches import branch_rows, closed_of, ends_of, read_branches
+from dgjax.formats.tables.buses import AT_A_BUS, BusTotals, far_buses, listed_buses
+from dgjax.formats.tables.gather import Report, gather_tables
+from dgjax.formats.tables.quantities import Converter
+from dgjax.formats.tables.sources import inferred_source, marked_sources, named_sources
+from dgjax.formats.tables.table import Table
+from dgjax.formats.tables.units import squashed
+
+# Columns that do not bear on a balanced power flow.
+_HARMLESS = re.compile(
+    r"area|busarea|zone|.*id|index|.*name|[vpq](min|max).*|rate[bc]|ang(min|max)|pct|[rxbc]0|customers"
+)
+
+_Listing = tuple[Table, list[str]]  # a table, and the bus of each of its rows
+
+
+def read_tables(path: Path, options: ReadOptions) -> Feeder:
+    report = Report()
+    tables = gather_tables(path, options, report)
+    converter = Converter(tables, options, report)
+    converter.check_options_apply()
+    lines = [branch_rows(table) for table in tables if table.has_branches]
+    check_size(0, sum(len(table.rows) for table in lines), path)
+    if not any(table.has("p", "q", "s") for table in tables):
+        raise _no_loads(tables)
+    ends = [pair for table in lines for pair in ends_of(table)]
+    joined = list(dict.fromkeys(bus for pair in ends for bus in pair))
+    listings = [(table, listed_buses(table, set(joined))) for table in tables if table.has("bus")]
+    labels = _in_file_order(joined, listings, report)
+    kv_of = _voltages(labels, lines, listings, converter)
+    sources = _sources(labels, lines, listings, converter)
+    groups: list[list[Branch]] = []
+    for table in lines:
+        groups.append(read_branches(table, converter, kv_of, first_number=1 + sum(map(len, groups))))
+    buses, branches = tuple(Bus(bus, kv_of[bus]) for bus in labels), tuple(b for group in groups for b in group)
+    skeleton = validated(Feeder("", buses, branches, sources, origin=str(path)))
+    for table, group in zip(lines, groups, strict=True):
+        if table.has(*AT_A_BUS) and not table.has("bus"):
+            listings.append((table, far_buses(table, group, skeleton, converter)))
+    totals = BusTotals(converter)
+    for listing in listings:
+        totals.add(*listing)
+    is_source = {source.bus for source in sources}
+    feeder = replace(skeleton, bus_data=tuple(totals.bus(bus, kv_of[bus], bus in is_source) for bus in labels))
+    _check_guesses(validated(feeder) if converter.guessed else feeder, converter)
+    _report_the_rest(skeleton, converter)
+    return replace(feeder, notes=tuple(dict.fromkeys(report.notes)), warnings=tuple(dict.fromkeys(report.warnings)))
+
+
+def _no_loads(tables: list[Table]) -> InputError:
+    table = tables[-1]
+    naming = f", or name their columns like {table.naming('p_kw', table.unused[0])}" if table.unused else ""
+    return table.error(f"no column holds the loads. Give their file with {ask(bus_table='FILE')}{naming}.")
+
+
+def _in_file_order(joined: list[str], listings: list[_Listing], report: Report) -> list[str]:
+    listed = dict.fromkeys(bus for _, buses in listings for bus in buses if bus)
+    missing = [bus for bus in joined if bus not in listed]
+    if listed and missing[1:]:  # one is as a rule the source
+        report.warnings.append(f"These buses have no row of their own, and so no load: {some_of(missing)}.")
+    return [*missing, *listed] if len(missing) == 1 else [*listed, *missing]
+
+
+def _stated(
+    role: str, listings: list[_Listing], converter: Converter, only: list[str] | None = None
+) -> dict[str, float]:
+    """Each bus's value in whichever tables give one. They must agree."""
+    found: dict[str, float] = {}
+    for table, buses in listings:
+        if (values := converter.values(table, role)) is None:
+            continue
+        for row, bus, value in zip(table.rows, buses, values.tolist(), strict=True):
+            is_given = bus and not math.isnan(value) and (value or role == "angle") and (only is None or bus in only)
+            if is_given and found.setdefault(bus, value) != value:
+                raise table.error(f"bus {bus} has {value:g} here and {found[bus]:g} elsewhere", row, table.all(role)[0])
+    return found
+
+
+def _voltages(
+    labels: list[str], lines: list[Table], listings: list[_Listing], converter: Converter
+) -> dict[str, float]:
+    by_branch = [(table, [end for _, end in ends_of(table)]) for table in lines if not table.has("bus")]
+    stated = _stated("kv", listings + by_branch, converter)
+    levels = set(stated.values())
+    default = converter.options.kv or (levels.pop() if len(levels) == 1 else None if stated else converter.stated_kv())
+    if (lacking := [bus for bus in labels if bus not in stated]) and not default:
+        which = f" of bus {some_of(lacking)}" if stated else ""
+        raise InputError(f"does not state the voltage{which}. Give it, line to line, with {ask(kv='KV')}.")
+    return {bus: stated.get(bus) or default or math.nan for bus in labels}
+
+
+def _sources(
+    labels: list[str], lines: list[Table], listings: list[_Listing], converter: Converter
+) -> tuple[Source, ...]:
+    file, named = lines[0].grid.file, converter.options.source_bus
+    buses = list(dict.fromkeys(bus for listing in listings for bus in marked_sources(*listing, converter.report)))
+    if named:
+        buses = named_sources(named, labels, file)
+    elif not buses:
+        closed = [pair for table in lines for pair, on in zip(ends_of(table), closed_of(table), strict=True) if on]
+        every = [pair for table in lines for pair in ends_of(table)]
+        joined = {bus for pair in every for bus in pair}
+        ends = every if len({end for _, end in every}) == len(joined) - 1 else closed
+        buses = [inferred_source(ends, [bus for bus in labels if bus in joined], file, converter.report)]
+    v_pu, angle_deg = (_stated(role, listings, converter, only=buses) for role in ("v", "angle"))
+    return tuple(Source(bus, v_pu.get(bus, 1.0), angle_deg.get(bus, 0.0)) for bus in buses)
+
+
+def _check_guesses(feeder: Feeder, converter: Converter) -> None:
+    """Units that nothing states are taken to be the usual ones only if the feeder then looks like a real one."""
+    if not (guessed := converter.guessed):
+        return
+    drop_pu = estimated_drop_pu(feeder)
+    what = " and ".join(f"{option.removesuffix('_unit')} in {name}" for option, name in guessed.items())
+    if LEAST_DROP_PU <= drop_pu <= MOST_DROP_PU:
+        converter.report.warnings.append(
+            f"The headers give no units, so the table is read with {what}, which gives a plausible voltage drop. "
+            f"Confirm or change this with {ask(**guessed)}."
+        )
+        return
+    likely = dict(guessed)
+    for name, scale in (("MW", 1e3), ("W", 1e-3)):
+        if "power_unit" in guessed and LEAST_DROP_PU <= drop_pu * scale <= MOST_DROP_PU:
+            likely["power_unit"] = name
+    raise InputError(
+        f"the headers give no units, and reading {what} gives an unusual feeder. {describe_load(feeder)} Check the "
+        f"voltage, and state the units, like {ask(**likely)}. Per-unit values also need --base-mva."
+    )
+
+
+def _report_the_rest(feeder: Feeder, converter: Converter) -> None:
+    report = converter.report
+    for table in converter.tables:
+        if table.layout_guessed:
+            roles = {column.position: column.role for column in table.columns}
+            layout = ",".join(roles.get(position, "skip") for position in range(max(roles) + 1))
+            report.warnings.append(
+                f"'{table.grid.name}' has no header, so it is read in the usual order. Confirm or change this with "
+                f"{ask(**{table.option: layout})}."
+            )
+        for column in table.unused:
+            cells = {row.at(column.position) for row in table.rows} - {"", 0.0, "0"}
+            matters = any(map(is_number, cells)) and not _HARMLESS.fullmatch(squashed(column.header))
+            if matters or {str(cell).lower() for cell in cells} & {"open", "tie"}:
+                report.warnings.append(
+                    f"Column '{column.header}' of '{table.grid.name}' is not understood, and not read."
+                )
+    if (loops := network_of(feeder).links) and not any(
+        t.has_branches and t.has("status", "open") for t in converter.tables
+    ):
+        report.warnings.append(
+            f"The branches form {loops} loop(s), and all are taken as closed. If some are open ties, add a column "
+            "'status' with 1 for closed and 0 for open."
+        )
+    kv_of = {bus.label: bus.kv for bus in feeder.bus_data}
+    stepping = [branch.label for branch in feeder.branches if kv_of[branch.from_bus] != kv_of[branch.to_bus]]
+    if stepping and any(not c.unit or c.unit.base == "ohm" for table in converter.tables for c in table.all("r")):
+        report.notes.append(f"Branch(es) {some_of(stepping)} join two voltages: their ohms are those at the to bus.")

@@ -1,0 +1,139 @@
+"""What a column can hold (its role), and the headers that people give each role."""
+
+import re
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+from dgjax.formats.tables import units
+from dgjax.formats.tables.units import Unit, squashed
+
+
+def _names(*patterns: str) -> list[str]:
+    """Every spelling of patterns such as "from,start|,bus": one choice from each part between bars."""
+    return ["".join(parts) for text in patterns for parts in product(*(part.split(",") for part in text.split("|")))]
+
+
+_NODE, _NUMBER = ",bus,node,end,endbus,endnode,knoten", ",no,nr,num,number,id"
+_LINE, _LOAD = ",line,branch,series", ",load,demand,nominalload,peakload,busload"
+_AT = ",atreceivingend,atreceivingbus,atreceivingendbus,attobus"
+_SYNONYMS = {
+    "branch": _names(f"branch,line,br,section,segment|{_NUMBER},name", "no,nr,number,id,name,label,sno,slno,srno"),
+    "from": _names(
+        f"from,start,sending,send,source,upstream,parent,von|{_NODE}|{_NUMBER}",
+        "f,fr,i,se,s|bus,node",
+        "bus,node|1,a,from,start",
+        "fb,nl,de,desde,origin,nodei",
+    ),
+    "to": _names(
+        f"to,end,receiving,recieving,receive,recv,target,downstream,child,destination,nach,bis|{_NODE}|{_NUMBER}",
+        "t,j,re,r|bus,node",
+        "bus,node|2,b,to,end,j",
+        "para,hasta",
+    ),
+    "r": _names(f"{_LINE}|r,r1,rij,res,resistance", "r|line,branch,total", "brr,widerstand,resistencia"),
+    "x": _names(f"{_LINE}|x,x1,xij,xl,reactance", "x|line,branch,total", "brx,reaktanz,reactancia"),
+    "b": _names(f"{_LINE},shunt,total|b,b1,susceptance,charging", "brb"),
+    "capacitance": _names("c,c1,capacitance"),
+    "length": _names(f"{_LINE}|length,len,distance", "l,lange,laenge,longitud,longueur"),
+    "rating": _names(
+        f"{_LINE},thermal,current,max,maximum|rating,ampacity,limit,capacity",
+        "rate,ratea,imax,maxi,smax,maxcurrent,ratedcurrent,normamps,inom",
+    ),
+    "status": _names(f"{_LINE},br,switch|status,state", ",is|closed,inservice,enabled,connected", "switch"),
+    "open": _names(",is,normally|open", ",is|tie|,line,switch", "outofservice"),
+    "tap": _names("tap,ratio,tapratio,turnsratio"),
+    "shift": _names("shift,phaseshift,shiftangle"),
+    "parallel": _names("parallel,circuits,parallellines"),
+    "bus": _names(f"bus,node,buses,nodes,busbar,loadbus,loadnode,knoten,barra,nodo|{_NUMBER},name,label,i"),
+    "type": _names(",bus,node|type,kind", "tb,buscode,slack,isslack,issource"),
+    "kv": _names("basekv,kvbase,basevoltage,vbase,vn,un,vnom,nominalvoltage,ratedvoltage,voltagelevel,nominalkv,kvll"),
+    "v": _names("vm,vmag,vset,vg,voltagemagnitude,voltagesetpoint"),
+    "angle": _names("va,angle,voltageangle,theta"),
+    "p": _names(
+        f"{_LOAD}|p,pd,pl,activepower,realpower,active,real,power|,load,demand|{_AT}", f"load,demand,peakload|{_AT}"
+    ),
+    "q": _names(f"{_LOAD}|q,qd,ql,reactivepower,reactive|,load,demand|{_AT}"),
+    "s": _names(f"{_LOAD}|s,sd,sl,apparentpower|,load,demand"),
+    "pf": _names(",load|pf,powerfactor,cosphi"),
+    "scaling": _names("scaling"),
+    "generation_p": _names("pg,pgen,pdg,genp,generationp,generation,gen,dg,pgeneration"),
+    "generation_q": _names("qg,qgen,qdg,genq,generationq,qgeneration"),
+    "capacitor": _names("capacitor,capacitors,capacitorbank,cap,qc,qcap,bs,shuntcapacitor"),
+    "shunt_p": _names("gs,shuntp"),
+    "z_share_p": _names("zsharep,constzp"),
+    "z_share_q": _names("zshareq,constzq"),
+    "i_share_p": _names("isharep,constip"),
+    "i_share_q": _names("ishareq,constiq"),
+    "z_share": _names("zshare,zct,constz,constantimpedance"),
+    "i_share": _names("ishare,ict,consti,constantcurrent"),
+    "x_coordinate": _names("xcoord,xcoordinate,coordx,lon,long,longitude,easting"),
+    "y_coordinate": _names("y,ycoord,ycoordinate,coordy,lat,latitude,northing"),
+}
+ROLES = tuple(_SYNONYMS)
+_POWER = units.ACTIVE | units.REACTIVE
+UNITS: dict[str, dict[str, Unit]] = {
+    **dict.fromkeys(("r", "x"), units.IMPEDANCE),
+    **dict.fromkeys(("p", "generation_p", "shunt_p"), units.ACTIVE),
+    **dict.fromkeys(("q", "generation_q", "capacitor"), _POWER),
+    **dict.fromkeys(("v", "pf", "tap", *(role for role in ROLES if "share" in role)), units.RATIO),
+    **dict.fromkeys(("shift", "angle"), units.ANGLE),
+    "b": units.ADMITTANCE,
+    "capacitance": units.CAPACITANCE,
+    "length": units.LENGTH,
+    "rating": units.APPARENT | units.CURRENT,
+    "s": units.APPARENT,
+    "kv": units.VOLTAGE,
+}
+# Words that take their role from the unit beside them.
+_BY_UNIT = {
+    **dict.fromkeys(_names(f"{_LOAD},power|{_AT}"), (("p", units.ACTIVE), ("q", _POWER), ("s", units.APPARENT))),
+    **dict.fromkeys(("generation", "gen", "dg"), (("generation_p", units.ACTIVE), ("generation_q", _POWER))),
+    **dict.fromkeys(("v", "u", "voltage", "busvoltage", "base"), (("v", units.RATIO), ("kv", units.VOLTAGE))),
+    "shunt": (("shunt_p", units.ACTIVE),),
+}
+_ROLE_OF = {name: role for role, names in _SYNONYMS.items() for name in names}
+_ALL_UNITS = {name for table in UNITS.values() for name in table}
+_BARE = {"kv": ("kv", "kv"), "km": ("length", "km"), "amps": ("rating", "a")}
+_IMPLIED = {"ampacity": "a", "normamps": "a", "maxcurrent": "a", "ratedcurrent": "a", "currentrating": "a"}
+_LONGEST = 80
+
+
+class Meaning(NamedTuple):
+    role: str
+    unit: Unit | None = None
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(header: str) -> Meaning | None:
+    """A header's role and unit: "R (Ω/km)", "r_ohm_per_km", "kW load" and "Resistance in ohms" all have one."""
+    if len(header) > _LONGEST:
+        return None
+    if header.strip() == "#":
+        return Meaning("branch")
+    text = squashed(header.lstrip("#% "))
+    if text == "bus" and re.match(r"\W*b[\W_]", header.lower()):
+        return Meaning("b", units.ADMITTANCE["us"])  # B (µS)
+    if text in _ROLE_OF:
+        return Meaning(role := _ROLE_OF[text], UNITS[role][_IMPLIED[text]] if text in _IMPLIED else None)
+    if text in _BARE:
+        return Meaning(_BARE[text][0], UNITS[_BARE[text][0]][_BARE[text][1]])
+    for cut in range(len(text), -1, -1):
+        for name, unit in ((text[:cut], text[cut:]), (text[cut:], text[:cut])):
+            if unit in _ALL_UNITS and (found := _with_unit(name, unit) or _with_unit(name.removesuffix("in"), unit)):
+                return found
+    # A remark in brackets, such as "Status (1 = closed)". Beside a quantity it could be a unit, so it must be read.
+    bare = _ROLE_OF.get(squashed(re.split(r"[(\[]", header)[0]))
+    if bare == "status" and re.search("1(for|is|if)?open|0(for|is|if)?closed", text):
+        return Meaning("open")
+    return Meaning(bare) if bare and bare not in UNITS else None
+
+
+def _with_unit(name: str, unit: str) -> Meaning | None:
+    if not name and unit in ("pu", "perunit", "w", "va"):
+        return None
+    role = _ROLE_OF.get(name, "")
+    for candidate, table in ((role, UNITS.get(role, {})), *_BY_UNIT.get(name, ())):
+        if unit in table:
+            return Meaning(candidate, table[unit])
+    return None

@@ -1,1 +1,0 @@
-"""Readers of feeder and profile files."""

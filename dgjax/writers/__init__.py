@@ -1,1 +1,0 @@
-"""Writers of a chosen plan in other tools' formats."""
