@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from dgjax.search import driver, program
+from dgjax.search import driver, generations
 
 
 def pytest_collection_finish():
@@ -23,8 +23,8 @@ def unoptimised_program():
     try:
         jax.jit(lambda x: x).lower(np.float32(0)).compile(options)
     except jax.errors.JaxRuntimeError:  # this XLA does not know them
-        return program.advance
-    return jax.jit(program._advance, static_argnums=(0, 1), compiler_options=options)
+        return generations.advance
+    return jax.jit(generations._advance, static_argnums=(0, 1), compiler_options=options)
 
 
 @pytest.fixture(autouse=True, scope="module")

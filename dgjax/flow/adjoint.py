@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dgjax.flow.circuit import FlowKernel
+from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.iteration import iterate
 from dgjax.flow.phasor import drawn_current, largest_magnitude, respond, state_of
-from dgjax.flow.state import Demand, State
+from dgjax.flow.referred import FlowKernel
 from dgjax.flow.tree import sum_above
 
 

@@ -8,9 +8,9 @@ from numpy.typing import DTypeLike
 
 from dgjax.feeder.network import Network
 from dgjax.flow.adjoint import demand_cotangent
-from dgjax.flow.circuit import FlowKernel, refer_to_sources
+from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.phasor import solve_by_currents
-from dgjax.flow.state import Demand, State
+from dgjax.flow.referred import FlowKernel, refer_to_sources
 from dgjax.flow.sweep import solve_by_sweeps
 from dgjax.flow.sweep_adjoint import radial_cotangent
 

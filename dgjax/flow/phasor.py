@@ -1,4 +1,4 @@
-"""The current-injection method, for meshed feeders and for accelerators. Symbols are those of `circuit`.
+"""The current-injection method, for meshed feeders and for accelerators. Symbols are those of `referred`.
 
     I = conj(S(|U|) / U)              the current that each node draws
     U = 1 − Z·(I + C·J)               Z·y = sum_above(z · sum_below(y))
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dgjax.flow.circuit import FlowKernel, Links
+from dgjax.flow.flow_state import Demand, State, drawn_power
 from dgjax.flow.iteration import iterate
-from dgjax.flow.state import Demand, State, drawn_power
+from dgjax.flow.referred import FlowKernel, Links
 from dgjax.flow.tree import sum_above, sum_below
 
 

@@ -9,8 +9,8 @@ from jax import Array
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
+from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
-from dgjax.flow.state import Demand, State
 
 Values = TypeVar("Values")
 

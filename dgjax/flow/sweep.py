@@ -19,9 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.flow.circuit import FlowKernel
+from dgjax.flow.flow_state import Demand, State, drawn_power
 from dgjax.flow.iteration import damped_pace, iterate
-from dgjax.flow.state import Demand, State, drawn_power
+from dgjax.flow.referred import FlowKernel
 from dgjax.flow.tree import row, with_row
 from dgjax.runtime.native import call_natively
 

@@ -17,9 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.flow.circuit import FlowKernel
+from dgjax.flow.flow_state import Demand, State, drawn_power
 from dgjax.flow.iteration import damped_pace, iterate
-from dgjax.flow.state import Demand, State, drawn_power
+from dgjax.flow.referred import FlowKernel
 from dgjax.flow.sweep import LineFlows
 from dgjax.flow.tree import row, sweep_below, with_row
 from dgjax.runtime.native import call_natively

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from dgjax.arrays import Ints
 from dgjax.feeder.network import Network
-from dgjax.search.problem import GeneSpace
+from dgjax.search.search_problem import GeneSpace
 from dgjax.study.study import Study
 from dgjax.study.units import Candidate
 

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Bools, Floats
-from dgjax.flow.state import Demand
+from dgjax.flow.flow_state import Demand
 from dgjax.lowering.declare import Formulation, Model
 from dgjax.lowering.model import constraints_of, lower_model, objectives_of
 from dgjax.plans.decisions import Decisions
@@ -24,7 +24,7 @@ from dgjax.runtime.chunks import map_chunks
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware, choose_hardware
 from dgjax.runtime.precision import isolated
-from dgjax.search.problem import Problem
+from dgjax.search.search_problem import Problem
 from dgjax.study.documents import located
 from dgjax.study.study import Study
 

@@ -28,7 +28,7 @@ from dgjax.plans.simulation import (
 )
 from dgjax.runtime.chunks import map_chunks
 from dgjax.runtime.devices import Hardware
-from dgjax.search.problem import FEASIBILITY_TOLERANCE, Evaluation, Margins, Problem
+from dgjax.search.search_problem import FEASIBILITY_TOLERANCE, Evaluation, Margins, Problem
 from dgjax.study.study import Study
 
 # Bus-periods in a population below which waking a second CPU device costs more than it saves.

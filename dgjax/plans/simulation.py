@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from dgjax.arrays import Floats
+from dgjax.flow.flow_state import Demand
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
-from dgjax.flow.state import Demand
 from dgjax.lowering.model import STATE, LoweredModel
 from dgjax.lowering.program import run_program
 from dgjax.plans.decisions import Decisions
-from dgjax.search.problem import Margins
+from dgjax.search.search_problem import Margins
 from dgjax.study.study import Study
 
 Tree = TypeVar("Tree")

@@ -9,8 +9,8 @@ from dgjax.search.crowding import ascending, crowding_distances, fittest
 from dgjax.search.dominance import dominates, dominators, front_numbers, without_repeats
 from dgjax.search.parameters import Parameter
 from dgjax.search.population import Population, rows, settled
-from dgjax.search.problem import GeneSpace, Problem
-from dgjax.search.state import Search, State
+from dgjax.search.search_problem import GeneSpace, Problem
+from dgjax.search.solver_state import Search, State
 
 __all__ = [
     "Algorithm",

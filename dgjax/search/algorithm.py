@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from jax import Array
 
 from dgjax.search.parameters import COMMON_PARAMETERS, Parameter
-from dgjax.search.state import Search, State
+from dgjax.search.solver_state import Search, State
 
 Init = Callable[[Array], State]
 Step = Callable[[State], State]

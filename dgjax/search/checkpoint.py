@@ -14,7 +14,7 @@ import numpy as np
 
 from dgjax.errors import InputError
 from dgjax.files import write_atomically
-from dgjax.search.program import Carry
+from dgjax.search.generations import Carry
 from dgjax.search.settings import Settings
 
 FORMAT = 1

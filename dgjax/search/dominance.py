@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 from jax import Array, lax
 
+from dgjax.search.front_sweep import front_numbers_by_sweep
 from dgjax.search.population import Population, settled
-from dgjax.search.sweep import front_numbers_by_sweep
 
 DENSE_LIMIT = 2048  # up to this many members, comparing every pair is the faster method
 _WORD = 32

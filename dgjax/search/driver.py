@@ -17,10 +17,10 @@ from dgjax.runtime.process import is_lead_process
 from dgjax.search.algorithm import Algorithm
 from dgjax.search.checkpoint import Checkpoint
 from dgjax.search.front import front_members
+from dgjax.search.generations import Block, Carry, advance, blank_carry, block_of, has_budget, prepare
 from dgjax.search.history import History
 from dgjax.search.pacing import BLOCK_SECONDS, Reading, agreed, deferred_interrupt, next_block
-from dgjax.search.problem import Problem
-from dgjax.search.program import Block, Carry, advance, blank_carry, block_of, has_budget, prepare
+from dgjax.search.search_problem import Problem
 from dgjax.search.settings import Settings
 from dgjax.search.stopping import Stopped
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from dgjax.search.chance import mix, words_at
-from dgjax.search.problem import Problem
+from dgjax.search.search_problem import Problem
 
 
 class Population(NamedTuple):

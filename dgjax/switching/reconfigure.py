@@ -17,8 +17,8 @@ from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
 from dgjax.flow.api import Flows
+from dgjax.flow.flow_state import State
 from dgjax.flow.readings import Meter, loss_kw_of, meter_of, solve_loads
-from dgjax.flow.state import State
 from dgjax.formats.base_case import solve_base_case
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import choose_hardware

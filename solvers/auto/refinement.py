@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array, lax
 
 from dgjax.search import Problem
-from dgjax.search.problem import FEASIBILITY_TOLERANCE, Margins
+from dgjax.search.search_problem import FEASIBILITY_TOLERANCE, Margins
 
 from .aims import Aims
 

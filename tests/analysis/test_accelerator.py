@@ -11,7 +11,7 @@ from dgjax.analysis.fronts import load_solver
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import x64
-from dgjax.search import program
+from dgjax.search import generations
 from dgjax.search.driver import Settings
 
 
@@ -31,8 +31,10 @@ def test_a_generation_of_a_study_with_every_feature_lowers_for_cuda():
     solver, study = load_solver("auto"), everything().study.changed(objectives=["total_cost", "l_index"])
     problem, hardware = Instance(study, hardware=wide()).problem(16)
     with x64():
-        recipe, dials = program.prepare(problem, solver, Settings(population=16).resolved(solver))
-        arguments = problem, dials, program.blank_carry(recipe, problem, dials), program.block_of(1)
-        exported = jax.export.export(program.advance.plain, platforms=["cuda"])(recipe, hardware.replicated, *arguments)
+        recipe, dials = generations.prepare(problem, solver, Settings(population=16).resolved(solver))
+        arguments = problem, dials, generations.blank_carry(recipe, problem, dials), generations.block_of(1)
+        exported = jax.export.export(generations.advance.plain, platforms=["cuda"])(
+            recipe, hardware.replicated, *arguments
+        )
     assert exported.platforms == ("cuda",)
     assert "callback" not in exported.mlir_module()

@@ -12,9 +12,9 @@ from support.flow_networks import demand_of, matpower_case, random_feeder
 from dgjax import InputError
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.network import network_of
+from dgjax.flow.flow_state import Demand, drawn_power
 from dgjax.flow.iteration import iterate
 from dgjax.flow.kernel import prepare_flow, solve_flow
-from dgjax.flow.state import Demand, drawn_power
 from dgjax.runtime.compile import jit
 from dgjax.runtime.native import MARK_IS_TESTED
 from dgjax.runtime.precision import x64

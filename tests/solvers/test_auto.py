@@ -13,7 +13,7 @@ from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import x64
 from dgjax.search.driver import Control, Settings, run_search
-from dgjax.search.problem import Margins
+from dgjax.search.search_problem import Margins
 
 DRAWS = 4000
 SITING = suite_problem("siting")  # two blocks of (site, size, one of 5 steps)

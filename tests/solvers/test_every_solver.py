@@ -18,7 +18,7 @@ from support.populations import strict_jax
 from dgjax.errors import InputError
 from dgjax.plugins import SOLVERS, load_plugin
 from dgjax.runtime.devices import choose_hardware
-from dgjax.search import Algorithm, program
+from dgjax.search import Algorithm, generations
 from dgjax.search.driver import Control, Settings, run_search
 
 NAMES = sorted(
@@ -148,11 +148,11 @@ def test_lowers_for_cuda_with_hundreds_of_genes_and_five_objectives(algorithm):
     space = problems.gene_space([problems.SITES, 0, 4] * 100, np.arange(300) // 3, sites=range(0, 300, 3))
     problem = problems.make_problem(partial(problems.dtlz2, objectives=5), space, 5)
     size = algorithm.population_limit or 100_000
-    recipe, dials = program.prepare(problem, algorithm, Settings(size).resolved(algorithm))
-    carry = program.blank_carry(recipe, problem, dials)
+    recipe, dials = generations.prepare(problem, algorithm, Settings(size).resolved(algorithm))
+    carry = generations.blank_carry(recipe, problem, dials)
     sharding = choose_hardware("cpu").single().replicated
-    export = jax.export.export(program.advance.plain, platforms=["cuda"])
-    text = export(recipe, sharding, problem, dials, carry, program.block_of(1)).mlir_module()
+    export = jax.export.export(generations.advance.plain, platforms=["cuda"])
+    text = export(recipe, sharding, problem, dials, carry, generations.block_of(1)).mlir_module()
     assert "stablehlo.while" in text
     assert "callback" not in text
     if algorithm.population_limit is None:

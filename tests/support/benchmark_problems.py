@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from dgjax.search.problem import FEASIBILITY_TOLERANCE, Evaluation, GeneSpace, Margins, Problem
+from dgjax.search.search_problem import FEASIBILITY_TOLERANCE, Evaluation, GeneSpace, Margins, Problem
 
 GENES = 6
 SITES = 12

@@ -12,7 +12,7 @@ import numpy as np
 from dgjax import load_feeder
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.network import network_of
-from dgjax.flow.state import Demand
+from dgjax.flow.flow_state import Demand
 
 BASE_KVA = 1000.0
 

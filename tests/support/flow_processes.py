@@ -34,8 +34,8 @@ def evaluate_population():
 
     from dgjax import load_feeder
     from dgjax.feeder.network import network_of
+    from dgjax.flow.flow_state import Demand
     from dgjax.flow.kernel import prepare_flow, solve_flow
-    from dgjax.flow.state import Demand
     from dgjax.runtime.chunks import map_chunks
     from dgjax.runtime.compile import jit
     from dgjax.runtime.devices import choose_hardware

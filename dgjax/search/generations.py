@@ -17,9 +17,9 @@ from dgjax.search.algorithm import Algorithm, Init, Step
 from dgjax.search.chance import key_of, mix, words_at
 from dgjax.search.history import empty_table, record
 from dgjax.search.population import Population
-from dgjax.search.problem import Problem
+from dgjax.search.search_problem import Problem
 from dgjax.search.settings import Settings
-from dgjax.search.state import Ledger, Search, State
+from dgjax.search.solver_state import Ledger, Search, State
 
 _NO_LIMIT = 2**62
 

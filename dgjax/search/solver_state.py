@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from dgjax.search.chance import uniform
 from dgjax.search.crowding import fittest
 from dgjax.search.population import Population, plan_hashes, settled, vacancies
-from dgjax.search.problem import GeneSpace, Problem
+from dgjax.search.search_problem import GeneSpace, Problem
 
 
 class Ledger(NamedTuple):
