@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from common import DGJAX, print_table, timed
 
 from dgjax.runtime.process import usable_cores
-from dgjax.study.load import bundled_studies
+from dgjax.study.read_study import bundled_studies
 
 SEEDS_AT_EQUAL_TIME = 3
 ONE_CORE = {"JAX_NUM_CPU_DEVICES": 1, "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"}

@@ -11,7 +11,7 @@ from common import DGJAX, print_table, timed
 
 import dgjax
 from dgjax.results.phrases import anchor_status, number
-from dgjax.study.load import bundled_studies
+from dgjax.study.read_study import bundled_studies
 
 
 def rows(names: list[str], folder: Path):

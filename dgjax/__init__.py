@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dgjax.formats.load import load_feeder
     from dgjax.lowering.declare import Objective, maximum
     from dgjax.results.store import load_result
-    from dgjax.study.load import load_study
+    from dgjax.study.read_study import load_study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,7 +40,7 @@ _HOMES = {
     "hosting_capacity": "dgjax.analysis.hosting",
     "load_feeder": "dgjax.formats.load",
     "load_result": "dgjax.results.store",
-    "load_study": "dgjax.study.load",
+    "load_study": "dgjax.study.read_study",
     "maximum": "dgjax.lowering.declare",
     "power_flow": "dgjax.flow.api",
     "solve": "dgjax.analysis.solve",

@@ -14,7 +14,7 @@ from dgjax import plugins
 from dgjax.cli import app
 from dgjax.formats.load import bundled_feeders
 from dgjax.plans.instance import load_formulation
-from dgjax.study.load import bundled_studies
+from dgjax.study.read_study import bundled_studies
 from dgjax.study.technologies import presets
 
 RELEASED = Path(__file__).parent.parent / "tests" / "project" / "released"

@@ -20,7 +20,7 @@ from dgjax.results.plans import to_plans
 from dgjax.results.records import ObjectiveInfo, Plan, Record, Replay, Result, Review
 from dgjax.results.store import is_result, load_result, plan_of, result_path
 from dgjax.study.documents import parse_document
-from dgjax.study.load import load_study
+from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
 
 PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str]

@@ -19,7 +19,7 @@ from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.study.fields import MAX_KW
-from dgjax.study.load import load_study
+from dgjax.study.read_study import load_study
 
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
 _RELATIVE_PRECISION = 1e-5

@@ -33,7 +33,7 @@ from dgjax.search.algorithm import Algorithm
 from dgjax.search.driver import Control, run_search
 from dgjax.search.pacing import deferred_interrupt
 from dgjax.search.stopping import Stopped
-from dgjax.study.load import load_study
+from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
 
 _DAYS_A_ROUND = 3  # added after a replay, the worst first

@@ -11,7 +11,7 @@ Rows = Iterable[tuple[str, ...]]
 
 
 def _cases() -> Rows:
-    from dgjax.study.load import bundled_studies
+    from dgjax.study.read_study import bundled_studies
 
     return bundled_studies().items()
 

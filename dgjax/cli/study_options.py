@@ -68,7 +68,7 @@ def _open(
 ) -> "Study":
     from dgjax.formats.load import bundled_feeders, read_feeder
     from dgjax.results.store import is_result, load_result, result_path
-    from dgjax.study.load import bundled_study_files, read_study
+    from dgjax.study.read_study import bundled_study_files, read_study
 
     is_file = source in bundled_study_files() or Path(source).suffix.lower() == ".toml"
     if (is_file or is_result(source)) and (units or unit):

@@ -10,7 +10,7 @@ import dgjax
 from dgjax.analysis.anchoring import anchor_records, find_optima
 from dgjax.decision.fuzzy import choose, memberships
 from dgjax.plans.instance import Instance
-from dgjax.study.load import bundled_studies
+from dgjax.study.read_study import bundled_studies
 
 pytestmark = pytest.mark.optimised
 TABLE_I_PLAN = "18:518,33:422.4"

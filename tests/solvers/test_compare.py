@@ -18,7 +18,7 @@ from dgjax.cli.compare_summary import print_comparison
 from dgjax.decision.comparison import Comparison, measured_runs
 from dgjax.errors import InputError
 from dgjax.results.records import ObjectiveInfo, SearchInfo
-from dgjax.study.load import load_study
+from dgjax.study.read_study import load_study
 
 SMALL = CompareOptions(solvers=["de", "nsga2"], seeds=5, evaluations=3000, population=40, anchors=False)
 FLAGS = "siting33 --solvers de,nsga2 --population 40 --evaluations 3000 --objectives loss,capacity"

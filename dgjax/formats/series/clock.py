@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
-from dgjax.formats.series.layout import NUMBER, TIME, Series
+from dgjax.formats.series.series_table import NUMBER, TIME, Series
 from dgjax.formats.sheets.grid import as_text
 from dgjax.formats.sheets.numbers import AmbiguousNumberError, number
 from dgjax.formats.sheets.stamps import Day, Stamp, stamp

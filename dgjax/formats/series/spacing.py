@@ -15,7 +15,7 @@ from dgjax.errors import some_of
 from dgjax.feeder.limits import MAX_CELLS, MAX_ROWS
 from dgjax.formats.options import ProfileOptions
 from dgjax.formats.series.clock import DAY, HOUR, Clock
-from dgjax.formats.series.layout import Series
+from dgjax.formats.series.series_table import Series
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SATURDAY = 5
