@@ -22,7 +22,7 @@ def with_feeder_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*arguments: Any, **keywords: Any) -> None:
-        from dgjax.formats.options import read_options
+        from dgjax.formats.read_options import read_options
 
         given = {name: value for name in DESCRIPTIONS if (value := keywords.pop(name, None)) is not None}
         command(*arguments, **keywords, feeder_options=read_options(given, as_flags=True))

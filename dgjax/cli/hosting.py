@@ -9,7 +9,7 @@ from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
 
 if TYPE_CHECKING:
-    from dgjax.formats.options import ReadOptions
+    from dgjax.formats.read_options import ReadOptions
 
 _HEADER = ("bus", "capacity_kw", "limit", "where")
 

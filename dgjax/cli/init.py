@@ -11,7 +11,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError
 
 if TYPE_CHECKING:
-    from dgjax.formats.options import ReadOptions
+    from dgjax.formats.read_options import ReadOptions
 
 
 @with_feeder_options

@@ -10,7 +10,7 @@ from dgjax.switching import RESTARTS
 
 if TYPE_CHECKING:
     from dgjax.feeder.feeder import Feeder
-    from dgjax.formats.options import ReadOptions
+    from dgjax.formats.read_options import ReadOptions
     from dgjax.switching.reconfigure import Reconfiguration
 
 

@@ -13,7 +13,7 @@ from dgjax.cli.feeder_options import with_feeder_options
 from dgjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from dgjax.formats.options import ReadOptions
+    from dgjax.formats.read_options import ReadOptions
     from dgjax.study.study import Study
 
 _STUDY = Annotated[

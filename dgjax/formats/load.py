@@ -13,8 +13,8 @@ from dgjax.formats.bundled import bundled_feeders, bundled_folders
 from dgjax.formats.flags import flag
 from dgjax.formats.matlab.workspace import Workspace
 from dgjax.formats.matpower import case_prefix, read_case
-from dgjax.formats.options import ReadOptions, read_options
-from dgjax.formats.tables.assemble import read_tables
+from dgjax.formats.read_options import ReadOptions, read_options
+from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
 
 __all__ = ["bundled_feeders", "load_feeder", "read_feeder"]

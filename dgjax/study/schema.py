@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dgjax.formats.options import ProfileOptions, ReadOptions
+from dgjax.formats.read_options import ProfileOptions, ReadOptions
 from dgjax.study.fields import (
     ByPollutant,
     CostSeries,

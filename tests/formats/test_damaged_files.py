@@ -11,7 +11,7 @@ import pytest
 from support.feeder_files import BALANCED_CIRCUIT, SMALL_CASE, SMALL_TABLE, write, write_workbook
 
 from dgjax import InputError, load_feeder
-from dgjax.formats.options import ProfileOptions
+from dgjax.formats.read_options import ProfileOptions
 from dgjax.formats.series.profiles import read_profile
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

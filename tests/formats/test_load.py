@@ -15,7 +15,7 @@ from dgjax.feeder.validate import validated
 from dgjax.formats.base_case import solve_base_case
 from dgjax.formats.flags import DESCRIPTIONS, flag
 from dgjax.formats.load import bundled_feeders, read_feeder
-from dgjax.formats.options import ProfileOptions, ReadOptions
+from dgjax.formats.read_options import ProfileOptions, ReadOptions
 from dgjax.formats.series.profiles import read_profile
 
 DOCS = Path(__file__).parents[2] / "docs"

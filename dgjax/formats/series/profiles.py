@@ -10,13 +10,13 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of, suggest
-from dgjax.formats.options import ProfileOptions
+from dgjax.formats.read_options import ProfileOptions
 from dgjax.formats.series.clock import read_clock
 from dgjax.formats.series.series_table import Series, find_series
 from dgjax.formats.series.spacing import FILLED, HOW_TO_FILL, Spacing, as_they_come, space_evenly
+from dgjax.formats.sheets.any_file import grid_named, read_grids
 from dgjax.formats.sheets.grid import as_text
 from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number, split_unit
-from dgjax.formats.sheets.open import grid_named, read_grids
 
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
 

@@ -13,7 +13,7 @@ import numpy as np
 from dgjax.arrays import Bools, Ints
 from dgjax.errors import some_of
 from dgjax.feeder.limits import MAX_CELLS, MAX_ROWS
-from dgjax.formats.options import ProfileOptions
+from dgjax.formats.read_options import ProfileOptions
 from dgjax.formats.series.clock import DAY, HOUR, Clock
 from dgjax.formats.series.series_table import Series
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from dgjax.errors import InputError, some_of
 from dgjax.formats.flags import ask, flag
 from dgjax.formats.matlab.matrices import matrix_grids
-from dgjax.formats.options import ReadOptions
+from dgjax.formats.read_options import ReadOptions
+from dgjax.formats.sheets.any_file import grid_named, read_grids
 from dgjax.formats.sheets.grid import Grid, as_text
-from dgjax.formats.sheets.open import grid_named, read_grids
 from dgjax.formats.tables.headed import headed_tables
 from dgjax.formats.tables.headerless import (
     guessed_table,

@@ -5,8 +5,8 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from dgjax.formats.tables import units
-from dgjax.formats.tables.units import Unit, squashed
+from dgjax.formats.tables import column_units as units
+from dgjax.formats.tables.column_units import Unit, squashed
 
 
 def _names(*patterns: str) -> list[str]:

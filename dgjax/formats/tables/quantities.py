@@ -8,11 +8,11 @@ import numpy as np
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.formats.flags import ask, flag
-from dgjax.formats.options import ReadOptions
-from dgjax.formats.tables import units
+from dgjax.formats.read_options import ReadOptions
+from dgjax.formats.tables import column_units as units
+from dgjax.formats.tables.column_units import KW, OHM, PU, Unit
 from dgjax.formats.tables.gather import Report
 from dgjax.formats.tables.table import Column, Table
-from dgjax.formats.tables.units import KW, OHM, PU, Unit
 
 _POWERS = ("p", "q", "s", "generation_p", "generation_q", "capacitor", "shunt_p")
 _EXAMPLE_UNITS = {"length": "km", "rating": "kva", "b": "us"}

@@ -5,9 +5,9 @@ from collections import Counter
 
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.flags import ask
+from dgjax.formats.tables.column_units import squashed
 from dgjax.formats.tables.gather import Report
 from dgjax.formats.tables.table import Table
-from dgjax.formats.tables.units import squashed
 
 _SOURCE = re.compile(r"(source|slack|swing|substation|sub|ref|reference|grid|extgrid|infeed|sl)(bus|node)?")
 _CONTROLLED = re.compile(r"pv|pvbus|gen|generator|voltagecontrolled")

@@ -9,8 +9,8 @@ from dgjax.errors import InputError
 from dgjax.formats.flags import ask
 from dgjax.formats.sheets.grid import Cell, Grid, Row, as_text
 from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number
+from dgjax.formats.tables.column_units import Unit, squashed
 from dgjax.formats.tables.headers import UNITS
-from dgjax.formats.tables.units import Unit, squashed
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0{1,2}")
 _LARGEST = 1e40

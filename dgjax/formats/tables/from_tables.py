@@ -11,15 +11,15 @@ from dgjax.feeder.network import network_of
 from dgjax.feeder.sanity import LEAST_DROP_PU, MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.feeder.validate import check_size, validated
 from dgjax.formats.flags import ask
-from dgjax.formats.options import ReadOptions
+from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.sheets.numbers import is_number
-from dgjax.formats.tables.branches import branch_rows, closed_of, ends_of, read_branches
-from dgjax.formats.tables.buses import AT_A_BUS, BusTotals, far_buses, listed_buses
+from dgjax.formats.tables.branch_rows import branch_rows, closed_of, ends_of, read_branches
+from dgjax.formats.tables.bus_rows import AT_A_BUS, BusTotals, far_buses, listed_buses
+from dgjax.formats.tables.column_units import squashed
 from dgjax.formats.tables.gather import Report, gather_tables
 from dgjax.formats.tables.quantities import Converter
 from dgjax.formats.tables.sources import inferred_source, marked_sources, named_sources
 from dgjax.formats.tables.table import Table
-from dgjax.formats.tables.units import squashed
 
 # Columns that do not bear on a balanced power flow.
 _HARMLESS = re.compile(
