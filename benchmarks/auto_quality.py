@@ -23,12 +23,12 @@ from pymoo.core.problem import Problem  # noqa: E402
 from pymoo.optimize import minimize  # noqa: E402
 
 import dgjax  # noqa: E402
-from dgjax.analysis.anchoring import find_optima  # noqa: E402
-from dgjax.analysis.hosting import hosting_capacity  # noqa: E402
-from dgjax.analysis.quick_study import quick_study  # noqa: E402
 from dgjax.decision.indicators import Yardstick  # noqa: E402
+from dgjax.hosting.capacity import hosting_capacity  # noqa: E402
 from dgjax.plans.instance import Instance  # noqa: E402
 from dgjax.search.driver import Control, Outcome, Settings, run_search  # noqa: E402
+from dgjax.solving.anchoring import find_optima  # noqa: E402
+from dgjax.solving.quick_study import quick_study  # noqa: E402
 from dgjax.study.study import Study  # noqa: E402
 
 # By number of units at unity power factor. Every set of sites was ranked by a quadratic model of the loss, and the

@@ -7,15 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dgjax.analysis.check import check
-    from dgjax.analysis.export import to_pandapower
-    from dgjax.analysis.hosting import hosting_capacity
-    from dgjax.analysis.solve import solve
+    from dgjax.checking.check import check
     from dgjax.errors import InputError
+    from dgjax.exporting.plan_export import to_pandapower
     from dgjax.flow.api import power_flow
     from dgjax.formats.load import load_feeder
+    from dgjax.hosting.capacity import hosting_capacity
     from dgjax.lowering.declare import Objective, maximum
     from dgjax.results.store import load_result
+    from dgjax.solving.solve import solve
     from dgjax.study.read_study import load_study
 
 __version__ = "0.1.0"
@@ -36,15 +36,15 @@ __all__ = [
 _HOMES = {
     "InputError": "dgjax.errors",
     "Objective": "dgjax.lowering.declare",
-    "check": "dgjax.analysis.check",
-    "hosting_capacity": "dgjax.analysis.hosting",
+    "check": "dgjax.checking.check",
+    "hosting_capacity": "dgjax.hosting.capacity",
     "load_feeder": "dgjax.formats.load",
     "load_result": "dgjax.results.store",
     "load_study": "dgjax.study.read_study",
     "maximum": "dgjax.lowering.declare",
     "power_flow": "dgjax.flow.api",
-    "solve": "dgjax.analysis.solve",
-    "to_pandapower": "dgjax.analysis.export",
+    "solve": "dgjax.solving.solve",
+    "to_pandapower": "dgjax.exporting.plan_export",
 }
 
 

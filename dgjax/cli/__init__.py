@@ -15,7 +15,7 @@ from dgjax.cli.status import BAD_INPUT
 from dgjax.errors import InputError
 from dgjax.runtime.process import configure_process
 
-# Each is the function of that name in the module of that name.
+# Each is the function NAME_command in the module of the same name.
 COMMANDS = (
     "solve",
     "flow",
@@ -28,10 +28,9 @@ COMMANDS = (
     "report",
     "export",
     "init",
-    "listing",
+    "list",
     "bench",
 )
-_SPELT = {"listing": "list"}  # a module named `list` would hide the builtin here
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -55,7 +54,7 @@ def _dgjax(
 
 
 for _name in COMMANDS:
-    app.command(_SPELT.get(_name, _name))(getattr(import_module(f"{__name__}.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"{__name__}.{_name}_command"), f"{_name}_command"))
 
 
 def main(arguments: list[str] | None = None) -> None:

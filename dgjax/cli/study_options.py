@@ -94,6 +94,6 @@ def _open(
         hint = suggest(source, [*bundled_study_files(), *bundled_feeders()])
         raise InputError(f"no such file or bundled name. {hint}", file=source)
     feeder = read_feeder(source, options)
-    from dgjax.analysis.quick_study import quick_study
+    from dgjax.solving.quick_study import quick_study
 
     return quick_study(feeder, units, changes, unit)

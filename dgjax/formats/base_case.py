@@ -4,7 +4,7 @@ import numpy as np
 
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.feeder.sanity import MOST_DROP_PU, describe_load, estimated_drop_pu
+from dgjax.feeder.voltage_drop import MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.flow.api import Flows, power_flow
 from dgjax.formats.flags import ask
 

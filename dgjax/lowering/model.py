@@ -12,7 +12,7 @@ from pyomo.core import Constraint, Objective
 
 from dgjax.errors import InputError
 from dgjax.lowering.declare import Expression, Model, Wording
-from dgjax.lowering.program import Program, families_used, run_program
+from dgjax.lowering.vector_program import Program, families_used, run_program
 from dgjax.lowering.walk import NotLowerableError, Walker, compact_column
 from dgjax.study.documents import KeyedError
 

@@ -11,7 +11,7 @@ from pyomo.core.expr import numeric_expr as nodes
 
 from dgjax.arrays import Floats, Ints
 from dgjax.lowering.declare import Expression
-from dgjax.lowering.program import FUNCTIONS, INNER_MAXIMUM, INNER_SUM, LEAF, Group, Leaf, Maxima, Program, Shape
+from dgjax.lowering.vector_program import FUNCTIONS, INNER_MAXIMUM, INNER_SUM, LEAF, Group, Leaf, Maxima, Program, Shape
 
 # A longer sum inside a term becomes an inner row, so that shapes do not multiply with its length.
 _LONGEST_INLINE_SUM = 4

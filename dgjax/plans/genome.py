@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from dgjax.arrays import Ints
 from dgjax.feeder.network import Network
 from dgjax.search.search_problem import GeneSpace
+from dgjax.study.candidates import Candidate
 from dgjax.study.study import Study
-from dgjax.study.units import Candidate
 
 FIXED = -1
 _NEIGHBOUR_SLOTS = 6

@@ -17,8 +17,8 @@ from dgjax.lowering.model import constraints_of, lower_model, objectives_of
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.decoder import build_decoder, decode
 from dgjax.plans.genome import Genome, build_genome
-from dgjax.plans.problem import build_problem, evaluation_of, hardware_for, plans_a_chunk
 from dgjax.plans.simulation import Simulator, build_simulator, objectives_and_excesses, simulate
+from dgjax.plans.study_problem import build_problem, evaluation_of, hardware_for, plans_a_chunk
 from dgjax.plugins import MODELS, load_plugin
 from dgjax.runtime.chunks import map_chunks
 from dgjax.runtime.compile import jit

@@ -12,7 +12,7 @@ from dgjax.arrays import Floats
 from dgjax.flow.flow_state import Demand
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
 from dgjax.lowering.model import STATE, LoweredModel
-from dgjax.lowering.program import run_program
+from dgjax.lowering.vector_program import run_program
 from dgjax.plans.decisions import Decisions
 from dgjax.search.search_problem import Margins
 from dgjax.study.study import Study

@@ -9,11 +9,11 @@ from pydantic import AliasChoices, Field, PlainValidator
 from dgjax.arrays import Floats
 from dgjax.errors import some_of, suggest
 from dgjax.plans.decisions import Decisions, no_new_units
+from dgjax.study.candidates import Candidate, find_nodes
 from dgjax.study.documents import KeyedError, located, validated
 from dgjax.study.fields import MAX_KW, InSeries, Kw, Label, Series, Table
 from dgjax.study.schema import Kind
 from dgjax.study.study import Study
-from dgjax.study.units import Candidate, find_nodes
 
 SignedSeries = Annotated[Series, PlainValidator(InSeries(-MAX_KW, MAX_KW))]
 

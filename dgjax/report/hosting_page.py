@@ -8,7 +8,7 @@ from typing import Any
 from dgjax import __version__
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
-from dgjax.report.layout import feeder_drawing
+from dgjax.report.feeder_drawing import feeder_drawing
 from dgjax.report.page import Card, Cards, Group, Page, Section, Slot, Table, Text, fact_table
 
 Capacity = tuple[str, float, str, str]  # bus, kW, the limit that binds, and where

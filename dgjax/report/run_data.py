@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dgjax.report.layout import feeder_drawing
+from dgjax.report.feeder_drawing import feeder_drawing
 from dgjax.report.page import packed
 from dgjax.report.run_tables import PLAN_HEADER
 from dgjax.report.shown import Shown, State

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 from dgjax.arrays import Floats
 from dgjax.plans.decisions import Decisions
-from dgjax.plans.instance import Goal
-from dgjax.results.records import Plan, PlannedUnit, ShiftedLoad
+from dgjax.plans.instance import Goal, Instance
+from dgjax.results.records import ObjectiveInfo, Plan, PlannedUnit, ShiftedLoad
 from dgjax.study.study import Study
+
+
+def objective_infos(instance: Instance) -> list[ObjectiveInfo]:
+    return [ObjectiveInfo(name=goal.name, unit=goal.unit, maximise=goal.sign < 0) for goal in instance.goals]
 
 
 def natural(goals: Sequence[Goal], minimised: Floats) -> dict[str, float]:

@@ -10,11 +10,11 @@ from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
+from dgjax.study.candidates import Candidate, expand_units, find_nodes, real_nodes
 from dgjax.study.documents import Key, KeyedError, located, updated, validated
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
-from dgjax.study.units import Candidate, expand_units, find_nodes, real_nodes
 
 MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 

@@ -7,12 +7,12 @@ import pytest
 from support.studies import QUICK, everything, siting
 
 import dgjax
-from dgjax.analysis.fronts import load_solver
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import x64
 from dgjax.search import generations
 from dgjax.search.driver import Settings
+from dgjax.solving.fronts import load_solver
 
 
 def wide(_=None):
@@ -20,7 +20,7 @@ def wide(_=None):
 
 
 def test_a_solve_on_the_wide_kernel_agrees_with_the_sweep(monkeypatch):
-    monkeypatch.setattr("dgjax.analysis.solve.choose_hardware", wide)
+    monkeypatch.setattr("dgjax.solving.solve.choose_hardware", wide)
     result = dgjax.solve(siting(), anchors=False, **QUICK)
     assert result.front[0].objectives["loss"] < 90
     assert dgjax.check(siting(), result).objectives == pytest.approx(result.recommended.objectives, rel=1e-7)

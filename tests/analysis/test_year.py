@@ -8,10 +8,10 @@ from scipy.stats import norm
 from support.studies import QUICK, everything, random_plans, two_bus_flow, two_buses
 
 import dgjax
-from dgjax.analysis.check import audit, read_plan
-from dgjax.analysis.monte_carlo import monte_carlo
-from dgjax.analysis.replay import replay, replay_moments
-from dgjax.analysis.snapshots import snapshot_instance
+from dgjax.checking.check import audit, read_plan
+from dgjax.checking.monte_carlo import monte_carlo
+from dgjax.checking.replay import replay, replay_moments
+from dgjax.checking.snapshots import snapshot_instance
 from dgjax.plans.carry_over import carry_over
 
 

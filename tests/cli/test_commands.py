@@ -109,7 +109,7 @@ def test_ctrl_c_during_the_anchors_keeps_the_front(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("dgjax.analysis.solve.find_optima", interrupt)
+    monkeypatch.setattr("dgjax.solving.solve.find_optima", interrupt)
     assert command("solve", "study.toml", "--out", "run", *QUICK).status == 130
     result = dgjax.load_result("run")
     assert (len(result.front), result.anchors, result.search.stopped) == (40, {}, "interrupted")

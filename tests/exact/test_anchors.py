@@ -10,10 +10,10 @@ from support.feeder_files import matpower_case
 from support.studies import QUICK, WIDE, everything, siting, two_buses
 
 import dgjax
-from dgjax.analysis.anchoring import anchor_records, find_optima, with_bounds
-from dgjax.analysis.review import Reviewer
+from dgjax.checking.review import Reviewer
 from dgjax.plans.instance import Instance
 from dgjax.plans.typed import to_decisions
+from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
 
 PATIENT = 600  # seconds: a busy machine must not cut a search short
 

@@ -14,8 +14,8 @@ from dgjax.solvers.exact import certify, ipopt
 from support.studies import QUICK, siting
 
 import dgjax
-from dgjax.analysis.anchoring import find_optima, with_bounds
 from dgjax.plans.instance import Instance
+from dgjax.solving.anchoring import find_optima, with_bounds
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-in is a script")
 

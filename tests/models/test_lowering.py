@@ -7,9 +7,9 @@ import pytest
 from support.studies import QUICK, everything, random_plans, siting
 
 import dgjax
-from dgjax.analysis.review import Reviewer
+from dgjax.checking.review import Reviewer
 from dgjax.lowering.model import scale_of, wording_of
-from dgjax.lowering.program import run_program
+from dgjax.lowering.vector_program import run_program
 from dgjax.lowering.walk import Walker
 from dgjax.plans.instance import Instance
 from dgjax.plans.values import load_values

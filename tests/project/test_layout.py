@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[2]
 # Each part of the core may import only those before it.
 LAYERS = [
     *("arrays", "errors", "files", "plugins", "runtime", "feeder", "flow", "formats", "switching"),
-    *("search", "study", "lowering", "plans", "results", "decision", "report", "analysis", "cli", "__main__"),
+    *("search", "study", "lowering", "plans", "results", "decision", "report"),
+    *("checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
 ]
 
 

@@ -7,9 +7,9 @@ import pytest
 from support.feeder_files import run_pandapower
 
 import dgjax
-from dgjax.analysis.anchoring import anchor_records, find_optima
 from dgjax.decision.fuzzy import choose, memberships
 from dgjax.plans.instance import Instance
+from dgjax.solving.anchoring import anchor_records, find_optima
 from dgjax.study.read_study import bundled_studies
 
 pytestmark = pytest.mark.optimised

@@ -7,7 +7,7 @@ import pytest
 from support.report_pages import HOSTILE
 
 import dgjax
-from dgjax.analysis.report import write_report
+from dgjax.exporting.run_report import write_report
 from dgjax.results.phrases import number
 from dgjax.results.records import Anchor, ObjectiveInfo
 

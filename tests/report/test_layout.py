@@ -9,7 +9,7 @@ from support.report_pages import small_feeder
 import dgjax
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.network import network_of
-from dgjax.report.layout import feeder_drawing, own_positions, tree_positions
+from dgjax.report.feeder_drawing import feeder_drawing, own_positions, tree_positions
 
 
 def tree(parents, sources=1, loops=()):

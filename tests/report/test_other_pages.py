@@ -3,7 +3,7 @@
 import numpy as np
 from support.report_pages import HOSTILE, small_feeder
 
-from dgjax.analysis.compare_files import save_comparison
+from dgjax.comparing.compare_files import save_comparison
 from dgjax.decision.comparison import Comparison, measured_runs
 from dgjax.report.hosting_page import hosting_page
 from dgjax.report.page import render

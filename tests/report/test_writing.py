@@ -9,11 +9,11 @@ import pytest
 from support.report_pages import small_feeder
 
 import dgjax
-from dgjax.analysis import report as writing
-from dgjax.analysis.plan_states import decisions_of, plan_states
-from dgjax.analysis.save import save_result
-from dgjax.cli.report import report
+from dgjax.cli.report_command import report
 from dgjax.errors import InputError
+from dgjax.exporting import run_report as writing
+from dgjax.exporting.plan_states import decisions_of, plan_states
+from dgjax.exporting.save import save_result
 from dgjax.plans.decisions import join, no_new_units
 from dgjax.plans.instance import Instance
 from dgjax.plans.typed import to_decisions
@@ -111,6 +111,6 @@ def test_pages_import_neither_plotly_nor_the_layers_above():
 import sys
 from dgjax.report import page, run_page, hosting_page
 assert len(page.render(page.Page("", "", [], {}, []))) > 1_000_000
-print([name for name in sys.modules if name.startswith(("plotly", "dgjax.analysis", "dgjax.cli"))])
+print([name for name in sys.modules if name.startswith(("plotly", "dgjax.exporting", "dgjax.cli"))])
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -9,15 +9,15 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from dgjax.analysis import compare as analysis
-from dgjax.analysis.compare import CompareOptions, compare
-from dgjax.analysis.compare_files import save_comparison
-from dgjax.analysis.progress import Progress
-from dgjax.cli.compare import compare as command
+from dgjax.cli.compare_command import compare as command
 from dgjax.cli.compare_summary import print_comparison
+from dgjax.comparing import compare as comparing
+from dgjax.comparing.compare import CompareOptions, compare
+from dgjax.comparing.compare_files import save_comparison
 from dgjax.decision.comparison import Comparison, measured_runs
 from dgjax.errors import InputError
 from dgjax.results.records import ObjectiveInfo, SearchInfo
+from dgjax.solving.progress import Progress
 from dgjax.study.read_study import load_study
 
 SMALL = CompareOptions(solvers=["de", "nsga2"], seeds=5, evaluations=3000, population=40, anchors=False)
@@ -61,8 +61,8 @@ def test_the_command_ranks_the_solvers_and_measures_their_gaps(tmp_path):
 
 
 def test_at_equal_time_every_solver_runs_until_the_time_is_up(study, monkeypatch):
-    outcomes, run_search = [], analysis.run_search
-    monkeypatch.setattr(analysis, "run_search", lambda *given: outcomes.append(run_search(*given)) or outcomes[-1])
+    outcomes, run_search = [], comparing.run_search
+    monkeypatch.setattr(comparing, "run_search", lambda *given: outcomes.append(run_search(*given)) or outcomes[-1])
     comparison = compare(study, replace(SMALL, evaluations=None, seconds=0.05, seeds=1), Progress())
     assert (comparison.evaluations, comparison.seconds, comparison.anchors) == (None, 0.05, {})
     budgets = {(each.settings.generations, each.settings.evaluations, each.settings.seconds) for each in outcomes}

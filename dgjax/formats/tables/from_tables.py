@@ -8,8 +8,8 @@ from pathlib import Path
 from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.network import network_of
-from dgjax.feeder.sanity import LEAST_DROP_PU, MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.feeder.validate import check_size, validated
+from dgjax.feeder.voltage_drop import LEAST_DROP_PU, MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.formats.flags import ask
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.sheets.numbers import is_number

@@ -1,1 +1,0 @@
-"""Whole tasks built on the model: solving, checking, replaying, comparing."""

@@ -1,0 +1,121 @@
+"""A user's plan, checked against the Pyomo model."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dgjax.checking.monte_carlo import Risk, monte_carlo
+from dgjax.checking.replay import replay
+from dgjax.checking.review import Reviewer
+from dgjax.errors import InputError
+from dgjax.formats.text import read_text
+from dgjax.plans.decisions import Decisions
+from dgjax.plans.instance import Extension, Instance
+from dgjax.plans.typed import to_decisions
+from dgjax.results.plans import objective_infos, to_plans
+from dgjax.results.records import ObjectiveInfo, Plan, Record, Replay, Result, Review
+from dgjax.results.store import is_result, load_result, plan_of, result_path
+from dgjax.study.documents import parse_document
+from dgjax.study.read_study import load_study
+from dgjax.study.study import Study
+
+PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str]
+_INLINE_UNIT = re.compile(r"\s*(?:(?P<name>[^@]+?)\s*@)?\s*(?P<bus>[^:@]+?)\s*:\s*(?P<kw>\d+\.?\d*)\s*")
+
+
+def check(
+    study: Study | str | os.PathLike[str], plan: PlanSource, *, load: float = 1.0, extend: Extension | None = None
+) -> Review:
+    """Every objective and every violated limit of a plan, with all loads times `load`.
+
+    The plan is one from a result, a mapping or a file with the same keys, a run (its recommended plan), or text such
+    as "18:518,33:422.4".
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    return Reviewer(Instance(at_load(study, load), extend)).check(read_plan(study, plan))
+
+
+class LoadLevel(Record):
+    load: float
+    before: Review
+    after: Review
+
+
+class Audit(Record):
+    """All that `dgjax check` finds."""
+
+    objectives: list[ObjectiveInfo]
+    plan: Plan
+    before: Review
+    after: Review
+    load_levels: list[LoadLevel]
+    replay: Replay | None
+    risk: Risk | None
+
+    @property
+    def feasible(self) -> bool:
+        """At the study's own load, and over the whole profile if that was reduced."""
+        return self.after.feasible and not (self.replay and self.replay.hours_in_violation)
+
+
+def audit(study: Study, plan: Decisions, loads: Sequence[float], samples: int, seed: int) -> Audit:
+    instances = [Instance(each) for each in [at_load(study, load) for load in (1.0, *loads)]]
+    own, *others = (
+        LoadLevel(load=load, before=reviewer.before(), after=reviewer.check(plan))
+        for load, reviewer in zip((1.0, *loads), map(Reviewer, instances), strict=True)
+    )
+    return Audit(
+        objectives=objective_infos(instances[0]),
+        plan=to_plans(study, plan, [own.after.objectives])[0],
+        before=own.before,
+        after=own.after,
+        load_levels=others,
+        replay=replay(study, plan),
+        risk=monte_carlo(study, plan, samples, seed) if samples else None,
+    )
+
+
+def at_load(study: Study, load: float) -> Study:
+    """The limits stay as they are: penetration is still a share of the study's own peak."""
+    if not 0 <= load <= 20:
+        raise InputError(f"should be a factor from 0 to 20, not {load}.", place="load")
+    return study if load == 1 else study.with_periods(replace(study.periods, load=study.periods.load * load))
+
+
+def read_plan(study: Study, source: PlanSource, number: int | None = None) -> Decisions:
+    """`number` picks a plan of a run's front in place of the recommended one."""
+    if isinstance(source, Plan | Mapping):
+        return to_decisions(study, source.model_dump() if isinstance(source, Plan) else source)
+    if isinstance(source, Result):
+        return _from_result(study, source, number, "result")
+    if is_result(source):
+        return _from_result(study, load_result(source), number, result_path(source))
+    if number is not None:
+        raise InputError("is not a run, so --plan has nothing to choose from.", file=source)
+    path = Path(source)
+    if os.path.lexists(path) or ":" not in str(source):
+        if not (document := parse_document(text := read_text(path), path)):
+            raise InputError("is empty. For a plan with no units, write `unit = []`.", file=path)
+        return to_decisions(study, document, path, text)
+    return to_decisions(study, {"unit": [_inline_unit(part) for part in str(source).split(",")]}, source)
+
+
+def _from_result(study: Study, result: Result, number: int | None, path: object) -> Decisions:
+    document = plan_of(result, number, path).model_dump()
+    if result.period_labels != [study.periods.label(t) for t in range(len(study.periods))]:
+        # Only sites and sizes mean the same over other periods.
+        if len(study.flexible_nodes) or any(unit.has_schedule for unit in study.units):
+            cause = "its schedules are for other periods than the study's. Name the run as the study too."
+            raise InputError(cause, file=path)
+        for unit in document["units"]:
+            unit.update(p_kw=None, q_kvar=None)
+    return to_decisions(study, document, path)
+
+
+def _inline_unit(text: str) -> dict[str, Any]:
+    if not (match := _INLINE_UNIT.fullmatch(text)):
+        raise InputError(f"'{text}' is neither a file nor BUS:KW or NAME@BUS:KW.", place="plan")
+    return {"name": match["name"], "bus": match["bus"], "size_kw": float(match["kw"])}

@@ -1,0 +1,64 @@
+"""`dgjax check`: a plan's objectives and violated limits, by the Pyomo model."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dgjax.cli import arguments as shared
+from dgjax.cli.status import NO_FEASIBLE_PLAN
+from dgjax.cli.study_options import with_study
+
+if TYPE_CHECKING:
+    from dgjax.checking.check import Audit
+    from dgjax.study.study import Study
+
+
+@with_study
+def check_command(
+    study: "Study",
+    source: Annotated[str, typer.Argument(metavar="PLAN", help="A run, a TOML or JSON file, or BUS:KW,BUS:KW.")],
+    plan: Annotated[int | None, typer.Option(metavar="N", help="A plan of the run. Default: the recommended.")] = None,
+    load: Annotated[list[float] | None, typer.Option(metavar="FACTOR", help="Also check at this load level.")] = None,
+    samples: Annotated[int, typer.Option(metavar="N", min=0, max=10**7, help="Monte Carlo draws to make.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the Monte Carlo draws.")] = 1,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Evaluate one plan: every objective and every violated limit. Exits with 3 if one breaks at the study's load."""
+    from dgjax.checking.check import audit, read_plan
+    from dgjax.cli.console import print_json
+
+    found = audit(study, read_plan(study, source, plan), load or [], samples, seed)
+    if as_json:
+        print_json(
+            {
+                "feasible": found.feasible,
+                **found.after.model_dump(),
+                **found.model_dump(exclude={"objectives", "after"}),
+            }
+        )
+    else:
+        _print_audit(found)
+    if not found.feasible:
+        raise typer.Exit(NO_FEASIBLE_PLAN)
+
+
+def _print_audit(found: "Audit") -> None:
+    from dgjax.cli.console import say
+    from dgjax.cli.summary import print_comparison, print_plan, print_verdict
+    from dgjax.results.phrases import replay_text
+
+    print_plan(found.plan)
+    for level in (None, *found.load_levels):
+        say()
+        if level:
+            say(f"At {level.load:g} times the load", "bold")
+        checked = level or found
+        print_comparison(found.objectives, checked.before, checked.after)
+        print_verdict(checked.after, every_violation=True)
+    for line in replay_text(found.replay) if found.replay else []:
+        say(line)
+    if risk := found.risk:
+        say()
+        low, high = risk.interval
+        say(f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%}.")
+        say(f"Its 95% interval is {low:.2%} to {high:.2%}; {risk.share_of_hours:.2%} of all hours are in violation.")

@@ -1,0 +1,75 @@
+"""`dgjax hosting`: the largest generator that fits at each bus."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dgjax.cli import arguments as shared
+from dgjax.cli.feeder_options import with_feeder_options
+
+if TYPE_CHECKING:
+    from dgjax.formats.read_options import ReadOptions
+
+_HEADER = ("bus", "capacity_kw", "limit", "where")
+
+
+@with_feeder_options
+def hosting_command(
+    feeder: shared.FeederArgument,
+    feeder_options: "ReadOptions",
+    v_min: Annotated[float, typer.Option(metavar="PU", help="Lowest voltage allowed.")] = 0.95,
+    v_max: Annotated[float, typer.Option(metavar="PU", help="Highest voltage allowed.")] = 1.05,
+    load: Annotated[float, typer.Option(metavar="FACTOR", help="On the feeder's load; light load is worst.")] = 1.0,
+    power_factor: Annotated[float, typer.Option(metavar="PF", help="Negative absorbs reactive power.")] = 1.0,
+    branch_kva: Annotated[float | None, typer.Option(metavar="KVA", help="Rating of branches with none.")] = None,
+    max_loading: Annotated[float, typer.Option(metavar="SHARE", help="Of a branch's rating.")] = 1.0,
+    no_export: Annotated[bool, typer.Option("--no-export", help="The feeder may not feed the grid.")] = False,
+    max_kw: Annotated[float | None, typer.Option(metavar="KW", help="The largest size to try.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder in dgjax-runs.")] = None,
+    device: shared.Device = "auto",
+    as_json: shared.AsJson = False,
+) -> None:
+    """For every bus, find the largest solar plant that fits there alone, and the limit that binds."""
+    from dataclasses import asdict, astuple
+
+    from dgjax.cli.console import note, print_json, print_table, tell_reading, warn
+    from dgjax.cli.shown_progress import shown_progress
+    from dgjax.files import csv_text, write_atomically
+    from dgjax.formats.load import read_feeder
+    from dgjax.report.hosting_page import hosting_page
+    from dgjax.report.page import render
+    from dgjax.results import store
+
+    loaded = read_feeder(feeder, feeder_options)
+    tell_reading(loaded)
+    folder = out or store.default_folder(f"{loaded.name}-hosting")
+    store.require_writable(folder)
+
+    from dgjax.hosting.capacity import hosting_capacity
+
+    limits = shared.given(v_min=v_min, v_max=v_max, branch_kva=branch_kva, max_loading=max_loading, no_export=no_export)
+    with shown_progress() as progress:
+        found = hosting_capacity(
+            loaded,
+            limits=limits,
+            load=load,
+            power_factor=power_factor,
+            device=device,
+            progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
+            **shared.given(max_kw=max_kw),
+        )
+        files = folder / "hosting.csv", folder / "hosting.html"
+        progress.set_aside(store.set_aside(folder, files))
+    write_atomically(files[0], csv_text(_HEADER, map(astuple, found.buses)))
+    settings = limits | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
+    page = hosting_page(loaded, [astuple(each) for each in found.buses], found.broken_already, settings)
+    write_atomically(files[1], render(page))
+    if found.broken_already:
+        warn(f"{found.broken_already:,} limit(s) are broken with no generator at all; those may only not get worse.")
+    if as_json:
+        print_json(asdict(found))
+    else:
+        rows = ((each.bus, each.limit, each.where, f"{each.capacity_kw:,.1f}") for each in found.buses)
+        print_table(["Bus", "Limit", "Where", "Capacity (kW)"], rows, text_columns=3)
+    note(f"Written to {folder}: {', '.join(file.name for file in files)}")

@@ -1,0 +1,1 @@
+"""Hosting capacity: the room for a new unit at each bus."""
