@@ -29,7 +29,7 @@ def batch_flow(feeder: Feeder):
 def looped_flow(feeder: Feeder):
     import pandapower
 
-    from dgjax.formats.pandapower.write import to_pandapower
+    from dgjax.formats.pandapower.write_net import to_pandapower
 
     net = to_pandapower(feeder, [])
     net.load = net.load.iloc[:0]

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from dgjax.errors import InputError
     from dgjax.exporting.plan_export import to_pandapower
     from dgjax.flow.api import power_flow
-    from dgjax.formats.load import load_feeder
     from dgjax.hosting.capacity import hosting_capacity
+    from dgjax.intake.feeders import load_feeder
     from dgjax.lowering.declare import Objective, maximum
     from dgjax.results.store import load_result
     from dgjax.solving.solve import solve
@@ -38,7 +38,7 @@ _HOMES = {
     "Objective": "dgjax.lowering.declare",
     "check": "dgjax.checking.check",
     "hosting_capacity": "dgjax.hosting.capacity",
-    "load_feeder": "dgjax.formats.load",
+    "load_feeder": "dgjax.intake.feeders",
     "load_result": "dgjax.results.store",
     "load_study": "dgjax.study.read_study",
     "maximum": "dgjax.lowering.declare",

@@ -12,7 +12,7 @@ import dgjax
 import dgjax.search
 from dgjax import plugins
 from dgjax.cli import app
-from dgjax.formats.load import bundled_feeders
+from dgjax.intake.feeders import bundled_feeders
 from dgjax.plans.instance import load_formulation
 from dgjax.study.read_study import bundled_studies
 from dgjax.study.technologies import presets

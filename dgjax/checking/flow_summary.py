@@ -7,7 +7,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.base_case import solve_base_case
+from dgjax.intake.base_case import solve_base_case
 
 _ROUNDING = 1e-8  # a source held exactly at a limit does not violate it
 

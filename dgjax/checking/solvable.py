@@ -1,6 +1,6 @@
 """A check before any search: that the feeder can be solved at all."""
 
-from dgjax.formats.base_case import solve_base_case
+from dgjax.intake.base_case import solve_base_case
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
 

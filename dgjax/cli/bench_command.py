@@ -27,7 +27,7 @@ def bench_command(
 ) -> None:
     """Measure power flows per second on this machine, with random loads."""
     from dgjax.cli.console import print_json, say, tell_reading, warn
-    from dgjax.formats.load import read_feeder
+    from dgjax.intake.feeders import read_feeder
 
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)

@@ -24,7 +24,7 @@ def flow_command(
 ) -> None:
     """Solve a feeder's power flow: load, loss, voltage extremes and violated limits."""
     from dgjax.cli.console import print_json, tell_reading
-    from dgjax.formats.load import read_feeder
+    from dgjax.intake.feeders import read_feeder
 
     if not 0 <= v_min < v_max <= 2:
         raise InputError(f"--v-min ({v_min:g}) must be below --v-max ({v_max:g}), and both from 0 to 2 pu")

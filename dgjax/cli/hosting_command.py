@@ -36,7 +36,7 @@ def hosting_command(
     from dgjax.cli.console import note, print_json, print_table, tell_reading, warn
     from dgjax.cli.shown_progress import shown_progress
     from dgjax.files import csv_text, write_atomically
-    from dgjax.formats.load import read_feeder
+    from dgjax.intake.feeders import read_feeder
     from dgjax.report.hosting_page import hosting_page
     from dgjax.report.page import render
     from dgjax.results import store

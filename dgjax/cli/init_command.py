@@ -24,7 +24,7 @@ def init_command(
     """Write a commented study for a feeder, ready to solve."""
     from dgjax.cli.console import say, tell_reading
     from dgjax.files import write_atomically
-    from dgjax.formats.load import bundled_feeders, read_feeder
+    from dgjax.intake.feeders import bundled_feeders, read_feeder
 
     if os.path.lexists(out):
         raise InputError("exists already. Name another file with --out.", file=out)

@@ -17,7 +17,7 @@ def _cases() -> Rows:
 
 
 def _feeders() -> Rows:
-    from dgjax.formats.load import bundled_feeders
+    from dgjax.intake.feeders import bundled_feeders
 
     return bundled_feeders().items()
 

@@ -24,7 +24,7 @@ def reconfigure_command(
 ) -> None:
     """Choose which branches to open for the least loss, keeping the feeder radial and supplied."""
     from dgjax.cli.console import print_json, tell_reading, warn
-    from dgjax.formats.load import read_feeder
+    from dgjax.intake.feeders import read_feeder
 
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)

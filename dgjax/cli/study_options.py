@@ -66,7 +66,7 @@ def with_study(command: Callable[..., None]) -> Callable[..., None]:
 def _open(
     source: str, options: "ReadOptions", units: int | None, changes: dict[str, Any], unit: dict[str, Any]
 ) -> "Study":
-    from dgjax.formats.load import bundled_feeders, read_feeder
+    from dgjax.intake.feeders import bundled_feeders, read_feeder
     from dgjax.results.store import is_result, load_result, result_path
     from dgjax.study.read_study import bundled_study_files, read_study
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError
-from dgjax.formats import export
+from dgjax.formats import write_plan
 from dgjax.formats.placed_units import PlacedUnit
 from dgjax.results.records import Plan, Result
 from dgjax.results.store import plan_of
@@ -19,13 +19,13 @@ def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, n
     read from, if that was not a file; it is copied. Loads stay as the feeder has them.
     """
     study = study_of(result)
-    return export.to_pandapower(study.feeder, _placed(study, plan_of(result, plan, "result"), period), net)
+    return write_plan.to_pandapower(study.feeder, _placed(study, plan_of(result, plan, "result"), period), net)
 
 
 def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> bool:
     """Returns whether the period's loads are the feeder's own, so that the file will reproduce the result."""
     study = study_of(result, file)
-    export.export_plan(study.feeder, _placed(study, plan_of(result, plan, file), period), path)
+    write_plan.export_plan(study.feeder, _placed(study, plan_of(result, plan, file), period), path)
     return bool((study.load_factor[:, period - 1] == 1).all())
 
 

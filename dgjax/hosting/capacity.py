@@ -13,7 +13,7 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.base_case import solve_base_case
+from dgjax.intake.base_case import solve_base_case
 from dgjax.lowering.model import wording_of
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.base_case import solve_base_case
+from dgjax.intake.base_case import solve_base_case
 from dgjax.study.documents import updated
 from dgjax.study.read_study import load_study
 from dgjax.study.schema import Limits

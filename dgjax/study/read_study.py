@@ -12,8 +12,8 @@ import numpy as np
 
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.load import bundled_feeders, read_feeder
 from dgjax.formats.text import read_text
+from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.study.documents import KeyedError, located, parse_document, updated, validated
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.series import with_series_inline

@@ -19,7 +19,7 @@ from dgjax.feeder.network import Network, network_of
 from dgjax.flow.api import Flows
 from dgjax.flow.flow_state import State
 from dgjax.flow.readings import Meter, loss_kw_of, meter_of, solve_loads
-from dgjax.formats.base_case import solve_base_case
+from dgjax.intake.base_case import solve_base_case
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import isolated

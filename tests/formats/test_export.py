@@ -4,8 +4,8 @@ import pytest
 from support.feeder_files import BALANCED_CIRCUIT, matpower_case, run_opendss, run_pandapower, shared, write
 
 from dgjax import InputError, load_feeder, power_flow
-from dgjax.formats.export import PlacedUnit, export_plan, to_pandapower
-from dgjax.formats.opendss.write import to_opendss
+from dgjax.formats.opendss.write_dss import to_opendss
+from dgjax.formats.write_plan import PlacedUnit, export_plan, to_pandapower
 
 
 def plan_at(first, second, third):

@@ -12,11 +12,11 @@ from dgjax import InputError, load_feeder, power_flow
 from dgjax.feeder import limits
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import validated
-from dgjax.formats.base_case import solve_base_case
 from dgjax.formats.flags import DESCRIPTIONS, flag
-from dgjax.formats.load import bundled_feeders, read_feeder
 from dgjax.formats.read_options import ProfileOptions, ReadOptions
 from dgjax.formats.series.profiles import read_profile
+from dgjax.intake.base_case import solve_base_case
+from dgjax.intake.feeders import bundled_feeders, read_feeder
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -10,9 +10,9 @@ import numpy as np
 from dgjax.errors import some_of
 from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.formats.builder import Builder, pi_branch
-from dgjax.formats.opendss.branches import add_branches
-from dgjax.formats.opendss.circuit import Element, SolvedBus
-from dgjax.formats.opendss.loads import add_load, is_misrated
+from dgjax.formats.opendss.balanced_branches import add_branches
+from dgjax.formats.opendss.load_models import add_load, is_misrated
+from dgjax.formats.opendss.solved_circuit import Element, SolvedBus
 
 _GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
 _VOLTAGE_CONTROL = 3  # a generator's model

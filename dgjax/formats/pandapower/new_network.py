@@ -48,18 +48,25 @@ def build_network(feeder: Feeder) -> Any:
 
 def _solver_options(feeder: Feeder, lines: list[Branch]) -> dict[str, Any]:
     """What `runpp` needs, beyond its defaults, to converge on this feeder."""
-    from dgjax.flow.api import power_flow
-
     options: dict[str, Any] = {}
     if any(line.x_ohm == 0 for line in lines):  # its first angles come from a DC flow, which divides by X
         options |= {"init_vm_pu": "flat", "init_va_degree": "flat"}
         if not network_of(feeder).links:  # then phase shifts change nothing, and would spoil the flat start
             options["calculate_voltage_angles"] = False
-    if any(branch.tap != 1 for branch in feeder.branches) and (flows := power_flow(feeder)).converged[0]:
-        options["init_vm_pu"] = flows.v_pu[0].tolist()  # from a flat start, a regulator carries an absurd current
+    if any(branch.tap != 1 for branch in feeder.branches):
+        options["init_vm_pu"] = _unloaded_pu(feeder)  # from a flat start, a regulator carries an absurd current
     if _has_zip_loads(feeder):
         options["max_iteration"] = 100  # its Jacobian leaves out the loads' dependence on voltage
     return options
+
+
+def _unloaded_pu(feeder: Feeder) -> list[float]:
+    """Each bus's voltage as the sources and the taps alone would set it."""
+    network = network_of(feeder)
+    v_pu = network.source_v.tolist()
+    for line in range(network.nodes - network.sources):
+        v_pu.append(float(v_pu[network.near[line]] / network.near_tap[line] * network.far_tap[line]))
+    return [v_pu[node] for node in network.node_of_bus]
 
 
 def _has_zip_loads(feeder: Feeder) -> bool:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Bus, Feeder
-from dgjax.formats.load import load_feeder
+from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.placed_units import PlacedUnit, check_units
+from dgjax.formats.read_options import ReadOptions
 
 # OpenDSS has no escapes, so a name with a space, quote, bracket, dot or comment mark cannot be written safely.
 _SAFE_NAME = re.compile(r"[\w#$%&*+:<>?^~|-]+")
@@ -24,7 +25,7 @@ def to_opendss(feeder: Feeder, units: Sequence[PlacedUnit]) -> str:
         "! circuit and give Set ControlMode=Off before the redirect.",
     ]
     if feeder.source_file.lower().endswith(".dss"):
-        lines += _changes(load_feeder(Path(feeder.source_file)), feeder)
+        lines += _changes(read_source(Path(feeder.source_file), ReadOptions()).feeder, feeder)
     for number, unit in enumerate(units, start=1):
         if unit.rating_kva:
             name = f"dgjax{number}_{re.sub(r'[^A-Za-z0-9]+', '_', unit.name)[:40]}"

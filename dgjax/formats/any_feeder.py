@@ -1,4 +1,4 @@
-"""The way in for every feeder: find its format, read it, apply the options, validate."""
+"""A feeder from any source: find its format, read it, apply the options, validate."""
 
 import os
 from collections.abc import Mapping
@@ -9,15 +9,14 @@ from typing import Any
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
-from dgjax.formats.bundled import bundled_feeders, bundled_folders
+from dgjax.formats.bundled import bundled_folders
 from dgjax.formats.flags import flag
 from dgjax.formats.matlab.workspace import Workspace
 from dgjax.formats.matpower import case_prefix, read_case
-from dgjax.formats.read_options import ReadOptions, read_options
+from dgjax.formats.read_options import ReadOptions
+from dgjax.formats.reading import Reading
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
-
-__all__ = ["bundled_feeders", "load_feeder", "read_feeder"]
 
 _FOR_ANY_FORMAT = {"kv", "source_pu", "encoding"}
 _NOT_READ = {
@@ -28,33 +27,29 @@ _NOT_READ = {
 }
 
 
-def load_feeder(source: str | os.PathLike[str] | Mapping[str, Any], **options: object) -> Feeder:
-    """Read a feeder from a bundled name, a file or folder, or a pandapower network.
-
-    Files may be tables (CSV, text, Excel), MATPOWER cases (.m), pandapower JSON or OpenDSS scripts (.dss). The
-    keywords say what a file leaves out, and are named like the command line's flags: `kv=11`, `source_bus="A"`.
-    What the reader inferred or doubts is in the feeder's `notes` and `warnings`. Bad input raises `InputError`.
-    """
-    settings = read_options(options)
+def read_source(
+    source: str | os.PathLike[str] | Mapping[str, Any], options: ReadOptions, relative_to: Path | None = None
+) -> Reading:
+    """A bundled name, a path or a pandapower network. Relative paths, also in `options`, start at `relative_to`."""
     if isinstance(source, str):
-        return read_feeder(source, settings)
+        return _read_named(source, options, relative_to)
     if isinstance(source, os.PathLike):
-        return _read_path(Path(source), settings, None)
+        return _read_path(Path(source), options, None)
     if isinstance(source, Mapping) and "bus" in source:
-        from dgjax.formats.pandapower.convert import from_network
+        from dgjax.formats.pandapower.read_net import from_network
 
-        _refuse_table_options(settings, "a pandapower network")
+        _refuse_table_options(options, "a pandapower network")
         feeder = from_network(source)
-        return _finished(replace(feeder, name=feeder.name or "network", origin="the pandapower network"), settings)
+        feeder = replace(feeder, name=feeder.name or "network", origin="the pandapower network")
+        return Reading(_finished(feeder, options))
     raise InputError(f"a feeder is a name, a path or a pandapower network, not {type(source).__name__}")
 
 
-def read_feeder(source: str, options: ReadOptions, relative_to: Path | None = None) -> Feeder:
-    """A bundled feeder, or else the one at a path. Relative paths, also in `options`, start at `relative_to`."""
+def _read_named(source: str, options: ReadOptions, relative_to: Path | None) -> Reading:
     if folder := bundled_folders().get(source):
         _refuse_table_options(options, "a bundled feeder")
         feeder = read_tables(folder, ReadOptions())
-        return _finished(replace(feeder, name=source, origin=source, notes=(), warnings=()), options)
+        return Reading(_finished(replace(feeder, name=source, origin=source, notes=(), warnings=()), options))
     path = _located(source, relative_to)
     if not source.strip() or (path.name == source and not path.suffix and not os.path.lexists(path)):
         raise InputError(f"'{source}' is neither a bundled feeder nor a file. {suggest(source, bundled_folders())}")
@@ -67,29 +62,29 @@ def _located(text: str, relative_to: Path | None) -> Path:
     return from_windows if not os.path.lexists(path) and os.path.lexists(from_windows) else path
 
 
-def _read_path(path: Path, options: ReadOptions, relative_to: Path | None) -> Feeder:
+def _read_path(path: Path, options: ReadOptions, relative_to: Path | None) -> Reading:
     if options.bus_table:
         options = options.model_copy(update={"bus_table": str(_located(options.bus_table, relative_to))})
     try:
-        feeder = _read_format(path, options)
-        name = path.resolve().stem
-        return _finished(replace(feeder, name=name, origin=str(path), source_file=str(path.resolve())), options)
+        feeder, own_solution = _read_format(path, options)
+        feeder = replace(feeder, name=path.resolve().stem, origin=str(path), source_file=str(path.resolve()))
+        return Reading(_finished(feeder, options), own_solution)
     except InputError as error:
         raise InputError(error.cause, file=error.file or path, place=error.place) from None
 
 
-def _read_format(path: Path, options: ReadOptions) -> Feeder:
+def _read_format(path: Path, options: ReadOptions) -> Reading:
     suffix = "" if os.path.isdir(path) else path.suffix.lower()  # noqa: PTH112 (Path's raises on a long name)
     if suffix in _NOT_READ:
         raise InputError(_NOT_READ[suffix])
     if suffix == ".json":
-        from dgjax.formats.pandapower.convert import from_network
-        from dgjax.formats.pandapower.document import read_document
+        from dgjax.formats.pandapower.net_json import read_document
+        from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
-        return from_network(read_document(path, options.encoding))
+        return Reading(from_network(read_document(path, options.encoding)))
     if suffix == ".dss":
-        from dgjax.formats.opendss.read import read_circuit
+        from dgjax.formats.opendss.read_dss import read_circuit
 
         _refuse_table_options(options, "an OpenDSS circuit")
         return read_circuit(path, options.encoding)
@@ -97,8 +92,8 @@ def _read_format(path: Path, options: ReadOptions) -> Feeder:
         workspace = Workspace(read_text(path, options.encoding), path)
         if (prefix := case_prefix(workspace)) is not None:
             _refuse_table_options(options, "a MATPOWER case")
-            return read_case(workspace, prefix, options.kv)
-    return read_tables(path, options)
+            return Reading(read_case(workspace, prefix, options.kv))
+    return Reading(read_tables(path, options))
 
 
 def _refuse_table_options(options: ReadOptions, what: str) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from dgjax.feeder.feeder import Branch
 from dgjax.formats.builder import Builder, pi_branch
-from dgjax.formats.opendss.circuit import Element, complexes
+from dgjax.formats.opendss.solved_circuit import Element, complexes
 
 _UNRATED_AMPS = 400.0  # OpenDSS's default, which says nothing about the conductor
 

@@ -8,11 +8,12 @@ from typing import Any
 
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Branch, Feeder
-from dgjax.formats.load import load_feeder
+from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
-from dgjax.formats.pandapower.branches import SWITCHED_TABLES
+from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
 from dgjax.formats.pandapower.new_network import build_network
 from dgjax.formats.placed_units import PlacedUnit, check_units
+from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.text import read_text
 
 
@@ -25,9 +26,9 @@ def to_pandapower(feeder: Feeder, units: Sequence[PlacedUnit], net: Any = None) 
         raise InputError('writing a pandapower network needs pandapower: pip install "dgjax[pandapower]"')
     check_units(feeder, units)
     if net is not None:
-        net = _as_planned(copy.deepcopy(net), load_feeder(net), feeder)
+        net = _as_planned(copy.deepcopy(net), read_source(net, ReadOptions()).feeder, feeder)
     elif feeder.source_file.lower().endswith(".json"):
-        original = load_feeder(path := Path(feeder.source_file))
+        original = read_source(path := Path(feeder.source_file), ReadOptions()).feeder
         net = _as_planned(_from_file(path), original, feeder)
     else:
         return _with_units(build_network(feeder), units, [feeder.position(unit.bus) for unit in units])

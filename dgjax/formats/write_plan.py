@@ -6,8 +6,8 @@ from pathlib import Path
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.files import write_atomically
-from dgjax.formats.opendss.write import to_opendss
-from dgjax.formats.pandapower.write import to_pandapower
+from dgjax.formats.opendss.write_dss import to_opendss
+from dgjax.formats.pandapower.write_net import to_pandapower
 from dgjax.formats.placed_units import PlacedUnit
 
 __all__ = ["PlacedUnit", "export_plan", "to_pandapower"]

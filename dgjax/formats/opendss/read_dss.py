@@ -1,4 +1,4 @@
-"""Read an OpenDSS circuit, and say how far its balanced equivalent is from OpenDSS's own solution."""
+"""Read an OpenDSS circuit: its balanced equivalent, and OpenDSS's own solution."""
 
 import json
 import os
@@ -11,28 +11,28 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError, some_of
-from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
-from dgjax.formats.opendss.circuit import SolvedBus
 from dgjax.formats.opendss.equivalent import balanced_equivalent
+from dgjax.formats.opendss.solved_circuit import SolvedBus
+from dgjax.formats.reading import OwnSolution, Reading
 from dgjax.formats.text import read_bytes
 
 _TIME_LIMIT_S = 600
-# Differences beyond these can change which plan is best, or whether it keeps its limits.
-_LOSS_TOLERANCE, _VOLTAGE_TOLERANCE_PU = 0.02, 0.005
 
 
-def read_circuit(path: Path, encoding: str | None) -> Feeder:
+def read_circuit(path: Path, encoding: str | None) -> Reading:
     document = solve_with_opendss(path, encoding)
     feeder = balanced_equivalent(document)
-    notes, warnings = _comparison(validated(feeder), document)
+    notes = []
     if document["skipped"]:
         notes.append(f"One snapshot is solved, and these commands are not run: {some_of(document['skipped'])}.")
     if document["missing"]:
         notes.append(f"The coordinates in {some_of(document['missing'])} cannot be read.")
     if document["bases_added"]:
         notes.append("Some buses had no fitting voltage base, so bases are taken from the equipment's ratings.")
-    return replace(feeder, notes=(*notes, *feeder.notes), warnings=(*warnings, *feeder.warnings))
+    lowest_pu = min(abs(v) for record in document["buses"] for v in SolvedBus(record).v_pu.values())
+    own = OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder))
+    return Reading(replace(feeder, notes=(*notes, *feeder.notes)), own)
 
 
 def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
@@ -62,24 +62,3 @@ def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
         cause, file, place = document["error"]
         raise InputError(cause, file=file, place=place)
     return document
-
-
-def _comparison(feeder: Feeder, document: dict[str, Any]) -> tuple[list[str], list[str]]:
-    from dgjax.flow.api import power_flow
-
-    flows = power_flow(feeder)
-    own_kw = document["loss_kw"]
-    own_pu = min(abs(v) for record in document["buses"] for v in SolvedBus(record).v_pu.values())
-    own = f"OpenDSS, three-phase: loss {own_kw:,.2f} kW, lowest phase {own_pu:.4f} pu."
-    if not flows.converged[0]:
-        return [own], ["The balanced equivalent does not converge."]
-    loss_kw = float(flows.loss_kw[0])
-    v_pu = min(v for v, bus in zip(flows.v_pu[0].tolist(), feeder.bus_data, strict=True) if not bus.internal)
-    notes = [f"Balanced equivalent, at the solved taps: loss {loss_kw:,.2f} kW, lowest voltage {v_pu:.4f} pu. {own}"]
-    loss_error = (loss_kw - own_kw) / max(own_kw, 1e-3)
-    if abs(loss_error) <= _LOSS_TOLERANCE and abs(v_pu - own_pu) <= _VOLTAGE_TOLERANCE_PU:
-        return notes, []
-    return notes, [
-        f"The balanced equivalent differs from OpenDSS by {loss_error:+.1%} in loss and {v_pu - own_pu:+.4f} pu in "
-        "lowest voltage, as it has no unbalance between phases. Check a chosen plan in OpenDSS."
-    ]

@@ -10,8 +10,8 @@ from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.feeder.validate import check_size
 from dgjax.formats.builder import Builder
-from dgjax.formats.pandapower.branches import BranchReader, bus_of
 from dgjax.formats.pandapower.elements import Element, elements, is_table
+from dgjax.formats.pandapower.net_branches import BranchReader, bus_of
 
 _MODELLED = {
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "shunt", "ward"),

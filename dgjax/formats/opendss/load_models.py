@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dgjax.formats.builder import Amounts
-from dgjax.formats.opendss.circuit import Element
+from dgjax.formats.opendss.solved_circuit import Element
 
 _POWER, _IMPEDANCE, _CURRENT = (0.0, 0.0, 1.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
 # For P and for Q.
