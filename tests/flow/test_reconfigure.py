@@ -9,7 +9,7 @@ from support.flow_networks import counting_compilations, matpower_case, random_f
 from typer.testing import CliRunner
 
 from dgjax import InputError, power_flow
-from dgjax.cli.reconfigure_command import reconfigure as reconfigure_command
+from dgjax.cli.reconfigure_command import reconfigure_command
 from dgjax.feeder.network import network_of
 from dgjax.switching.branch_exchange import Forest, Graph
 from dgjax.switching.reconfigure import reconfigure

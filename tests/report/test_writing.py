@@ -9,7 +9,7 @@ import pytest
 from support.report_pages import small_feeder
 
 import dgjax
-from dgjax.cli.report_command import report
+from dgjax.cli.report_command import report_command as report
 from dgjax.errors import InputError
 from dgjax.exporting import run_report as writing
 from dgjax.exporting.plan_states import decisions_of, plan_states

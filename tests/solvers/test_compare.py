@@ -9,7 +9,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from dgjax.cli.compare_command import compare as command
+from dgjax.cli.compare_command import compare_command as command
 from dgjax.cli.compare_summary import print_comparison
 from dgjax.comparing import compare as comparing
 from dgjax.comparing.compare import CompareOptions, compare
