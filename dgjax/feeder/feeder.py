@@ -12,6 +12,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, suggest
+from dgjax.spelling import spelt_as
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +97,7 @@ class Feeder:
 
     def position(self, label: str) -> int:
         """Where a bus stands in ``buses``."""
-        if label not in self._positions:
+        if (label := spelt_as(label, self._positions)) not in self._positions:
             raise InputError(f"the feeder has no bus '{label}'. {suggest(label, self.buses)}")
         return self._positions[label]
 

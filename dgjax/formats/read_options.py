@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from dgjax.errors import InputError, suggest
 from dgjax.formats.flags import DESCRIPTIONS, flag
+from dgjax.spelling import normalised
 
 
 def _joined(value: object) -> object:
@@ -35,7 +36,7 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
-_List = Annotated[str, BeforeValidator(_joined)]
+_List = Annotated[str, BeforeValidator(_joined), AfterValidator(normalised)]
 _Text = Annotated[str, BeforeValidator(_as_text)]
 _Decimal = Annotated[Literal["point", "comma"], _spelt("point", "comma", **{".": "point", ",": "comma"})]
 _Encoding = Annotated[str, AfterValidator(_known_encoding)]

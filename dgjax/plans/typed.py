@@ -9,6 +9,7 @@ from pydantic import AliasChoices, Field, PlainValidator
 from dgjax.arrays import Floats
 from dgjax.errors import some_of, suggest
 from dgjax.plans.decisions import Decisions, no_new_units
+from dgjax.spelling import spelt_as
 from dgjax.study.candidates import Candidate, find_nodes
 from dgjax.study.documents import KeyedError, located, validated
 from dgjax.study.fields import MAX_KW, InSeries, Kw, Label, Series, Table
@@ -56,11 +57,12 @@ def to_decisions(study: Study, document: Mapping[str, Any], file: object = "plan
             _set_size(study.units[u], entry, position, plan, u)
             _set_schedule(study, entry, position, plan, u)
         flexible = [load.bus for load in study.spec.flexible_load]
-        for position, shift in enumerate(typed.flexible_load):
+        shifts = [shift.model_copy(update={"bus": spelt_as(shift.bus, flexible)}) for shift in typed.flexible_load]
+        for position, shift in enumerate(shifts):
             if shift.bus not in flexible:
                 cause = f"the study has no flexible load at bus '{shift.bus}'. {suggest(shift.bus, flexible)}"
                 raise KeyedError(cause, "flexible_load", position, "bus")
-            if any(shift.bus == earlier.bus for earlier in typed.flexible_load[:position]):
+            if any(shift.bus == earlier.bus for earlier in shifts[:position]):
                 raise KeyedError(f"bus '{shift.bus}' is listed twice.", "flexible_load", position, "bus")
             values = _series(study, shift.shift_kw, "flexible_load", position, "shift_kw")
             plan.shift_kw[0, flexible.index(shift.bus)] = values
@@ -70,6 +72,7 @@ def to_decisions(study: Study, document: Mapping[str, Any], file: object = "plan
 def _match(study: Study, entry: TypedUnit, position: int, free: list[int], plan: Decisions) -> int:
     """The first unit of the study, not yet used, that the entry can mean. Also sites it."""
     names = [unit.name for unit in study.spec.unit]
+    entry = entry.model_copy(update={"name": entry.name and spelt_as(entry.name, names)})
     if entry.name is not None and entry.name not in names:
         raise KeyedError(
             f"the study has no unit '{entry.name}'. {suggest(entry.name, names)}", "unit", position, "name"

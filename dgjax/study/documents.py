@@ -11,6 +11,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from dgjax.errors import InputError, suggest
+from dgjax.study.fields import Table
+from dgjax.study.plain_values import plain
 
 Model = TypeVar("Model", bound=BaseModel)
 Key = Sequence[str | int]
@@ -70,7 +72,7 @@ def updated(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
 
 def validated(model: type[Model], document: Mapping[str, Any], file: object, text: str = "") -> Model:
     try:
-        return model.model_validate(document)
+        return model.model_validate(plain(document) if issubclass(model, Table) else document)
     except ValidationError as error:
         # An unknown key comes first: a misspelling also makes the right key go missing.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -122,10 +124,17 @@ def _suggest_key(model: type[BaseModel], key: Key) -> str:
             table = table_in(table.model_fields[part].annotation) or table
     if table is not model and word in model.model_fields:
         return "It belongs at the top of the file, above the first table."
-    for name, field in model.model_fields.items():
-        if (other := table_in(field.annotation)) and word in other.model_fields:
-            return f"It belongs under [{name}]."
+    homes = (name for name, other in _tables(model) if word in other.model_fields)
+    if home := min(homes, key=lambda name: (not name.startswith(f"{key[0]}."), "." in name), default=None):
+        return f"It belongs under [{home}]."
     return suggest(word, table.model_fields)
+
+
+def _tables(model: type[BaseModel], above: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
+    for name, field in model.model_fields.items():
+        if table := table_in(field.annotation):
+            yield above + name, table
+            yield from _tables(table, f"{above}{name}.")
 
 
 def table_in(annotation: Any) -> type[BaseModel] | None:

@@ -12,9 +12,11 @@ import numpy as np
 
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.text import read_text
+from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
-from dgjax.study.documents import KeyedError, located, parse_document, updated, validated
+from dgjax.spelling import path_spelt_as
+from dgjax.study.documents import KeyedError, located, parse_document, spell_key, updated, validated
+from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.series import with_series_inline
 from dgjax.study.study import Study, resolve_study
@@ -36,7 +38,13 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any], *, feeder: Fe
     `feeder` takes the place of the study's own.
     """
     if isinstance(source, Mapping):
-        return _resolve(dict(source), "study", "study", Path(), "", feeder)
+        study = _resolve(dict(source), "study", "study", Path(), "", feeder)
+        doubts = (
+            f"{spell_key(key)}: the times of its index are not read. Its values are taken in order, as a list's are, "
+            "and `periods.hours` gives their length."
+            for key in keys_with_times(source)
+        )
+        return replace(study, warnings=(*study.warnings, *doubts))
     return read_study(os.fspath(source), feeder=feeder)
 
 
@@ -45,8 +53,16 @@ def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Fe
     path = bundled_study_files().get(origin, Path(origin))
     if not path.suffix and not os.path.lexists(path):
         raise InputError(f"no such file or bundled study. {suggest(origin, bundled_study_files())}", file=origin)
-    text = read_text(path)
-    return _resolve(updated(parse_document(text, path), changes or {}), path.stem, origin, path.parent, text, feeder)
+    text, guess = decode(read_bytes(path), path)
+    doubt = f"{path.name} is not valid Unicode, and was read as {guess}. If a name looks wrong, save it as UTF-8."
+    try:
+        document = updated(parse_document(text, path), changes or {})
+        study = _resolve(document, path.stem, origin, path.parent, text, feeder)
+    except InputError as error:
+        if guess is None:
+            raise
+        raise InputError(f"{error.cause}\nAlso, {doubt}", file=error.file, place=error.place) from error
+    return replace(study, warnings=(doubt, *study.warnings)) if guess else study
 
 
 def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Feeder | None) -> Study:
@@ -64,7 +80,7 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
 
 
 def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
-    source = spec.feeder.replace("\\", "/")
+    source = path_spelt_as(folder, spec.feeder)
     if source not in bundled_feeders() and not os.path.exists(folder / source):  # noqa: PTH110, never raises
         hint = "The path is relative to the study." if Path(source).suffix else suggest(source, bundled_feeders())
         raise KeyedError(f"there is no file or bundled feeder '{spec.feeder}'. {hint}", "feeder")

@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from dgjax.errors import InputError
 from dgjax.formats.series.profiles import Profile, read_profile
+from dgjax.spelling import path_spelt_as
 from dgjax.study.documents import KeyedError
 from dgjax.study.fields import InSeries, Series
 from dgjax.study.schema import StudyFile
@@ -46,7 +47,7 @@ def with_series_inline(spec: StudyFile, folder: Path) -> tuple[StudyFile, Profil
     if not named:
         raise KeyedError('no key names a column of this file. For example: load = "demand".', "periods", "file")
 
-    profile = read_profile(folder / spec.periods.file.replace("\\", "/"), spec.periods.file_options)
+    profile = read_profile(folder / path_spelt_as(folder, spec.periods.file), spec.periods.file_options)
     document = spec.model_dump(exclude_unset=True)
     for key, column, allowed in named:
         try:

@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from dgjax.errors import suggest
+from dgjax.spelling import spelt_as
 from dgjax.study.documents import KeyedError
 from dgjax.study.schema import NamedTechnology, StudyFile, Unit
 
@@ -28,7 +29,7 @@ def with_technologies_merged(spec: StudyFile) -> StudyFile:
         if own.min_output and unit.operation == "must_run":
             cause = 'needs operation = "dispatchable"; by default a unit always gives all it can.'
             raise KeyedError(cause, "unit", position, "min_output")
-    named = {unit.technology for unit in spec.unit}
+    named = {unit.technology and spelt_as(unit.technology, spec.technology) for unit in spec.unit}
     for name in spec.technology.keys() - named - presets().keys():
         # Most likely a misspelt preset, whose changes would otherwise be lost without a word.
         if (hint := suggest(name, filter(None, named))).startswith("Did"):
@@ -39,7 +40,8 @@ def with_technologies_merged(spec: StudyFile) -> StudyFile:
 def _merged(unit: Unit, spec: StudyFile, position: int) -> Unit:
     if unit.technology is None:
         return unit
-    layers = [table[unit.technology] for table in (presets(), spec.technology) if unit.technology in table]
+    name = spelt_as(unit.technology, [*spec.technology, *presets()])
+    layers = [table[name] for table in (presets(), spec.technology) if name in table]
     if not layers:
         hint = suggest(unit.technology, [*spec.technology, *presets()])
         raise KeyedError(f"there is no technology '{unit.technology}'. {hint}", "unit", position, "technology")

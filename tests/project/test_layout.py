@@ -11,7 +11,19 @@ import dgjax
 ROOT = Path(__file__).parents[2]
 # Each part of the core may import only those before it.
 LAYERS = [
-    *("arrays", "errors", "files", "plugins", "runtime", "feeder", "formats", "flow", "intake", "switching"),
+    *(
+        "arrays",
+        "errors",
+        "files",
+        "plugins",
+        "spelling",
+        "runtime",
+        "feeder",
+        "formats",
+        "flow",
+        "intake",
+        "switching",
+    ),
     *("search", "study", "lowering", "plans", "results", "decision", "report"),
     *("checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
 ]

@@ -17,6 +17,7 @@ from dgjax.formats.series.spacing import FILLED, HOW_TO_FILL, Spacing, as_they_c
 from dgjax.formats.sheets.any_file import grid_named, read_grids
 from dgjax.formats.sheets.grid import as_text
 from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number, split_unit
+from dgjax.spelling import normalised
 
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
 
@@ -36,7 +37,7 @@ class Profile:
 
     def column(self, name: str) -> Floats:
         """A column by its header. Case, spacing and a unit in brackets may be left out where that is unambiguous."""
-        headers = [*self.columns, *self.faults]
+        headers, name = [*self.columns, *self.faults], normalised(name)
         for fold in (str, _folded, _without_unit):
             if (
                 len(found := [header for header in headers if fold(header) == (name if fold is str else _folded(name))])

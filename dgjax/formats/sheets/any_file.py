@@ -7,6 +7,7 @@ from dgjax.formats.sheets.delimited import split_text
 from dgjax.formats.sheets.grid import Grid
 from dgjax.formats.sheets.workbook import is_workbook, read_workbook
 from dgjax.formats.text import decode, read_bytes
+from dgjax.spelling import normalised
 
 
 def read_grids(path: Path, encoding: str | None, asking_encoding: str) -> list[Grid]:
@@ -28,7 +29,7 @@ def read_grids(path: Path, encoding: str | None, asking_encoding: str) -> list[G
 def grid_named(name: str, grids: list[Grid]) -> Grid:
     for fold in (str, str.casefold):
         for grid in grids:
-            if fold(grid.name.strip()) == fold(name.strip()):
+            if fold(normalised(grid.name)) == fold(normalised(name)):
                 return grid
     choices = suggest(name, (grid.name for grid in grids))
     raise InputError(f"has no {grids[0].part or 'sheet'} '{name}' with data in it. {choices}", file=grids[0].file)

@@ -1,16 +1,15 @@
 """A sheet of cells, before anything is known about what they mean."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from dgjax.errors import InputError
 from dgjax.feeder.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from dgjax.spelling import normalised
 
 Cell = str | float  # a workbook's dates and times come as ISO text, and a blank is ""
 
-_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF, 0xAD]) | {0xA0: " ", 0x202F: " "}
 _SUMMARY = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|max|min|maximum|minimum|"
     r"итого|合计|合計|σ|∑)( (load|demand|power))?( ?\(.*\))?[ :=]*"
@@ -62,9 +61,7 @@ class Grid:
 
 def tidy(text: str) -> str:
     """A cell's text without what cannot be seen."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip("\u200c\u200d")  # joiners matter within
-    text = text.strip()
+    text = normalised(text)
     # ="007" is how a CSV file stops Excel from making text a number.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
