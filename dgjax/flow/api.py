@@ -1,7 +1,9 @@
 """`dgjax.power_flow`: NumPy loads in, NumPy results out, in the feeder's own order and units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +12,11 @@ from dgjax.arrays import Bools, Floats
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
+from dgjax.flow.labelled_loads import as_rows, check_same_rows
 from dgjax.flow.readings import Details, read_details, read_summary
 from dgjax.runtime.devices import Hardware, choose_hardware
+
+Loads = ArrayLike | Mapping[Any, ArrayLike]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,34 +63,23 @@ class Flows:
 
 
 def power_flow(
-    feeder: Feeder, p_kw: ArrayLike | None = None, q_kvar: ArrayLike | None = None, *, device: str = "auto"
+    feeder: Feeder, p_kw: Loads | None = None, q_kvar: Loads | None = None, *, device: str = "auto"
 ) -> Flows:
     """Solve a batch of power flows to 1e-8 pu, on every core.
 
     `p_kw` and `q_kvar` are net loads at 1 pu, of shape (batch, bus) with buses in the order of `feeder.buses`.
+    The labels of a DataFrame's columns, a Series or a mapping are matched to the buses, in any order.
     One row, or a 1-D array, serves every flow; the default is the feeder's own net load. A bus's voltage-dependent
     shares apply to its net load plus its existing generation. `device` is "auto", "cpu" or "gpu".
     """
     if not isinstance(feeder, Feeder):
         raise InputError(f"expected a Feeder, not {type(feeder).__name__}: read it with load_feeder", place="feeder")
-    p = _as_rows(feeder.net_load_kw if p_kw is None else p_kw, "p_kw", feeder)
-    q = _as_rows(feeder.net_load_kvar if q_kvar is None else q_kvar, "q_kvar", feeder)
+    p = as_rows(feeder.net_load_kw if p_kw is None else p_kw, "p_kw", feeder)
+    q = as_rows(feeder.net_load_kvar if q_kvar is None else q_kvar, "q_kvar", feeder)
+    check_same_rows(p_kw, q_kvar)
     if len(p) != len(q) and 1 not in (len(p), len(q)):
         raise InputError(f"p_kw has {len(p)} flows but q_kvar has {len(q)}")
     p, q = np.broadcast_arrays(p, q) if len(p) != len(q) else (p, q)
     inputs = (feeder, p, q, choose_hardware(device).local())
     summary = solve_batch(read_summary, *inputs)
     return Flows(summary.v_pu, summary.loss_kw, summary.converged, inputs)
-
-
-def _as_rows(values: ArrayLike, name: str, feeder: Feeder) -> Floats:
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"is not an array of real numbers ({error})", place=name) from None
-    buses = len(feeder.buses)
-    if array.ndim not in (1, 2) or array.shape[-1] != buses:
-        raise InputError(f"has shape {array.shape}, but this feeder needs (batch, {buses}) or ({buses},)", place=name)
-    return np.atleast_2d(array)
