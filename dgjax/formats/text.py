@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.limits import MAX_FILE_BYTES
+from dgjax.formats.zero_bytes import without_zero_bytes
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -60,10 +61,7 @@ def decode(content: bytes, file: object, encoding: str | None = None) -> Decoded
         text = content.decode(encoding) if encoding else content.decode(guess or "utf-8", errors="replace")
     except UnicodeError:
         raise InputError(f"is not valid {encoding} text. Save it again as UTF-8.", file=file) from None
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # the last is DOS's end-of-file mark
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
-        raise InputError("holds a zero byte, so the file is damaged or is not text", file=file, place=f"line {line}")
+    text = without_zero_bytes(text.replace("\ufeff", ""), file)
     return Decoded(re.sub(r"\r\r?\n|\r", "\n", text), guess)
 
 
