@@ -13,15 +13,16 @@ def export_command(
     run: shared.RunArgument,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A new .json (pandapower) or .dss (OpenDSS) file.")],
     plan: Annotated[int | None, typer.Option(metavar="N", help="A plan of the run. Default: the recommended.")] = None,
-    period: Annotated[int, typer.Option(metavar="N", help="The period whose output is written, from 1.")] = 1,
+    period: Annotated[
+        int, typer.Option(metavar="N", help="The period whose loads and output are written, from 1.")
+    ] = 1,
 ) -> None:
     """Write a run's plan back as a pandapower network or as OpenDSS commands."""
-    from dgjax.cli.console import say, warn
+    from dgjax.cli.console import say
     from dgjax.exporting.plan_export import export_plan
     from dgjax.results.store import load_result, result_path
 
     if file.exists():
         raise InputError("exists already. Remove it, or name another file.", file=file)
-    if not export_plan(load_result(run), plan, period, file, result_path(run)):
-        warn(f"the loads stay the feeder's own, which differ from those of period {period}.")
+    export_plan(load_result(run), plan, period, file, result_path(run))
     say(f"Written to {file}")

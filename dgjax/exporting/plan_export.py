@@ -13,20 +13,26 @@ from dgjax.study.study import Study
 
 
 def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, net: Any = None) -> Any:
-    """A pandapower network with a plan's units added, at their output in one period, counted from 1.
+    """A pandapower network at one period of a plan, counted from 1: that period's loads, and the plan's units.
 
     `plan` is a position on the front; the default is the recommended plan. `net` is the network that the feeder was
-    read from, if that was not a file; it is copied. Loads stay as the feeder has them.
+    read from, if that was not a file; it is copied.
     """
     study = study_of(result)
-    return write_plan.to_pandapower(study.feeder, _placed(study, plan_of(result, plan, "result"), period), net)
+    units = _placed(study, plan_of(result, plan, "result"), period)
+    return write_plan.to_pandapower(
+        study.feeder, units, net, _load_factors(study, period), study.spec.feeder_options.encoding
+    )
 
 
-def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> bool:
-    """Returns whether the period's loads are the feeder's own, so that the file will reproduce the result."""
+def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> None:
     study = study_of(result, file)
-    write_plan.export_plan(study.feeder, _placed(study, plan_of(result, plan, file), period), path)
-    return bool((study.load_factor[:, period - 1] == 1).all())
+    units = _placed(study, plan_of(result, plan, file), period)
+    write_plan.export_plan(study.feeder, units, path, _load_factors(study, period), study.spec.feeder_options.encoding)
+
+
+def _load_factors(study: Study, period: int) -> dict[str, float]:
+    return dict(zip(study.network.labels, study.load_factor[:, period - 1].tolist(), strict=True))
 
 
 def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
@@ -42,7 +48,7 @@ def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
         if relief_kw := -load.shift_kw[t]:
             units.append(
                 PlacedUnit(
-                    f"shift {load.name}", load.bus, "generator", abs(relief_kw), relief_kw, relief_kw * kvar_per_kw, 0.0
+                    f"shift {load.name}", load.bus, "load", abs(relief_kw), relief_kw, relief_kw * kvar_per_kw, 0.0
                 )
             )
     return units

@@ -8,19 +8,25 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.files import write_atomically
 from dgjax.formats.opendss.write_dss import to_opendss
 from dgjax.formats.pandapower.write_net import to_pandapower
-from dgjax.formats.placed_units import PlacedUnit
+from dgjax.formats.placed_units import LoadFactors, PlacedUnit
 
 __all__ = ["PlacedUnit", "export_plan", "to_pandapower"]
 
 
-def export_plan(feeder: Feeder, units: Sequence[PlacedUnit], path: Path) -> None:
+def export_plan(
+    feeder: Feeder,
+    units: Sequence[PlacedUnit],
+    path: Path,
+    load_factors: LoadFactors | None = None,
+    encoding: str | None = None,
+) -> None:
     """Write a pandapower network (.json) or OpenDSS commands (.dss), as the path's suffix says."""
     if feeder.source_file and path.resolve() == Path(feeder.source_file):
         raise InputError("is the feeder's own file. Write the plan under another name.", file=path)
     if path.suffix.lower() == ".dss":
-        write_atomically(path, to_opendss(feeder, units))
+        write_atomically(path, to_opendss(feeder, units, load_factors, encoding))
     elif path.suffix.lower() == ".json":
-        net = to_pandapower(feeder, units)  # which first says so if pandapower is missing
+        net = to_pandapower(feeder, units, None, load_factors, encoding)  # which first says so if pandapower is missing
         from pandapower import to_json
 
         write_atomically(path, to_json(net))

@@ -4,6 +4,7 @@ import pytest
 from support.feeder_files import BALANCED_CIRCUIT, run_opendss, shared, write
 
 from dgjax import InputError, load_feeder, power_flow
+from dgjax.formats.opendss.read_dss import read_circuit
 from dgjax.formats.opendss.script import Script
 
 opendss = pytest.importorskip("opendssdirect")
@@ -60,6 +61,79 @@ def test_a_balanced_circuit_matches_opendss(tmp_path, name):
     assert flows.loss_kw[0] == pytest.approx(loss_kw, rel=2e-4)
     assert flows.v_pu.min() == pytest.approx(v_min_pu, abs=2e-5)
     assert not any("differs" in warning for warning in feeder.warnings)
+
+
+def test_a_capacitor_with_a_star_point_of_its_own_is_a_shunt(tmp_path):
+    script = BALANCED_CIRCUIT + "New Capacitor.y bus1=b bus2=star.1.1.1 kv=11 kvar=900\nCalcV"
+    feeder = read_circuit(write(tmp_path, "town.dss", script), None).feeder
+    assert feeder.bus_data[feeder.position("b")].shunt_kvar == pytest.approx(-900)
+
+
+RATINGS = {  # each line's properties, and its rating in amperes
+    "normamps=400": 400,
+    "": None,
+    "linecode=rated": 400,
+    "linecode=copied": 400,
+    "linecode=plain": None,
+    "linecode=plain\n~ norma=400": 400,
+    "normamps=250 linecode=plain": 250,
+    "normamps=250 linecode=rated": 400,
+    "like=n0": 400,
+    "like=n1": None,
+    "like=n2": 400,
+    "geometry=g": 400,
+    "geometry=bare": None,
+    "spacing=s wires=[w w w]": 400,
+    "switch=yes": None,
+    "length=1\nEdit Line.n15 normamps=(200 2 *)": 400,
+    "length=1\nLine.n16.normamps=400": 400,
+    "length=1\nBatchEdit Line.n17 normamps=400": 400,
+}
+
+
+def test_a_rating_counts_wherever_it_is_stated_and_only_then(tmp_path):
+    places = "cond=1 wire={0} x=0 h=30 cond=2 wire={0} x=3 h=30 cond=3 wire={0} x=6 h=30"
+    script = f"""New Circuit.a basekv=11 bus1=s
+    New Linecode.rated r1=1 x1=1 normamps=400
+    New Linecode.copied like=rated
+    New object=Linecode.plain 3 1 1
+    New Wiredata.w rac=0.1 gmrac=0.01 diam=0.5 normamps=400
+    New Wiredata.bare rac=0.1 gmrac=0.01 diam=0.5
+    New Linegeometry.g nconds=3 nphases=3 {places.format("w")}
+    New Linegeometry.bare nconds=3 nphases=3 {places.format("bare")}
+    New Linespacing.s nconds=3 nphases=3 x=[0 3 6] h=[30 30 30]
+    New Reactor.rated bus1=s bus2=r r=1 x=1 normamps=400
+    New Reactor.plain bus1=s bus2=p r=1 x=1
+    """ + "".join(f"New Line.n{k} {text}\nEdit Line.n{k} s b{k}\n" for k, text in enumerate(RATINGS))
+    feeder = read_circuit(write(tmp_path, "a.dss", script), None).feeder
+    amps = [branch.rating_kva and round(branch.rating_kva / 3**0.5 / 11) for branch in feeder.branches]
+    assert amps == [400, None, *RATINGS.values()]
+    assert "replaces the normamps of Line.n7 (250 A by 400 A)." in " ".join(feeder.notes)
+
+
+def test_stated_limits_are_kept_and_the_rest_is_accounted_for(tmp_path):
+    more = """New Loadshape.day npts=2 mult=[1 0.5]
+    Edit Load.b dai=day vminnorm=0.97 status=fixed numcust=4
+    BatchEdit Line..* emergamps=500
+    Transformer.main.normamps=90
+    Edit Vsource.source puzideal=[1e-6 1e-3]
+    New Fuse.f monitoredobj=Line.ab ratedcurrent=900
+    New RegControl.r transformer=main winding=2 vreg=124 ptratio=52.9
+    Set NormVminpu=0.93 EmergVminpu=0.8 LoadMult=0.9"""
+    feeder = read_circuit(write(tmp_path, "a.dss", BALANCED_CIRCUIT + more), None).feeder
+    limits = {bus.label: (bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data if not bus.internal}
+    assert limits == dict.fromkeys(("grid", "a", "c", "d"), (0.93, None)) | {"b": (0.97, None)}
+    notes = " ".join(feeder.notes)
+    said = ["daily of Load.b", "exempt loads too: Load.b", "emergamps of Line..*", "normamps of Transformer.main"]
+    said += ["puzideal of Vsource.source", "Fuse.f", "RegControl.r", "Generator.g", "set emergvminpu", "loadmult=0.9"]
+    assert [words for words in [*said, "resistance of Vsource.source"] if words not in notes] == []
+    assert "numcust" not in notes
+
+
+def test_stray_zero_bytes_do_not_stop_a_public_circuit():
+    feeder, own = read_circuit(shared("feeders/opendss/ckt5/Master_ckt5.dss"), None)
+    assert (own.loss_kw, own.lowest_pu) == pytest.approx((266.025, 0.9429), rel=1e-4)
+    assert any(branch.rating_kva for branch in feeder.branches)
 
 
 def test_laterals_and_split_phase_service_are_close(tmp_path):

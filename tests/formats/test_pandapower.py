@@ -128,6 +128,10 @@ CHANGES = {
     "ideal shifter in a loop": looped(tap_changer_type="Ideal", tap_side="lv"),
     "tap characteristic": characteristic,
     "pi model": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
+    "stored options": lambda net: (
+        setting("load", const_z_p_percent=80.0)(net),
+        pp.set_user_pf_options(net, voltage_depend_loads=False),
+    ),
     "idle transformer": idle_transformer,
     "three windings": three_windings(tap_side="mv"),
     "three windings, tap at the star": three_windings(tap_side="hv", tap_at_star_point=True),
@@ -180,6 +184,53 @@ def test_line_loading_matches_runpp(town):
     setting("line", df=0.8, parallel=2)(net)
     _, flows = assert_matches_runpp(net)
     assert np.allclose(100 * flows.loading[0, :3], net.res_line.loading_percent, rtol=1e-5)
+
+
+def test_stated_voltage_limits_are_kept_and_placeholders_are_not(town, tmp_path):
+    net = copy.deepcopy(town)
+    for limits in ({"min_vm_pu": 0.98, "max_vm_pu": 1.02}, {"max_vm_pu": 1.1}, {}):
+        pp.create_line(net, 23, pp.create_bus(net, 20, **limits), 1, net.line.std_type[0])
+    feeder = load_feeder(write(tmp_path, "net.json", pp.to_json(net)))
+    limits = [(bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data]
+    assert limits == [*[(None, None)] * 5, (0.98, 1.02), (None, 1.1), (None, None)]
+    assert (feeder.notes, feeder.warnings) == ((), ())
+
+
+def test_stored_options_change_loading_and_switches_as_in_runpp(town):
+    net = copy.deepcopy(town)
+    pp.create_switch(net, 20, 23, "b", z_ohm=0.8)
+    pp.set_user_pf_options(net, trafo_loading="power", switch_rx_ratio=0.3)
+    run_pandapower(net)
+    flows = power_flow(load_feeder(net))
+    assert flows.v_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+    assert 100 * flows.loading[0, 3] == pytest.approx(net.res_trafo.loading_percent[0], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (setting("load", peak_factor=1.4), "load.peak_factor"),
+        (setting("load", profile="H0"), "not profiles or load cases. Set aside: load.profile"),
+        (setting("load", scaling=0.4), "scaling is applied: load by 0.4 to 1"),
+        (setting("ext_grid", min_p_mw=0.0), "ext_grid.min_p_mw"),
+        (setting("line", temperature_degree_celsius=80.0), "line.temperature_degree_celsius"),
+        (setting("trafo", tap_changer_type=None), "to act. Set aside: trafo.tap_pos"),
+        (setting("bus", 23, max_vm_pu=105.0), "states. Set aside: bus.max_vm_pu"),
+        (setting("bus", 23, in_service=False), "are left out: load 2"),
+        (lambda net: pp.create_switch(net, 20, 0, "l", in_ka=0.1), "switch.in_ka"),
+        (lambda net: pp.create_poly_cost(net, 0, "ext_grid", 50), "poly_cost"),
+        (lambda net: net.update(forecast=net.load[["p_mw"]]), "forecast"),
+        (lambda net: net.update(profiles={"load": net.load[["p_mw"]]}), "profiles"),
+        (lambda net: pp.set_user_pf_options(net, neglect_open_switch_branches=True), "not followed: neglect_open"),
+        (CHANGES["asymmetric load"], "no unbalance: asymmetric_load 0"),
+    ],
+)
+def test_what_is_set_aside_is_said(town, tmp_path, change, words):
+    net = copy.deepcopy(town)
+    change(net)
+    feeder = load_feeder(write(tmp_path, "net.json", pp.to_json(net)))
+    assert words in " ".join(feeder.notes + feeder.warnings)
+    assert load_feeder(net).notes == feeder.notes
 
 
 def test_an_island_is_named(town):

@@ -16,8 +16,6 @@ from dgjax.feeder.feeder import Branch
 from dgjax.formats.builder import Builder, pi_branch
 from dgjax.formats.opendss.solved_circuit import Element, complexes
 
-_UNRATED_AMPS = 400.0  # OpenDSS's default, which says nothing about the conductor
-
 
 class _Part(NamedTuple):
     branch: Branch
@@ -25,7 +23,8 @@ class _Part(NamedTuple):
     across_phases: bool = False  # a single-phase transformer between two phases
 
 
-def add_branches(builder: Builder, elements: list[Element]) -> None:
+def add_branches(builder: Builder, elements: list[Element], amps: dict[str, float]) -> None:
+    """`amps` has the rated lines, reactors and capacitors."""
     banks: defaultdict[tuple[str, str, bool], list[list[_Part]]] = defaultdict(list)
     has_switches = any(element.record.get("switch") for element in elements)
     for element in elements:
@@ -34,7 +33,11 @@ def add_branches(builder: Builder, elements: list[Element]) -> None:
         if not element.is_supplied or not all(element.v_pu(k).any() for k in range(len(element["buses"]))):
             continue  # to a dead bus, or a neutral's own conductor
         closed = element["enabled"] and not any(element["open"])
-        for part in _transformer(element, builder) if element["kind"] == "transformer" else [_line(element)]:
+        for part in (
+            _transformer(element, builder)
+            if element["kind"] == "transformer"
+            else [_line(element, amps.get(element["name"], 0.0))]
+        ):
             switchable = element["kind"] == "line" and (element["switch"] or not has_switches or not closed)
             part = part._replace(branch=replace(part.branch, closed=closed, switchable=switchable))
             groups = banks[part.branch.from_bus, part.branch.to_bus, closed]
@@ -45,7 +48,7 @@ def add_branches(builder: Builder, elements: list[Element]) -> None:
     builder.branches += [_merged(bank) for groups in banks.values() for bank in groups]
 
 
-def _line(element: Element) -> _Part:
+def _line(element: Element, amps: float) -> _Part:
     pattern = element.pattern()
     size, phases = len(pattern), int(np.count_nonzero(pattern))
     admittance = complexes(element["admittance"]).reshape(2 * size, 2 * size)
@@ -60,8 +63,7 @@ def _line(element: Element) -> _Part:
     rounding = 1e-9 * abs(z_ohm)
     z_ohm = complex(0 if abs(z_ohm.real) < rounding else z_ohm.real, z_ohm.imag)
     branch = pi_branch(element["name"], tuple(element["buses"]), z_ohm, (1j * leg_s.imag, 1j * leg_s.imag))
-    amps = element.record.get("amps", 0)
-    is_rated = amps > 0 and amps != _UNRATED_AMPS
+    is_rated = amps > 0
     half_open = element["enabled"] and sum(map(bool, element["open"])) == 1
     branch = replace(
         branch,

@@ -13,12 +13,14 @@ from typing import Any
 from dgjax.errors import InputError
 from dgjax.feeder.validate import check_size
 from dgjax.formats.opendss.script import Script
+from dgjax.formats.opendss.stated import Stated
 
 _SERIES = ("line", "reactor", "capacitor")
-_PASSIVE = {
-    *("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse", "monitor", "energymeter", "sensor"),
+_CONTROLS = {
+    *("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse"),
     *("invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
 }
+_PASSIVE = {*_CONTROLS, "monitor", "energymeter", "sensor"}
 
 
 def main(script_path: str, output: str, encoding: str | None = None) -> None:
@@ -50,9 +52,10 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         encoding,
     )
     script.follow(path)
+    stated = Stated(dss)
     for command in script.commands:
         try:
-            dss.Text.Command(command.text)
+            stated.run(command.text)
         except DSSException as error:
             if not command.text.startswith(("buscoords", "latlongcoords")):
                 raise InputError(_complaint(error), file=command.file, place=f"line {command.line}") from None
@@ -66,6 +69,12 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "skipped": list(script.skipped),
         "missing": script.missing,
         "bases_added": bases_added,
+        "stated": stated.objects,
+        "options": stated.options,
+        "year": dss.Solution.Year(),
+        "limits_pu": {"normvminpu": dss.Settings.NormVminpu(), "normvmaxpu": dss.Settings.NormVmaxpu()},
+        "controls": sorted(_CONTROLS & set(map(_kind, dss.Circuit.AllElementNames()))),
+        "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,
         "buses": [_bus(dss, k) for k in range(dss.Circuit.NumBuses())],
         "elements": [_element(dss, name) for name in dss.Circuit.AllElementNames() if _kind(name) not in _PASSIVE],
@@ -154,6 +163,8 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
                 "delta": load.IsDelta(),
             },
             **{"model": int(load.Model()), "zipv": load.ZipV(), "exponents": [load.CVRwatts(), load.CVRvars()]},
+            "stated_kva": [load.kW(), load.kvar()],
+            "v_min_pu": load.VminNorm(),
             "band": [load.Vminpu(), load.Vmaxpu()],
         }
     if kind == "transformer":
@@ -161,14 +172,18 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
         transformer.Name(name)
         for winding in range(transformer.NumWindings()):
             transformer.Wdg(winding + 1)
-            windings.append(
-                {"kv": transformer.kV() * transformer.Tap(), "kva": transformer.kVA(), "r": transformer.R()}
-            )
+            tap = transformer.Tap()
+            windings.append({"kv": transformer.kV() * tap, "tap": tap, "kva": transformer.kVA(), "r": transformer.R()})
         return {"windings": windings} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
     if kind == "line":
         dss.Lines.Name(name)
         return {"amps": dss.Lines.NormAmps(), "switch": dss.Lines.IsSwitch()}
-    return values(*{"generator": ["model"], "vsource": ["x1"]}.get(kind, []))
+    if kind == "capacitor":
+        dss.Capacitors.Name(name)
+        return {"amps": dss.CktElement.NormalAmps(), "states": dss.Capacitors.States()}
+    if kind == "reactor":
+        return {"amps": dss.CktElement.NormalAmps()}
+    return values(*{"generator": ["model"], "vsource": ["r1", "x1", "basekv"]}.get(kind, []))
 
 
 def _add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:

@@ -12,30 +12,33 @@ from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.formats.builder import Builder, pi_branch
 from dgjax.formats.opendss.balanced_branches import add_branches
 from dgjax.formats.opendss.load_models import add_load, is_misrated
-from dgjax.formats.opendss.solved_circuit import Element, SolvedBus
+from dgjax.formats.opendss.solved_circuit import Element, SolvedBus, elements_of
+from dgjax.formats.opendss.stated_limits import add_voltage_limits, ratings_amps
 
 _GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
 _VOLTAGE_CONTROL = 3  # a generator's model
 _STIFF_PU = 5e-4  # a source that sags by less is taken as ideal
+_SOME_AMPS = 100.0  # what a plan may well add to a source that carries little
 
 
 def balanced_equivalent(document: dict[str, Any]) -> Feeder:
     builder = Builder()
-    everywhere = {record["name"]: SolvedBus(record) for record in document["buses"]}
-    circuit = {name: bus for name, bus in everywhere.items() if bus.v_pu}
-    for name, bus in everywhere.items():
+    for bus in map(SolvedBus, document["buses"]):
+        name = bus.record["name"]
         x, y = bus.record["place"]
         builder.buses[name] = Bus(
             name, bus.kv, x=x, y=y, phases="".join(str(node) for node in sorted(bus.v_pu) if node < 10)
         )
-    elements = [Element(record, circuit) for record in document["elements"]]
+    elements = elements_of(document)
     branches, outside = [], []
     for element in elements:
-        if "admittance" in element.record:
+        if (live := _only_live_end(element)) is not None:
+            _add_shunt(builder, element, live)
+        elif "admittance" in element.record:
             branches.append(element)
         elif element["enabled"] and element["open"][0] < element["phases"] and _add_at_bus(builder, element):
             outside.append(element["name"])
-    add_branches(builder, branches)
+    add_branches(builder, branches, ratings_amps(builder, branches, document["stated"]))
     if outside:
         builder.warnings.append(
             f"{len(outside)} load(s) are outside their Vminpu to Vmaxpu, where OpenDSS changes their model: "
@@ -47,7 +50,21 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
             f"{len(misrated)} load(s) have a kV far from the voltage that they are wired to, so in OpenDSS and here "
             f"they do not draw their stated kW: {some_of(misrated, 3)}."
         )
+    add_voltage_limits(builder, loads, document)
     return builder.build()
+
+
+def _only_live_end(element: Element) -> int | None:
+    """The supplied terminal of a closed element whose other bus is earth or a star point."""
+    if not element.record.get("admittance") or not element["enabled"] or any(element["open"]):
+        return None
+    live = [k for k, bus in enumerate(element["buses"]) if bus in element.circuit and element.v_pu(k).any()]
+    return live[0] if len(live) == 1 else None
+
+
+def _add_shunt(builder: Builder, element: Element, terminal: int = 0) -> None:
+    v_pu = np.abs(element.v_pu(terminal))
+    builder.amounts[element["buses"][terminal]].shunt += element.power_kva / float(np.mean(v_pu[v_pu > 0] ** 2))
 
 
 def _add_at_bus(builder: Builder, element: Element) -> bool:
@@ -61,7 +78,7 @@ def _add_at_bus(builder: Builder, element: Element) -> bool:
     if not (element.is_supplied and element.v_pu().any()):
         if kind == "load" and not element.is_supplied:
             amounts.load += complex(element["kw"], element["kvar"])  # for the warning about its island
-        elif kind == "load":
+        elif kind in ("load", *_GENERATORS):
             builder.warnings.append(f"{element['name']} is on a phase that has no supply, and is left out.")
     elif kind == "load":
         return add_load(amounts, element)
@@ -70,8 +87,7 @@ def _add_at_bus(builder: Builder, element: Element) -> bool:
     elif kind in _GENERATORS:
         amounts.generation -= element.power_kva
     else:
-        v_pu = np.abs(element.v_pu())
-        amounts.shunt += element.power_kva / float(np.mean(v_pu[v_pu > 0] ** 2))
+        _add_shunt(builder, element)
     return False
 
 
@@ -80,6 +96,13 @@ def _add_source(builder: Builder, element: Element) -> None:
     label, bus = element["buses"][0], element.bus()
     voltage, x_ohm = bus.phasor, element["x1"] * 3 / element["phases"]
     sag = 1j * x_ohm * (-element.power_kva / voltage).conjugate() / (bus.kv**2 * 1e3)
+    dropped_ohm = complex(element["r1"], 0 if abs(sag) > _STIFF_PU else element["x1"])
+    amps = max(abs(element.power_kva) / (math.sqrt(3) * bus.kv), _SOME_AMPS)
+    if abs(dropped_ohm) * amps * math.sqrt(3) / (bus.kv * 1e3) > _STIFF_PU:
+        builder.notes.append(
+            f"The {'impedance' if dropped_ohm.imag else 'resistance'} of {element['name']} "
+            f"({abs(dropped_ohm):.3g} ohm) is replaced by the voltage drop that it has in the solution."
+        )
     if abs(sag) > _STIFF_PU:
         inner = builder.add_internal_bus(element["name"], bus.kv)
         builder.branches.append(replace(pi_branch(element["name"], (inner, label), 1j * x_ohm), switchable=False))

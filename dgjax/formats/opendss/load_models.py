@@ -30,10 +30,35 @@ class _Polynomial(NamedTuple):
 
 def add_load(amounts: Amounts, load: Element) -> bool:
     """Add a load to its bus. True if it is outside its voltage band, where OpenDSS abandons its model."""
+    active, reactive, outside = _fitted(load)
+    amounts.load += complex(sum(active), sum(reactive))
+    amounts.impedance_load += complex(active.impedance, reactive.impedance)
+    amounts.current_load += complex(active.current, reactive.current)
+    return outside
+
+
+def fitted_zipv(load: Element) -> list[float] | None:
+    """The ZIPV coefficients that dgjax gave a load outside its voltage band. None for one inside it."""
+    *parts, outside = _fitted(load)
+    if not outside:
+        return None
+    return [
+        term / (size * _scale(load) ** power) if size else 0.0
+        for size, part in zip((load["kw"], load["kvar"]), parts, strict=True)
+        for term, power in zip(part, (2, 1, 0), strict=True)
+    ]
+
+
+def _scale(load: Element) -> float:
+    """From the bus's per unit to the load's."""
     if not (load["kv"] > 0 and load.nominal_kv()):
         raise load.error("has no voltage across it, or no rated voltage")
-    scale = load.nominal_kv() / load["kv"]  # from the bus's per unit to the load's
-    scale = 1.0 if abs(scale - 1) < 1e-4 else scale  # a rating such as 14.376 kV is 24.9/√3, rounded
+    scale = float(load.nominal_kv() / load["kv"])
+    return 1.0 if abs(scale - 1) < 1e-4 else scale  # a rating such as 14.376 kV is 24.9/√3, rounded
+
+
+def _fitted(load: Element) -> tuple[_Polynomial, _Polynomial, bool]:
+    scale = _scale(load)
     v_pu = _across(load)
     low, high = load["band"]
     outside = load["model"] != _CONSTANT_IMPEDANCE and bool(np.any((v_pu * scale < low) | (v_pu * scale > high)))
@@ -43,11 +68,7 @@ def add_load(amounts: Amounts, load: Element) -> bool:
     ):
         stated = _Polynomial(size * z * scale**2, size * i * scale, size * p)
         parts.append(_through_solution(stated, v_pu, solved, outside, is_misrated(load)))
-    active, reactive = parts
-    amounts.load += complex(sum(active), sum(reactive))
-    amounts.impedance_load += complex(active.impedance, reactive.impedance)
-    amounts.current_load += complex(active.current, reactive.current)
-    return outside
+    return parts[0], parts[1], outside
 
 
 def is_misrated(load: Element) -> bool:

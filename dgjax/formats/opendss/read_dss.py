@@ -13,6 +13,7 @@ from typing import Any
 from dgjax.errors import InputError, some_of
 from dgjax.feeder.validate import validated
 from dgjax.formats.opendss.equivalent import balanced_equivalent
+from dgjax.formats.opendss.script_account import account_for
 from dgjax.formats.opendss.solved_circuit import SolvedBus
 from dgjax.formats.reading import OwnSolution, Reading
 from dgjax.formats.text import read_bytes
@@ -32,7 +33,7 @@ def read_circuit(path: Path, encoding: str | None) -> Reading:
         notes.append("Some buses had no fitting voltage base, so bases are taken from the equipment's ratings.")
     lowest_pu = min(abs(v) for record in document["buses"] for v in SolvedBus(record).v_pu.values())
     own = OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder))
-    return Reading(replace(feeder, notes=(*notes, *feeder.notes)), own)
+    return Reading(replace(feeder, notes=(*notes, *feeder.notes, *account_for(document))), own)
 
 
 def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:

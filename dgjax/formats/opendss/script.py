@@ -23,12 +23,13 @@ _KEPT_COMMANDS = {
 _REFUSED_COMMANDS = {"makeposseq", "distribute", "rephase", "estimate", "obfuscate", "newactor"}
 _KEPT_OPTIONS = {
     *("voltagebases", "defaultbasefrequency", "basefrequency", "frequency", "earthmodel", "longlinecorrection"),
-    *("loadmult", "genmult", "year", "%growth", "allocationfactors", "cfactors", "numallociterations", "loadmodel"),
+    *("loadmult", "genmult", "year", "%growth", "allocationfactors", "cfactors", "numallociterations"),
+    *("normvminpu", "normvmaxpu", "keeplist", "keepload"),
     *("controlmode", "maxcontroliter", "maxiterations", "miniterations", "tolerance", "algorithm", "cktmodel"),
     *("allowduplicates", "class", "type", "object", "element", "bus", "terminal", "%normal", "reduceoption", "zmag"),
 }
 _VALUE = r""""[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}|[^\s,=]+"""
-_PARAMETER = re.compile(rf"(?:([^\s,=\"'(\[{{]+)\s*=\s*)?({_VALUE})")
+PARAMETER = re.compile(rf"(?:([^\s,=\"'(\[{{]+)\s*=\s*)?({_VALUE})")
 _COMMENT = re.compile(r"""("[^"]*"|'[^']*')|(?:!|//).*""")
 _DATA_FILE = re.compile(
     r"""\b((?:csv|sng|dbl|pqcsv)?file)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}"']+)""", re.IGNORECASE
@@ -80,7 +81,7 @@ class Script:
     def _take(self, command: Command, parents: tuple[Path, ...]) -> None:
         if len(command.text) > _LONGEST_LINE:
             raise InputError(f"is longer than {_LONGEST_LINE:,} characters")
-        first = _PARAMETER.match(re.sub(r"^~", "~ ", command.text))
+        first = PARAMETER.match(re.sub(r"^~", "~ ", command.text))
         if first is None:
             raise InputError("is not an OpenDSS command")
         if first[1] and first[1].lower() != "command":  # Load.a.kw=10
@@ -123,20 +124,20 @@ class Script:
             self.skipped[name] = None
 
     def _options(self, text: str) -> Iterator[str]:
-        for word, value in _PARAMETER.findall(text):
+        for word, value in PARAMETER.findall(text):
             name = _spelt_out(word, self.option_names, "option") if word else value
             if word and name in _KEPT_OPTIONS:
                 yield f"set {name}={value}"
             elif name == "datapath":
-                self._folder = self._file(_unquoted(value))
-            elif not (name == "mode" and _unquoted(value).lower().startswith("s")):
+                self._folder = self._file(unquoted(value))
+            elif not (name == "mode" and unquoted(value).lower().startswith("s")):
                 self.skipped[f"set {name}"] = None
 
     def _checked(self, text: str) -> str:
         """Properties, without those that write files, and with the files that they read named in full."""
         if _LIBRARY.search(text):
             raise InputError("loads a user-written model, which dgjax does not run")
-        return _DATA_FILE.sub(lambda match: f'{match[1]}="{self._file(_unquoted(match[2]))}"', _WRITING.sub("", text))
+        return _DATA_FILE.sub(lambda match: f'{match[1]}="{self._file(unquoted(match[2]))}"', _WRITING.sub("", text))
 
     def _file(self, name: str) -> Path:
         """A file as Windows finds it: with backslashes, and in any case."""
@@ -158,7 +159,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _spelt_out(word: str, names: list[str], kind: str) -> str:
-    word = _unquoted(word).lower()
+    word = unquoted(word).lower()
     if word and (found := word if word in names else next((name for name in names if name.startswith(word)), None)):
         return found
     hint = suggest(word[:40], names)
@@ -166,10 +167,10 @@ def _spelt_out(word: str, names: list[str], kind: str) -> str:
 
 
 def _first_value(text: str) -> str:
-    if (match := _PARAMETER.search(text)) is None:
+    if (match := PARAMETER.search(text)) is None:
         raise InputError("names no file")
-    return _unquoted(match[2])
+    return unquoted(match[2])
 
 
-def _unquoted(value: str) -> str:
+def unquoted(value: str) -> str:
     return value[1:-1].strip() if value.startswith(tuple("\"'([{")) else value

@@ -86,3 +86,9 @@ class Element:
     def power_kva(self) -> complex:
         """What the element draws in the solution."""
         return complex(complexes(self["powers"]).sum())
+
+
+def elements_of(document: dict[str, Any]) -> list[Element]:
+    """Every element, on the buses that have a supply."""
+    circuit = {record["name"]: bus for record in document["buses"] if (bus := SolvedBus(record)).v_pu}
+    return [Element(record, circuit) for record in document["elements"]]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dgjax.errors import InputError
@@ -15,6 +15,7 @@ class Element:
     table: str
     index: str
     cells: Mapping[str, Any]
+    used: set[str] = field(default_factory=set)  # the columns whose value was taken, so the rest can be accounted for
 
     @property
     def label(self) -> str:
@@ -34,6 +35,7 @@ class Element:
         )
 
     def number(self, column: str, default: float | None = None) -> float:
+        self.used.add(column)
         if not self.has(column):
             if default is None:
                 raise self.error(f"{column} is missing")
@@ -53,17 +55,20 @@ class Element:
 
     def limit(self, column: str) -> float | None:
         """A rating, or None where it is missing, zero or infinite."""
+        self.used.add(column)
         return self.number(column) or None if self.has(column) and self.cells[column] != math.inf else None
 
     def power_kva(self, p_column: str, q_column: str) -> complex:
         return complex(self.number(p_column), self.number(q_column)) * 1e3
 
     def flag(self, column: str, default: bool = False) -> bool:
+        self.used.add(column)
         if self.has(column) and self.cells[column] not in (True, False):
             raise self.error(f"{column} is neither true nor false")
         return bool(self.cells[column]) if self.has(column) else default
 
     def text(self, column: str) -> str:
+        self.used.add(column)
         return str(self.cells[column]) if self.has(column) else ""
 
     def reference(self, column: str) -> str:
@@ -75,7 +80,17 @@ def is_table(entry: Any) -> bool:
     return hasattr(entry, "itertuples") or (isinstance(entry, dict) and "columns" in entry)
 
 
-def elements(network: Mapping[str, Any], name: str) -> list[Element]:
+class Tables(dict[str, list[Element]]):
+    """A network's rows by table, each made once so that it remembers what was read from it."""
+
+    def __init__(self, network: Mapping[str, Any]) -> None:
+        self.network = network
+
+    def __missing__(self, name: str) -> list[Element]:
+        return self.setdefault(name, _elements(self.network, name))
+
+
+def _elements(network: Mapping[str, Any], name: str) -> list[Element]:
     if (table := network.get(name)) is None:
         return []
     try:

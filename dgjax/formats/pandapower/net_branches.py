@@ -1,52 +1,53 @@
 """pandapower's lines, transformers, impedances and switches. Each branch is labelled like "line 3"."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from dgjax.feeder.feeder import Branch
 from dgjax.formats.builder import Builder, pi_branch
-from dgjax.formats.pandapower.elements import Element, elements
+from dgjax.formats.pandapower.elements import Element, Tables
 from dgjax.formats.pandapower.transformers import SIDES, three_windings, two_windings
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_SWITCH_ANGLE = complex(2, 1) / math.sqrt(5)  # runpp gives a switch's impedance an R/X of 2
 
 
 class BranchReader:
-    def __init__(
-        self, network: Mapping[str, Any], builder: Builder, kv_of: dict[str, float], settings: Element
-    ) -> None:
+    def __init__(self, tables: Tables, builder: Builder, kv_of: dict[str, float], settings: Element) -> None:
         """`kv_of` has every bus, and the builder only those in service."""
-        self._network, self._builder, self._kv_of, self._settings = network, builder, kv_of, settings
+        self._tables, self._builder, self._kv_of, self._settings = tables, builder, kv_of, settings
         self._as_t = settings.text("trafo_model") != "pi"
+        self._by_current = settings.text("trafo_loading") != "power"
+        self._switch_angle = cmath.rect(1, math.atan2(1, settings.number("switch_rx_ratio", 2)))
         self._switches: defaultdict[str, list[Element]] = defaultdict(list)  # by the label of what they switch
-        for switch in elements(network, "switch"):
+        for switch in tables["switch"]:
             if switch.text("et") not in ("b", *SWITCHED_TABLES):
                 raise switch.error("et must be b, l, t or t3")
+            switch.used.update(("bus", "closed"))  # also where its branch is out of service
             table = SWITCHED_TABLES.get(switch.text("et"))
             self._switches[f"{table} {switch.reference('element')}" if table else ""].append(switch)
         self._has_line_switches = any(label.startswith("line") for label in self._switches)
 
     def read(self) -> None:
-        for line in elements(self._network, "line"):
+        for line in self._tables["line"]:
             self._add(line, self._line(line))
-        characteristics = elements(self._network, "trafo_characteristic_table")
-        for trafo in elements(self._network, "trafo"):
+        characteristics = self._tables["trafo_characteristic_table"]
+        for trafo in self._tables["trafo"]:
             ends, kv = self._ends(trafo, "hv_bus", "lv_bus")
             branch = two_windings(trafo, characteristics).branch(trafo.label, ends, kv, self._as_t)
-            self._add(trafo, _derated(trafo, replace(branch, switchable=trafo.label in self._switches)))
-        for trafo in elements(self._network, "trafo3w"):
+            branch = replace(branch, switchable=trafo.label in self._switches, rated_by_current=self._by_current)
+            self._add(trafo, _derated(trafo, branch))
+        for trafo in self._tables["trafo3w"]:
             if trafo.in_service:
                 self._add_star(trafo)
-        for impedance in elements(self._network, "impedance"):
+        for impedance in self._tables["impedance"]:
             self._add(impedance, self._impedance(impedance))
         for switch in self._switches[""]:
             ends, kv = self._ends(switch, "bus", "element")
             if ends[0] != ends[1]:
-                z_ohm = switch.number("z_ohm", 0) * _SWITCH_ANGLE * (kv[1] / kv[0]) ** 2
+                z_ohm = switch.number("z_ohm", 0) * self._switch_angle * (kv[1] / kv[0]) ** 2
                 branch = pi_branch(switch.label, ends, z_ohm)
                 self._add(
                     switch,
@@ -93,7 +94,9 @@ class BranchReader:
                     f"The star equivalent of {trafo.label} has a negative resistance on its {side} side "
                     f"({arm.r_ohm:.3g} ohm). It is taken as 0, so the loss is slightly above runpp's."
                 )
-            self._add(trafo, _derated(trafo, replace(arm, r_ohm=max(arm.r_ohm, 0.0))))
+            self._add(
+                trafo, _derated(trafo, replace(arm, r_ohm=max(arm.r_ohm, 0.0), rated_by_current=self._by_current))
+            )
 
     def _add(self, element: Element, branch: Branch) -> None:
         """Add a branch as its switches and buses leave it: closed, open, or energised from one end."""

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from dgjax.feeder.feeder import Branch, Bus, Feeder
 from dgjax.feeder.network import network_of
 
@@ -24,6 +26,7 @@ def build_network(feeder: Feeder) -> Any:
     pp.create_buses(net, len(buses), [bus.kv for bus in buses], name=list(feeder.buses), geodata=places)
     for source in feeder.sources:
         pp.create_ext_grid(net, feeder.position(source.bus), vm_pu=source.v_pu, va_degree=source.angle_deg)
+    _add_limits(net, buses)
     _add_injections(pp, net, buses)
     lines, has_zip_loads = [], _has_zip_loads(feeder)
     for branch in feeder.branches:
@@ -43,7 +46,33 @@ def build_network(feeder: Feeder) -> Any:
             _add_transformer(pp, net, branch, ends, kv)
     _add_lines(pp, net, feeder, lines)
     pp.set_user_pf_options(net, **_solver_options(feeder, lines))
+    for k, bus in enumerate(buses):
+        if bus.generation_kw or bus.generation_kvar:
+            at = constant_power_bus(net, k, "generation")
+            pp.create_sgen(net, at, bus.generation_kw / 1e3, bus.generation_kvar / 1e3)
     return net
+
+
+def constant_power_bus(net: Any, bus: int, name: str) -> int:
+    """Where constant power can join `bus`. `runpp` gives all at a bus the voltage dependence of that bus's loads.
+
+    Beside such loads it is a new bus, joined by a switch with just enough impedance to keep the two apart.
+    """
+    import pandapower as pp
+
+    ideal = net.switch[(net.switch.et == "b") & net.switch.closed & ~(net.switch.z_ohm > 0)]
+    fused = {bus}
+    while more := {*ideal.element[ideal.bus.isin(fused)], *ideal.bus[ideal.element.isin(fused)]} - fused:
+        fused |= more
+    loads = net.load[net.load.bus.isin(fused) & net.load.in_service]
+    if not loads.filter(like="const_").fillna(0).to_numpy().any():
+        return bus
+    kv = net.bus.vn_kv[bus]
+    own = int(pp.create_bus(net, kv, name=f"terminal of {name}"))
+    pp.create_switch(net, bus, own, et="b", z_ohm=10 * _NEGLIGIBLE_PU * kv**2 / _BASE_MVA, name=name)
+    if not isinstance(start := net.user_pf_options.get("init_vm_pu"), str) and np.ndim(start):
+        net.user_pf_options["init_vm_pu"] = [*start, start[net.bus.index.get_loc(bus)]]
+    return own
 
 
 def _solver_options(feeder: Feeder, lines: list[Branch]) -> dict[str, Any]:
@@ -73,6 +102,13 @@ def _has_zip_loads(feeder: Feeder) -> bool:
     return any(bus.z_share_p or bus.i_share_p or bus.z_share_q or bus.i_share_q for bus in feeder.bus_data)
 
 
+def _add_limits(net: Any, buses: tuple[Bus, ...]) -> None:
+    for column, field, none in (("min_vm_pu", "v_min_pu", 0.0), ("max_vm_pu", "v_max_pu", 2.0)):
+        limits = [getattr(bus, field) for bus in buses]
+        if any(limit is not None for limit in limits):
+            net.bus[column] = [none if limit is None else limit for limit in limits]
+
+
 def _add_injections(pp: Any, net: Any, buses: tuple[Bus, ...]) -> None:
     loaded = {k: bus for k, bus in enumerate(buses) if bus.load_kw or bus.load_kvar}
     if loaded:
@@ -84,8 +120,6 @@ def _add_injections(pp: Any, net: Any, buses: tuple[Bus, ...]) -> None:
         p_mw, q_mvar = ([getattr(bus, name) / 1e3 for bus in loaded.values()] for name in ("load_kw", "load_kvar"))
         pp.create_loads(net, list(loaded), p_mw, q_mvar, **shares)
     for k, bus in enumerate(buses):
-        if bus.generation_kw or bus.generation_kvar:
-            pp.create_sgen(net, k, bus.generation_kw / 1e3, bus.generation_kvar / 1e3)
         if bus.shunt_kw or bus.shunt_kvar:
             pp.create_shunt(net, k, q_mvar=bus.shunt_kvar / 1e3, p_mw=bus.shunt_kw / 1e3)
 

@@ -60,6 +60,8 @@ def two_windings(trafo: Element, characteristics: list[Element]) -> Windings:
         _magnetising(trafo, kva) * parallel,
         complex(trafo.number("leakage_resistance_ratio_hv", 0.5), trafo.number("leakage_reactance_ratio_hv", 0.5)),
     )
+    if step:  # its row stands for these
+        trafo.used.update(("vk_percent", "vkr_percent", "tap_step_percent", "tap_step_degree"))
     for tap in ("tap", "tap2"):
         if (side := trafo.text(f"{tap}_side")) in ("hv", "lv"):
             from_table = (
@@ -123,7 +125,11 @@ def _tap_ratio(trafo: Element, tap: str) -> complex:
     kind = trafo.text(f"{tap}_changer_type") if f"{tap}_changer_type" in trafo.cells else before_version_3
     if kind == "Ideal":
         return cmath.rect(1, steps * angle if angle else 2 * math.asin(size / 2))
-    return 1 + cmath.rect(size, angle) if kind in ("Ratio", "Symmetrical") else 1
+    if kind in ("Ratio", "Symmetrical"):
+        return 1 + cmath.rect(size, angle)
+    if steps:
+        trafo.used.discard(f"{tap}_pos")  # which gets it a note
+    return 1
 
 
 def _characteristic(trafo: Element, characteristics: list[Element]) -> Element | None:

@@ -1,7 +1,7 @@
 """A plan as a pandapower network."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,34 +11,57 @@ from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
-from dgjax.formats.pandapower.new_network import build_network
-from dgjax.formats.placed_units import PlacedUnit, check_units
+from dgjax.formats.pandapower.new_network import build_network, constant_power_bus
+from dgjax.formats.placed_units import LoadFactors, PlacedUnit, check_units
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.text import read_text
 
+_LOAD_COLUMNS = {
+    "load": ["p_mw", "q_mvar"],
+    "asymmetric_load": [column for phase in "abc" for column in (f"p_{phase}_mw", f"q_{phase}_mvar")],
+    "motor": ["scaling"],
+    "ward": ["ps_mw", "qs_mvar"],
+}
 
-def to_pandapower(feeder: Feeder, units: Sequence[PlacedUnit], net: Any = None) -> Any:
-    """A network with the plan's units, and the feeder's switch states and source voltages.
+
+def to_pandapower(
+    feeder: Feeder,
+    units: Sequence[PlacedUnit],
+    net: Any = None,
+    load_factors: LoadFactors | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """A network with the period's loads, the plan's units, and the feeder's switch states and source voltages.
 
     It is a copy of `net` if given, else the network in the JSON file that the feeder was read from, else a new one.
     """
     if find_spec("pandapower") is None:
         raise InputError('writing a pandapower network needs pandapower: pip install "dgjax[pandapower]"')
     check_units(feeder, units)
+    index_of: Callable[[str], int] = int
     if net is not None:
-        net = _as_planned(copy.deepcopy(net), read_source(net, ReadOptions()).feeder, feeder)
+        original = read_source(net, ReadOptions()).feeder
+        net = _as_planned(copy.deepcopy(net), original, feeder)
     elif feeder.source_file.lower().endswith(".json"):
-        original = read_source(path := Path(feeder.source_file), ReadOptions()).feeder
-        net = _as_planned(_from_file(path), original, feeder)
+        original = read_source(path := Path(feeder.source_file), ReadOptions(encoding=encoding)).feeder
+        net = _as_planned(_from_file(path, encoding), original, feeder)
     else:
-        return _with_units(build_network(feeder), units, [feeder.position(unit.bus) for unit in units])
-    return _with_units(net, units, [int(unit.bus) for unit in units])
+        net, index_of = build_network(feeder), feeder.position
+    factors = load_factors or {}
+    _scale_loads(net, {index_of(bus.label): factors.get(bus.label, 1.0) for bus in feeder.bus_data if not bus.internal})
+    return _with_units(net, units, [index_of(unit.bus) for unit in units])
 
 
-def _from_file(path: Path) -> Any:
+def _scale_loads(net: Any, factors: dict[int, float]) -> None:
+    for name, columns in _LOAD_COLUMNS.items():
+        if len(table := net[name]):
+            table[columns] = table[columns].mul(table.bus.map(factors).fillna(1.0), axis=0)
+
+
+def _from_file(path: Path, encoding: str | None) -> Any:
     import pandapower as pp
 
-    text = read_text(path)
+    text = read_text(path, encoding)
     try:
         return pp.from_json_string(text, convert=True)
     except Exception as error:  # pandapower raises whatever the classes named in the file raise
@@ -46,6 +69,9 @@ def _from_file(path: Path) -> Any:
 
 
 def _as_planned(net: Any, original: Feeder, planned: Feeder) -> Any:
+    from pandapower.toolbox import clear_result_tables
+
+    clear_result_tables(net)  # they are of another operating point
     for branch in switched_branches(original, planned):
         _switch(net, branch)
     for source in planned.sources:
@@ -70,10 +96,14 @@ def _with_units(net: Any, units: Sequence[PlacedUnit], buses: list[int]) -> Any:
 
     for unit, bus in zip(units, buses, strict=True):
         p_mw, q_mvar, sn_mva = unit.p_kw / 1e3, unit.q_kvar / 1e3, unit.rating_kva / 1e3
-        if unit.kind == "generator":
-            pp.create_sgen(net, bus, p_mw, q_mvar, sn_mva=sn_mva, name=unit.name)
-        elif unit.kind == "storage":  # which pandapower counts as a load
-            pp.create_storage(net, bus, -p_mw, unit.energy_kwh / 1e3, q_mvar=-q_mvar, sn_mva=sn_mva, name=unit.name)
-        else:
+        if unit.kind == "capacitor":
             pp.create_shunt(net, bus, q_mvar=-q_mvar, name=unit.name)
+            continue
+        at = constant_power_bus(net, bus, unit.name)
+        if unit.kind == "generator":
+            pp.create_sgen(net, at, p_mw, q_mvar, sn_mva=sn_mva, name=unit.name)
+        elif unit.kind == "storage":  # which pandapower counts as a load
+            pp.create_storage(net, at, -p_mw, unit.energy_kwh / 1e3, q_mvar=-q_mvar, sn_mva=sn_mva, name=unit.name)
+        else:
+            pp.create_load(net, at, -p_mw, -q_mvar, sn_mva=sn_mva, name=unit.name)
     return net
