@@ -10,6 +10,7 @@ import numpy as np
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Feeder
+from dgjax.spelling import normalised
 
 
 def as_rows(values: Any, name: str, feeder: Feeder) -> Floats:
@@ -75,6 +76,6 @@ def _in_order(rows: Floats, labels: list[Any], name: str, feeder: Feeder) -> Flo
 
 def _as_buses(labels: list[Any], feeder: Feeder) -> list[str]:
     """Labels as the feeder spells them: 7 and 7.0 are "7", and OpenDSS's are in lower case."""
-    known = set(feeder.buses)
+    known = {normalised(bus): bus for bus in feeder.buses} | {bus: bus for bus in feeder.buses}
     texts = [str(label).removesuffix(".0") if isinstance(label, Real) else str(label) for label in labels]
-    return [text.lower() if text not in known and text.lower() in known else text for text in texts]
+    return [known.get(text) or known.get(normalised(text)) or known.get(text.lower(), text) for text in texts]

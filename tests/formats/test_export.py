@@ -151,6 +151,7 @@ def test_limits_are_written_in_both_formats(pp, tmp_path):
     for name in ("plan.json", "plan.dss"):
         export_plan(feeder, [], tmp_path / name)
         assert {(bus.v_min_pu, bus.v_max_pu) for bus in load_feeder(tmp_path / name).bus_data} == {(0.9, 1.03)}
+    assert run_opendss((tmp_path / "plan.dss").read_text())[0] == pytest.approx(202.68, abs=0.01)
 
 
 def test_a_plan_made_without_the_files_limits_still_goes_back(cigre):

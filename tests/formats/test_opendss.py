@@ -119,10 +119,10 @@ def test_stated_limits_are_kept_and_the_rest_is_accounted_for(tmp_path):
     Edit Vsource.source puzideal=[1e-6 1e-3]
     New Fuse.f monitoredobj=Line.ab ratedcurrent=900
     New RegControl.r transformer=main winding=2 vreg=124 ptratio=52.9
-    Set NormVminpu=0.93 EmergVminpu=0.8 LoadMult=0.9"""
+    Set NormVminpu=0.88 EmergVminpu=0.8 LoadMult=0.9"""
     feeder = read_circuit(write(tmp_path, "a.dss", BALANCED_CIRCUIT + more), None).feeder
     limits = {bus.label: (bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data if not bus.internal}
-    assert limits == dict.fromkeys(("grid", "a", "c", "d"), (0.93, None)) | {"b": (0.97, None)}
+    assert limits == dict.fromkeys(("grid", "a", "c", "d"), (0.88, None)) | {"b": (0.97, None)}
     notes = " ".join(feeder.notes)
     said = ["daily of Load.b", "exempt loads too: Load.b", "emergamps of Line..*", "normamps of Transformer.main"]
     said += ["puzideal of Vsource.source", "Fuse.f", "RegControl.r", "Generator.g", "set emergvminpu", "loadmult=0.9"]

@@ -72,7 +72,6 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "stated": stated.objects,
         "options": stated.options,
         "year": dss.Solution.Year(),
-        "limits_pu": {"normvminpu": dss.Settings.NormVminpu(), "normvmaxpu": dss.Settings.NormVmaxpu()},
         "controls": sorted(_CONTROLS & set(map(_kind, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,

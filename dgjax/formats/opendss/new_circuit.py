@@ -18,6 +18,7 @@ from dgjax.formats.opendss.dss_commands import (
 from dgjax.formats.placed_units import LoadFactors, PlacedUnit
 
 _UNRATED_KVA = 1000.0  # a base for a transformer's impedance
+_EMERGENCY_V_MIN_PU = 0.9  # OpenDSS's default. It will not solve unless this is below the normal limit
 _EARTH = "dgjax_earth"
 
 
@@ -142,4 +143,6 @@ def _limits(feeder: Feeder) -> Iterator[str]:
         if len(limits) > 1:
             yield f"! The feeder's voltage limits differ by bus, so {option} is not set."
         elif None not in limits:
-            yield f"Set {option}={limits.pop():.10g}"
+            yield f"Set {option}={(limit := limits.pop()):.10g}"
+            if option == "NormVminpu" and limit <= _EMERGENCY_V_MIN_PU:
+                yield f"Set EmergVminpu={limit - 0.01:.10g}"

@@ -7,6 +7,7 @@ from typing import Any
 from dgjax.formats.opendss.script import PARAMETER, unquoted
 
 _RATED_BY_DEFAULT = ("line", "linecode")  # at 400 A, which says nothing about the conductor
+_DEFAULT_V_MIN_PU = 0.95
 
 
 class Stated:
@@ -31,7 +32,7 @@ class Stated:
             self.objects.clear()
             self.options.clear()
         elif verb == "set" and first:
-            self.options[first[1]] = unquoted(first[2])
+            self._record_option(first[1], unquoted(first[2]))
         elif verb in ("new", "edit", "batchedit") and first:
             self._record(rest[first.end() :], unquoted(first[2]) if verb == "batchedit" else None)
         elif verb in ("more", "m", "~"):
@@ -46,6 +47,12 @@ class Stated:
         if made.partition(".")[0].lower() in _RATED_BY_DEFAULT and made not in self.objects:
             self._dss.Text.Command("more normamps=0")
         self.run(f"more {properties.lstrip(' ,')}")
+
+    def _record_option(self, name: str, value: str) -> None:
+        if name == "normvminpu":  # put back, as OpenDSS will not solve with it below the emergency limit
+            value = str(self._dss.Settings.NormVminpu())
+            self._dss.Settings.NormVminpu(_DEFAULT_V_MIN_PU)
+        self.options[name] = str(self._dss.Settings.NormVmaxpu()) if name == "normvmaxpu" else value
 
     def _record(self, properties: str, pattern: str | None = None) -> None:
         name = self._dss.Element.Name()

@@ -31,9 +31,7 @@ def ratings_amps(builder: Builder, elements: list[Element], stated: dict[str, di
 
 def add_voltage_limits(builder: Builder, loads: list[Element], document: dict[str, Any]) -> None:
     """`Set NormVminpu` and `NormVmaxpu` hold at every bus, except that a load's `Vminnorm` holds at its own."""
-    low, high = (
-        document["limits_pu"][key] if key in document["options"] else None for key in ("normvminpu", "normvmaxpu")
-    )
+    low, high = (float(document["options"].get(key, 0)) or None for key in ("normvminpu", "normvmaxpu"))
     of_loads = defaultdict(list)
     for load in loads:
         if nominal_kv := load.nominal_kv():
