@@ -86,11 +86,11 @@ def payoff_table(instance: Instance, options: argparse.Namespace) -> np.ndarray:
     name = "-".join([instance.study.name, *(goal.name for goal in instance.goals)])
     kept = options.anchors and options.anchors / f"{name}.json"
     if kept and kept.exists():
-        return np.array(json.loads(kept.read_text()))
+        return np.array(json.loads(kept.read_text(encoding="utf-8")))
     table = np.array([optimum.objectives for optimum in find_optima(instance, None, options.anchor_time_limit)])
     if kept:
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(table.tolist()))
+        kept.write_text(json.dumps(table.tolist()), encoding="utf-8")
     return table
 
 

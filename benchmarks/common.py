@@ -27,7 +27,7 @@ def matpower_case(name: str) -> Path:
 def timed(*command: object, **variables: object) -> Finished:
     """Run a whole process, which must succeed."""
     environment = os.environ | {name: str(value) for name, value in variables.items()}
-    with TemporaryFile("w+") as output, TemporaryFile("w+") as errors:
+    with TemporaryFile("w+", encoding="utf-8") as output, TemporaryFile("w+", encoding="utf-8") as errors:
         began = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), env=environment, stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)

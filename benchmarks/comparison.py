@@ -30,7 +30,7 @@ def hypervolumes(study: str) -> dict[str, float]:
     with TemporaryDirectory() as folder:
         flags = "--seeds", SEEDS_AT_EQUAL_TIME, "--seconds", SECONDS[study], "--no-anchors", "--out", folder
         timed(*DGJAX, "compare", study, *flags, **ONE_CORE)
-        with Path(folder, "summary.csv").open() as stream:
+        with Path(folder, "summary.csv").open(encoding="utf-8") as stream:
             return {row["solver"]: float(row["hypervolume_median"]) for row in csv.DictReader(stream)}
 
 

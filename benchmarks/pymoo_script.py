@@ -69,7 +69,7 @@ class Siting(Problem):
 
 
 def main(task_file: str, engine: str, generations: str) -> None:
-    task = json.loads(Path(task_file).read_text())
+    task = json.loads(Path(task_file).read_text(encoding="utf-8"))
     parts = zip((Bus, Branch, Source), ("bus_data", "branches", "sources"), strict=True)
     feeder = Feeder("peer", *(tuple(kind(**row) for row in task["feeder"][name]) for kind, name in parts))
     problem = Siting(task, feeder, {"power-grid-model": batch_flow, "pandapower": looped_flow}[engine](feeder))

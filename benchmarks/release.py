@@ -28,6 +28,6 @@ def released() -> Iterator[tuple[str, ...]]:
 
 
 def _run(*command: object) -> None:
-    ran = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    ran = subprocess.run(list(map(str, command)), capture_output=True, text=True, encoding="utf-8")
     if ran.returncode:
         raise SystemExit(f"Release {VERSION} could not be set up from commit {COMMIT}:\n{ran.stderr}")

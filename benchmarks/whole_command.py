@@ -33,11 +33,14 @@ _PANDAPOWER_GENERATIONS = 5
 
 def write_task(case: str, folder: Path) -> None:
     task, path = TASKS[case], matpower_case(case)
-    (folder / "task.json").write_text(json.dumps(task | LIMITS | {"feeder": feeder_document(dgjax.load_feeder(path))}))
+    (folder / "task.json").write_text(
+        json.dumps(task | LIMITS | {"feeder": feeder_document(dgjax.load_feeder(path))}), encoding="utf-8"
+    )
     (folder / "study.toml").write_text(
         f'feeder = {json.dumps(str(path))}\nobjectives = ["loss", "capacity"]\n'
         f"[limits]\nv_min = {LIMITS['v_min']}\nv_max = {LIMITS['v_max']}\n[periods]\nload = {task['load']}\n"
-        f"[[unit]]\ncount = {task['units']}\nmax_kw = {task['max_kw']}\n"
+        f"[[unit]]\ncount = {task['units']}\nmax_kw = {task['max_kw']}\n",
+        encoding="utf-8",
     )
 
 

@@ -69,4 +69,4 @@ def one_day() -> list[str]:
 
 if __name__ == "__main__":
     for name, lines in (("year", year()), ("seasons", seasons()), ("day", one_day())):
-        (FOLDER / f"synthetic_{name}.csv").write_text("\n".join(lines) + "\n")
+        (FOLDER / f"synthetic_{name}.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -44,7 +44,7 @@ if __name__ == "__main__":
     folder = RELEASED / dgjax.__version__
     folder.mkdir()  # fails for a release that is recorded already
     shutil.copy(RELEASED / "study.toml", folder)
-    (folder / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n")
+    (folder / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n", encoding="utf-8")
     dgjax.solve(folder / "study.toml", out=folder, **SEARCH)
     for derived in ("report.html", "front.csv"):
         (folder / derived).unlink()

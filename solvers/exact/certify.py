@@ -79,7 +79,7 @@ class _Job:
     def result(self) -> Optimum:
         try:
             finish(self._process, self._ends + _GRACE_SECONDS - monotonic())
-            answer = json.loads(self._path.with_suffix(".json").read_text())
+            answer = json.loads(self._path.with_suffix(".json").read_text(encoding="utf-8"))
         except OutOfTimeError:
             return replace(self._anchor, note="no bound, as SCIP did not stop at its time limit")
         except (SolverError, OSError, ValueError):

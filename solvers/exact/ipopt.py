@@ -105,7 +105,7 @@ class ExecutableIpopt:
 
     def __init__(self, executable: str, path: Path, name: str) -> None:
         self._executable, self._stub = executable, path.with_name(name)
-        text = path.read_text()
+        text = path.read_text(encoding="utf-8")
         segments = re.search(r"^x\d+.*\n(?:\d.*\n)*((?:r.*\n(?:\d.*\n)*)?)b.*\n(?:\d.*\n)*", text, re.MULTILINE)
         if segments is None:
             raise SolverError("Pyomo wrote the .nl file in a layout that dgjax does not know")
@@ -119,13 +119,15 @@ class ExecutableIpopt:
         problem, answer, log = (self._stub.with_suffix(suffix) for suffix in (".nl", ".sol", ".log"))
         starts = "".join(f"{column} {number!r}\n" for column, number in enumerate(x.tolist()))
         bounds = "".join(map(_bound_line, lower.tolist(), upper.tolist()))
-        problem.write_text(f"{self._before}x{len(x)}\n{starts}{self._rows}b\n{bounds}{self._after}", newline="\n")
+        problem.write_text(
+            f"{self._before}x{len(x)}\n{starts}{self._rows}b\n{bounds}{self._after}", newline="\n", encoding="utf-8"
+        )
         answer.unlink(missing_ok=True)
         options = [f"{name}={setting}" for name, setting in _OPTIONS.items()]
         self._process = start([self._executable, str(problem), "-AMPL", *options], log)
         finish(self._process, seconds)
         try:
-            with answer.open() as stream:
+            with answer.open(encoding="utf-8") as stream:
                 found = parse_asl_sol_file(stream)
             return Solution(np.array(found.primals, dtype=float).reshape(x.shape), found.solve_code < 100)
         except Exception as error:  # Pyomo's parser raises several kinds for a damaged file
@@ -175,6 +177,6 @@ def _probe_file() -> Iterator[Path]:
     m.disc, m.distance = pyo.Constraint(expr=m.x**2 <= 1), pyo.Objective(expr=(m.x - 2) ** 2)
     with TemporaryDirectory(prefix="dgjax-") as folder:
         path = Path(folder) / "model.nl"
-        with path.open("w", newline="\n") as stream:
+        with path.open("w", newline="\n", encoding="utf-8") as stream:
             NLWriter().write(m, stream)
         yield path

@@ -38,7 +38,7 @@ class NlFile:
 def write_nl(model: Model, path: Path) -> NlFile:
     """The model's variables must hold values, which become the start and size the scales."""
     _declare_scales(model)
-    with path.open("w", newline="\n") as stream:
+    with path.open("w", newline="\n", encoding="utf-8") as stream:
         info = NLWriter().write(model, stream, scale_model=True, linear_presolve=False, export_defined_variables=False)
     column = {id(variable): position for position, variable in enumerate(info.variables)}
     bounds = np.array([variable.bounds for variable in info.variables], dtype=float)

@@ -46,5 +46,5 @@ def finish(process: "subprocess.Popen[bytes]", seconds: float) -> None:
 
 
 def last_words(log: Path) -> str:
-    lines = log.read_text(errors="replace").strip().splitlines()
+    lines = log.read_text(errors="replace", encoding="utf-8").strip().splitlines()
     return lines[-1][:200] if lines else "it gave no reason"

@@ -29,4 +29,6 @@ def bound(path: Path, seconds: float, known: float) -> dict[str, object]:
 
 if __name__ == "__main__":
     problem = Path(sys.argv[1])
-    problem.with_suffix(".json").write_text(json.dumps(bound(problem, float(sys.argv[2]), float(sys.argv[3]))))
+    problem.with_suffix(".json").write_text(
+        json.dumps(bound(problem, float(sys.argv[2]), float(sys.argv[3]))), encoding="utf-8"
+    )
