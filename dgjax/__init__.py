@@ -3,7 +3,9 @@
 Only the names in ``__all__`` are public. They load on first use, so importing dgjax imports neither JAX nor Pyomo.
 """
 
+from functools import wraps
 from importlib import import_module
+from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -51,7 +53,21 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dgjax' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    public = getattr(import_module(_HOMES[name]), name)
+    return globals().setdefault(name, _minding_memory(public) if isinstance(public, FunctionType) else public)
+
+
+def _minding_memory(function: FunctionType) -> Any:
+    """Whatever a public function runs out of memory in, it raises an InputError that says what to change."""
+    from dgjax.runtime.memory import FEWER_PERIODS, memory_for
+
+    @wraps(function)
+    def public(*args: Any, **options: Any) -> Any:
+        with memory_for(f"dgjax.{function.__name__}", FEWER_PERIODS):
+            return function(*args, **options)
+
+    public.__module__ = __name__  # where pickle will find it
+    return public
 
 
 def __dir__() -> list[str]:

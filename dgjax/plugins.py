@@ -8,6 +8,8 @@ from dgjax.errors import InputError, suggest
 
 MODELS, EXACT, SOLVERS, OBJECTIVES = "dgjax.models", "dgjax.exact", "dgjax.solvers", "dgjax.objectives"
 
+_loaded: set[str] = set()
+
 
 @cache
 def _group(group: str) -> dict[str, EntryPoint]:
@@ -18,11 +20,17 @@ def plugin_names(group: str) -> list[str]:
     return sorted(_group(group))
 
 
+def loaded_modules() -> set[str]:
+    """Of the plug-ins that this process has loaded."""
+    return set(_loaded)
+
+
 def load_plugin(group: str, name: str) -> Any:
     kind = group.removeprefix("dgjax.").removesuffix("s")
     if name not in _group(group):
         raise InputError(f"there is no {kind} '{name}'. {suggest(name, plugin_names(group))}")
     point = _group(group)[name]
+    _loaded.add(point.module)
     try:
         return point.load()
     except Exception as error:

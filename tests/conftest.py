@@ -1,13 +1,21 @@
 """Most of the suite's time goes into tracing and compiling searches, so both are made cheaper here."""
 
 import gc
+import signal
 from functools import cache
 
 import jax
-import numpy as np
 import pytest
+from support import flow_processes
 
+from dgjax.runtime.compile import jit
+from dgjax.runtime.jax_internals import compiles_with
 from dgjax.search import driver, generations
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and the processes that tests start would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
@@ -20,11 +28,17 @@ def pytest_collection_finish():
 def unoptimised_program():
     """The driver's program without XLA's optimisations: it compiles several times faster, and runs half as fast."""
     options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile(options)
-    except jax.errors.JaxRuntimeError:  # this XLA does not know them
+    if not compiles_with(options):
         return generations.advance
-    return jax.jit(generations._advance, static_argnums=(0, 1), compiler_options=options)
+    program = jit(generations._advance, static_argnums=(0, 1))
+    program.tuned = jax.jit(generations._advance, static_argnums=(0, 1), compiler_options=options)
+    return program
+
+
+@pytest.fixture(autouse=True)
+def _leave_no_process():
+    yield
+    flow_processes.end_all()
 
 
 @pytest.fixture(autouse=True, scope="module")

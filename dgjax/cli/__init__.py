@@ -2,10 +2,10 @@
 
 import atexit
 import gc
-import signal
+import io
 import sys
 from importlib import import_module
-from types import FrameType
+from itertools import pairwise
 from typing import Annotated
 
 import typer
@@ -13,7 +13,9 @@ import typer
 from dgjax import __version__
 from dgjax.cli.status import BAD_INPUT
 from dgjax.errors import InputError
+from dgjax.runtime.memory import FEWER_PERIODS, memory_for
 from dgjax.runtime.process import configure_process
+from dgjax.runtime.signals import stop_cleanly_when_asked
 
 # Each is the function NAME_command in the module of the same name.
 COMMANDS = (
@@ -31,6 +33,8 @@ COMMANDS = (
     "list",
     "bench",
 )
+# The flag that a command's memory grows with, where the search's population is not the cause.
+_LESS_MEMORY = {"bench": "Use fewer --flows.", "check": "Use fewer --samples, periods or scenarios."}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -59,12 +63,16 @@ for _name in COMMANDS:
 
 def main(arguments: list[str] | None = None) -> None:
     """With no arguments this is the console script, which owns its process and so may configure it."""
+    words = sys.argv[1:] if arguments is None else arguments
+    command = next(iter(words), "")
+    _print_in_any_encoding()
     try:
-        if arguments is None:
-            _collect_garbage_rarely()
-            _stop_cleanly_when_asked()
-            configure_process()
-        app(arguments, prog_name="dgjax")
+        with memory_for(f"dgjax {command}", _LESS_MEMORY.get(command, FEWER_PERIODS)):
+            if arguments is None:
+                _collect_garbage_rarely()
+                configure_process(cpu_only=command == "reconfigure" or _device_named(words) == "cpu")
+                stop_cleanly_when_asked()  # after the hosts have joined, as JAX then takes SIGTERM for itself
+            app(arguments, prog_name="dgjax")
     except InputError as error:
         from dgjax.cli.console import note
 
@@ -72,16 +80,17 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
 
 
-def _stop_cleanly_when_asked() -> None:
-    """A scheduler's SIGTERM or a closed terminal then saves the front and ends the solvers, as Ctrl-C does."""
+def _print_in_any_encoding() -> None:
+    """Windows encodes a pipe or a file in its code page. What that lacks is spelt out, so nothing is lost."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
 
-    def as_ctrl_c(number: int, frame: FrameType | None) -> None:
-        handler = signal.getsignal(signal.SIGINT)
-        (handler if callable(handler) else signal.default_int_handler)(number, frame)
 
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), as_ctrl_c)
+def _device_named(words: list[str]) -> str | None:
+    """JAX must know it before the command's own flags are read."""
+    parts = [part for word in words for part in word.split("=", 1)]
+    return dict(pairwise(parts)).get("--device")
 
 
 def _collect_garbage_rarely() -> None:

@@ -6,6 +6,7 @@ Markup is off on both, so a user's label is never read as a style.
 import json
 import os
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -16,6 +17,12 @@ from dgjax.files import printable
 
 
 class _Aside(Console):
+    def print(self, *objects: Any, **options: Any) -> None:
+        try:
+            super().print(*objects, **options)
+        except OSError:  # the terminal has closed, or the log's disk is full
+            self.on_broken_pipe()
+
     def on_broken_pipe(self) -> None:
         """That nobody reads the progress any more is no reason to lose the run."""
         self.quiet = True

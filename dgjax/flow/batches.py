@@ -23,6 +23,7 @@ from dgjax.flow.kernel import best_chunk
 from dgjax.flow.readings import Meter, meter_of
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware
+from dgjax.runtime.memory import memory_for, require_memory
 from dgjax.runtime.precision import isolated
 from dgjax.runtime.process import usable_cores
 
@@ -32,6 +33,8 @@ _BLOCK_VALUES = 2**17  # enough work to hide a call from Python
 _LEAST_VALUES_TO_SHARE = 2**15  # less is done before a second thread has started
 _SIZE_STEP = 16  # an accelerator's chunk is too large to pad a small batch to, so it comes in a few sizes
 _ALIGNMENT_BYTES = 64  # JAX reads a NumPy array in place only if it is aligned like its own
+_FEWER_FLOWS = "Solve fewer at a time: pass fewer rows, or give `dgjax bench` fewer --flows."
+_UNCHECKED_BYTES = 2**27  # asking how much memory is free would slow a small batch
 
 
 class _Runner:
@@ -53,6 +56,9 @@ class _Runner:
 
     def solve(self, p_kw: Floats, q_kvar: Floats) -> Any:
         count = len(p_kw)
+        held = count * sum(block.size * block.dtype.itemsize for block in jax.tree.leaves(self.shapes)) // self.block
+        if held > _UNCHECKED_BYTES:
+            require_memory(held, f"{count:,} flows", _FEWER_FLOWS)
         results = jax.tree.map(lambda block: np.empty((count, *block.shape[1:]), block.dtype), self.shapes)
         chunks_each = max(1, -(-count // (self.chunk * len(self.workers))))
         size = self.block if count * self.buses < _LEAST_VALUES_TO_SHARE else min(self.block, chunks_each * self.chunk)
@@ -96,7 +102,8 @@ def solve_batch(read: Reading, feeder: Feeder, p_kw: Floats, q_kvar: Floats, har
     if (read, hardware, chunk) not in runners:
         with isolated():
             runners[read, hardware, chunk] = _Runner(read, feeder, hardware, chunk)
-    return runners[read, hardware, chunk].solve(p_kw, q_kvar)
+    with memory_for(f"{len(p_kw):,} flows", _FEWER_FLOWS):
+        return runners[read, hardware, chunk].solve(p_kw, q_kvar)
 
 
 def _read_block(read: Reading, chunk: int, meter: Meter, p_kw: Array, q_kvar: Array, chunks: Array) -> Any:

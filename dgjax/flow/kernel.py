@@ -76,8 +76,7 @@ def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
 
 
 def _is_swept(kernel: FlowKernel) -> bool:
-    """A feeder with no line would leave the sweep's native calls with unused arguments, which XLA aborts on."""
-    return kernel.links is None and not kernel.tree.wide and len(kernel.r) > kernel.tree.sources
+    return kernel.links is None and not kernel.tree.wide
 
 
 @jax.custom_vjp

@@ -1,24 +1,15 @@
 """`jax.jit` with the XLA options that suit dgjax's programs."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
 
 import jax
-import numpy as np
 
-from dgjax.runtime.cache import directory_in_use
-from dgjax.runtime.traces import Trace, cached_trace
+from dgjax.runtime.jax_internals import any_is_traced, compiler_options
+from dgjax.runtime.traces import Trace, cached_trace, settings_in_force, trace_folder
 
 Result = TypeVar("Result")
-
-_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,  # XLA prefers 256 bits even where the processor has more
-    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in two thirds of the time, to code as fast
-    "xla_backend_optimization_level": 2,  # level 3 unrolls a sweep's short rows into scalar code
-    # The cores are shared by chunk. Splitting one operation as well makes a chunk's thread wait for another.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
 
 
 class Program(Generic[Result]):
@@ -36,37 +27,41 @@ class Program(Generic[Result]):
     @cached_property
     def tuned(self) -> Any:
         """The function under `jax.jit` with the compiler options."""
-        return jax.jit(self._fn, compiler_options=_known_options(), static_argnums=self._static)
+        return jax.jit(self._fn, compiler_options=compiler_options(), static_argnums=self._static)
 
     def __call__(self, *args: Any) -> Result:
         # JAX accepts compiler options on the outermost program only.
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(args)):
+        if any_is_traced(jax.tree.leaves(args)):
             return cast("Result", self.plain(*args))
         kept, arrays = self._kept(args)
-        return cast("Result", self.tuned(*args) if kept is None else kept.run(arrays, _known_options()))
+        return cast("Result", self.tuned(*args) if kept is None else kept.run(arrays))
 
     def shapes(self, *args: Any) -> Result:
         """The result with only a shape and a type for each array. Nothing is compiled."""
         kept, _ = self._kept(args)
         return cast("Result", self.plain.trace(*args).out_info if kept is None else kept.shapes)
 
+    def working_bytes(self, *args: Any) -> int:
+        """What a call will allocate on each device, beside its arguments. The call then finds the program compiled."""
+        kept, arrays = self._kept(args)
+        sizes = (self.lower(*args).compile() if kept is None else kept.compiled(arrays)).memory_analysis()
+        return 0 if sizes is None else int(sizes.temp_size_in_bytes + sizes.output_size_in_bytes)
+
     def _kept(self, args: tuple[Any, ...]) -> tuple[Trace | None, list[Any]]:
         """The program from the command line's cache of traces, and the arrays that it takes."""
-        is_named = "<" not in getattr(self._fn, "__qualname__", "<")  # a closure's name does not say what it does
-        if (folder := directory_in_use()) is None or not is_named or jax.process_count() > 1:
+        if (folder := trace_folder()) is None:
             return None, []
         static = {position: args[position] for position in self._static}
         arrays, tree = jax.tree.flatten([None if position in static else arg for position, arg in enumerate(args)])
-        types = tuple((jax.typeof(array), getattr(array, "sharding", None)) for array in arrays)
-        key = self._fn.__module__, self._fn.__qualname__, tuple(static.values()), tree, types
+        identity = self._fn, tuple(static.items()), tree, tuple(map(_kind, arrays)), settings_in_force()
 
         def flat(*inputs: Any) -> Any:
             dynamic = jax.tree.unflatten(tree, inputs)
             return self.plain(*(static.get(position, arg) for position, arg in enumerate(dynamic)))
 
-        if key not in self._programs:
-            self._programs[key] = cached_trace(folder, key, flat, arrays)
-        return self._programs[key], arrays
+        if identity not in self._programs:
+            self._programs[identity] = cached_trace(folder, identity, flat, arrays)
+        return self._programs[identity], arrays
 
     def lower(self, *args: Any, **kwargs: Any) -> jax.stages.Lowered:
         lowered: jax.stages.Lowered = self.tuned.lower(*args, **kwargs)
@@ -78,19 +73,6 @@ def jit(fn: Callable[..., Result], static_argnums: tuple[int, ...] = ()) -> Prog
     return Program(fn, static_argnums)
 
 
-@cache
-def _known_options() -> dict[str, Any]:
-    """All were measured on CPUs, so a machine with a GPU gets only those that its compiler ignores."""
-    prefix = "xla_" if jax.default_backend() == "cpu" else "xla_cpu_"
-    return {
-        name: value for name, value in _OPTIONS.items() if name.startswith(prefix) and _compiles_with({name: value})
-    }
-
-
-def _compiles_with(options: dict[str, Any]) -> bool:
-    """XLA's options are not a stable interface, and an unknown one is an error."""
-    try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile(options)
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+def _kind(array: Any) -> tuple[Any, ...]:
+    kind = jax.typeof(array)
+    return kind.shape, str(kind.dtype), kind.weak_type, getattr(array, "sharding", None)

@@ -51,20 +51,23 @@ def choose_hardware(device: str = "auto") -> Hardware:
     """Every device of the named kind. "auto" takes the GPUs if there are any."""
     if device not in DEVICE_NAMES:
         raise InputError(f"there is no device '{device}'. {suggest(str(device), DEVICE_NAMES)}")
-    if device != "cpu" and (gpus := _gpus()):
+    if device != "cpu" and (gpus := _devices("gpu")):
         return Hardware(gpus, wide=True)
     if device == "gpu":
         raise InputError(
             "JAX finds no GPU. For an NVIDIA card, install the cuda extra: pip install 'dgjax[cuda]'. "
             "Otherwise choose the device 'cpu'."
         )
-    return Hardware(tuple(jax.devices("cpu")), wide=False)
+    if not (cpus := _devices("cpu")):
+        cause = f"JAX cannot use the CPU with '{jax.config.values['jax_platforms']}'. Unset it, or set it to 'cpu'."
+        raise InputError(cause, place="JAX_PLATFORMS")
+    return Hardware(cpus, wide=False)
 
 
-def _gpus() -> tuple[Any, ...]:
+def _devices(platform: str) -> tuple[Any, ...]:
     try:
-        return tuple(jax.devices("gpu"))
-    except RuntimeError:
+        return tuple(jax.devices(platform))
+    except (RuntimeError, AssertionError):  # the latter if no platform at all would start
         return ()
 
 

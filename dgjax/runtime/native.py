@@ -4,25 +4,38 @@ XLA's CPU runtime dispatches every operation of every pass through a loop, which
 arithmetic. It spares only very small loops, by wrapping them in a marked call. Setting that mark here needs no flag,
 so it works in any caller's `jit` and changes nothing else in the process.
 
-The mark is internal to XLA, and a call that its emitter cannot handle aborts the process. So it is used only on the
-versions that the tests have passed on; others get the same results more slowly.
+The mark is internal to XLA, and a call that its emitter cannot handle aborts the process. So it is on by default only
+for the versions that the tests have passed on; others get the same results more slowly.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
+import numpy as np
+from jax import Array, lax
+
+from dgjax.runtime.jax_internals import NATIVE_MARK, is_on, marked_as_native, run_jaxpr
 
 Result = TypeVar("Result")
 
-MARK_IS_TESTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
-
 
 def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
-    """``fn(*args)``. `fn` must return several arrays, and not scatter, sort or communicate."""
-    # A closure passes in only the arrays that `fn` reads. The emitter aborts on an unused parameter.
-    result: Result = jax.jit(lambda: fn(*args))()
-    if MARK_IS_TESTED:
-        result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")  # type: ignore[no-untyped-call]
+    """``fn(*args)``. `fn` must not scatter, sort or communicate."""
+    if not is_on(NATIVE_MARK):
+        return fn(*args)
+    closed, shapes = jax.make_jaxpr(lambda: fn(*args), return_shape=True)()
+
+    # The emitter aborts on a parameter that nothing reads, and XLA may simplify any of `fn`'s own reads away. So one
+    # more output reads every array, and an empty array, which cannot be read, is not passed in.
+    def guarded() -> tuple[list[Array], list[Array]]:
+        captured = [array if array.size else np.zeros(array.shape, array.dtype) for array in closed.consts]
+        return run_jaxpr(closed, captured), [_corner(array) for array in captured if array.size]
+
+    outputs, _ = lax.optimization_barrier(marked_as_native(jax.jit(guarded)()))  # type: ignore[no-untyped-call]
+    result: Result = jax.tree.unflatten(jax.tree.structure(shapes), outputs)
     return result
+
+
+def _corner(array: Array) -> Array:
+    return lax.slice(array, (0,) * array.ndim, (1,) * array.ndim)

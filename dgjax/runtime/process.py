@@ -10,14 +10,17 @@ from pathlib import Path
 
 from dgjax.errors import InputError
 from dgjax.runtime.cache import use_compilation_cache
+from dgjax.runtime.jax_internals import flags_set_device_count
 
 _HOST_VARIABLES = ("DGJAX_COORDINATOR", "DGJAX_PROCESSES", "DGJAX_PROCESS_ID")
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
-def configure_process() -> None:
+def configure_process(cpu_only: bool = False) -> None:
     """Give JAX one CPU device per core and a compilation cache, and join the other hosts if there are any."""
-    if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
+    if cpu_only:  # JAX would start on a GPU all the same, and claim most of its memory
+        os.environ["JAX_PLATFORMS"] = "cpu"
+    if not flags_set_device_count():
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(usable_cores()))
     use_compilation_cache()
     if any(os.environ.get(name) for name in _HOST_VARIABLES):
@@ -34,7 +37,7 @@ def usable_cores() -> int:
     """The cores that this process may run on, within its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
-        quota_us, period_us = map(int, _CPU_QUOTA.read_text().split())
+        quota_us, period_us = map(int, _CPU_QUOTA.read_text(encoding="ascii").split())
     except (OSError, ValueError):  # no such file, or a quota of "max"
         return cores
     return max(1, min(cores, -(-quota_us // period_us)))

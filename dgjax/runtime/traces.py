@@ -1,17 +1,18 @@
 """Traced programs kept on disk, so that a repeated command skips tracing and lowering as well as compiling.
 
 JAX's own cache is keyed by the lowered program, which takes longer to make than a small study takes to solve. An entry
-here is keyed by the arguments' structure, shapes and static parts, and lists every source file that was loaded when it
-was made. If any of those has changed, the entry is stale. It is a line of JSON, then `jax.export`'s bytes.
+here is keyed by all that decides that program: the arguments' structure, shapes and static parts, the platform, and
+JAX's settings. That holds only for dgjax's own code, which reads nothing else, so no other code's trace is kept. An
+entry lists every source file that was loaded when it was made, and is stale if any has changed. It is a line of JSON,
+then `jax.export`'s bytes.
 """
 
 import hashlib
 import json
 import os
-import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,10 @@ import jax
 
 from dgjax.errors import InputError
 from dgjax.files import write_atomically
-from dgjax.runtime.cache import ENTRY_SUFFIX, STARTED_NS
+from dgjax.plugins import loaded_modules
+from dgjax.runtime.cache import ENTRY_SUFFIX, STARTED_NS, directory_in_use
+from dgjax.runtime.jax_internals import TRACE_CACHE, compiler_options, is_on, without_lapack
+from dgjax.runtime.own_code import description, is_own
 
 
 class Trace:
@@ -34,44 +38,44 @@ class Trace:
     def shapes(self) -> Any:
         return jax.tree.unflatten(self._result, self._exported.out_avals)
 
-    def run(self, arrays: Sequence[Any], compiler_options: dict[str, Any]) -> Any:
+    def compiled(self, arrays: Sequence[Any]) -> Any:
         if self._compiled is None:
-            with nullcontext() if self._uses_lapack else _without_lapack():
-                self._compiled = jax.jit(self._exported.call).lower(*arrays).compile(compiler_options)
-        return jax.tree.unflatten(self._result, self._compiled(*arrays))
+            with nullcontext() if self._uses_lapack else without_lapack():
+                self._compiled = jax.jit(self._exported.call).lower(*arrays).compile(compiler_options())
+        return self._compiled
 
-
-@contextmanager
-def _without_lapack() -> Iterator[None]:
-    """JAX loads SciPy's LAPACK for any exported program, and Pyomo then imports most of SciPy: a second in all."""
-    linalg: Any = sys.modules.get("jax._src.lax.linalg")
-    if (initialise := getattr(linalg, "initialize_lapack", None)) is None:
-        yield
-        return
-    linalg.initialize_lapack = lambda: None
-    try:
-        yield
-    finally:
-        linalg.initialize_lapack = initialise
+    def run(self, arrays: Sequence[Any]) -> Any:
+        return jax.tree.unflatten(self._result, self.compiled(arrays)(*arrays))
 
 
 class _UnsupportedError(Exception):
     """A result holds a container that JSON cannot describe."""
 
 
+def trace_folder() -> Path | None:
+    """Where this process keeps traces, if it does. Another package's plug-in may have changed anything as it loaded."""
+    folder = directory_in_use()
+    if folder is None or not is_on(TRACE_CACHE) or jax.process_count() > 1:
+        return None
+    return folder if all(map(is_own, loaded_modules())) else None
+
+
+def settings_in_force() -> str:
+    variables = [item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_", "DGJAX_"))]
+    return repr((sorted(variables), sorted(jax.config.values.items())))
+
+
 def cached_trace(folder: Path, identity: object, fn: Callable[..., Any], arrays: Sequence[Any]) -> Trace | None:
     """The trace of ``fn(*arrays)``; None if it cannot be kept. `identity` is all else that decides it."""
-    settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
-    text = re.sub(
-        r" at 0x[0-9a-fA-F]+",
-        "",
-        repr((identity, settings, sys.prefix, __file__, jax.dtypes.canonicalize_dtype(float))),
-    )
+    platforms = _platforms(arrays)
+    installation = sys.prefix, __file__, jax.__version__
+    if (text := description((identity, platforms or jax.devices()[0].device_kind, installation))) is None:
+        return None
     path = folder / f"trace-{hashlib.sha256(text.encode()).hexdigest()}{ENTRY_SUFFIX}"
     with suppress(OSError, ValueError, LookupError, AttributeError, TypeError):  # missing, stale or damaged
         return _read(path.read_bytes())
     try:
-        entry = _make(fn, arrays)
+        entry = _make(fn, arrays, platforms)
     except (_UnsupportedError, NotImplementedError, ValueError):  # a fault in `fn` itself comes back in the plain call
         return None
     with suppress(InputError):
@@ -80,14 +84,22 @@ def cached_trace(folder: Path, identity: object, fn: Callable[..., Any], arrays:
     return _read(entry, check_sources=False)
 
 
-def _make(fn: Callable[..., Any], arrays: Sequence[Any]) -> bytes:
+def _platforms(arrays: Sequence[Any]) -> list[str] | None:
+    """The CPU if the program will run there, which a GPU's presence does not rule out. None is JAX's accelerator."""
+    placed = (array for array in arrays if isinstance(array, jax.Array) and array.committed)
+    device = next((device for array in placed for device in array.devices()), None)
+    device = device or jax.config.values["jax_default_device"] or jax.devices()[0]
+    return ["cpu"] if getattr(device, "platform", device) == "cpu" else None
+
+
+def _make(fn: Callable[..., Any], arrays: Sequence[Any], platforms: list[str] | None) -> bytes:
     results = []
 
     def flat(*inputs: Any) -> list[Any]:
         results.append(fn(*inputs))
         return jax.tree.leaves(results[-1])
 
-    program = bytes(jax.export.export(jax.jit(flat))(*arrays).serialize())
+    program = bytes(jax.export.export(jax.jit(flat), platforms=platforms)(*arrays).serialize())
     # A file that changed after this process began may not be what was loaded, so it gets a stamp that never matches.
     sources = {
         name: [file, stamp if (stamp := _stamp(file))[0] < STARTED_NS else None] for name, file in _loaded().items()

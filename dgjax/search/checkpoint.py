@@ -1,6 +1,7 @@
 """Checkpoints: an .npz of named arrays and a JSON header, without pickle.
 
 Format 1 has ``header``, ``generation``, ``history``, ``population.*``, ``ledger.*`` and the solver's ``memory.*``.
+A run may be resumed with another budget, but with nothing else changed.
 """
 
 import io
@@ -16,15 +17,18 @@ from dgjax.errors import InputError
 from dgjax.files import write_atomically
 from dgjax.search.generations import Carry
 from dgjax.search.settings import Settings
+from dgjax.search.solver_code import SolverCode
 
 FORMAT = 1
 _AFRESH = "Run again without resuming."
+_BUDGETS = "generations", "evaluations", "seconds"
 
 
 @dataclass(frozen=True)
 class Stored:
     arrays: dict[str, Any]
     seconds: float
+    header: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,11 @@ class Checkpoint:
     fingerprint: str
     solver: str
     settings: Settings
+    code: SolverCode | None = None  # of a solver from another package
 
     def write(self, carry: Carry, seconds: float) -> None:
         header = {"format": FORMAT, "fingerprint": self.fingerprint, "run": self._run(), "seconds": seconds}
+        header["code"] = self.code
         arrays: dict[str, Any] = {_name(path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(carry)}
         stream = io.BytesIO()
         np.savez(stream, header=json.dumps(header), allow_pickle=False, **arrays)
@@ -51,14 +57,16 @@ class Checkpoint:
                 arrays = dict(archive)
             header = json.loads(arrays.pop("header").item())
             self._check(header)
-            return Stored(arrays, float(header["seconds"]))
-        except InputError:
+            self._check_budget(int(arrays["generation"]))
+            return Stored(arrays, float(header["seconds"]), header)
+        except (InputError, MemoryError):
             raise
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own ways to fail
             raise self._error("the checkpoint is damaged or cannot be read.") from error
 
     def restore(self, stored: Stored, fresh: Carry) -> Carry:
         """The stored carry. Memory that the solver has gained or reshaped since it was written starts afresh."""
+        self._check_code(stored.header)
 
         def restored(path: Any, leaf: Any) -> Any:
             name = _name(path)
@@ -83,11 +91,26 @@ class Checkpoint:
         if header["fingerprint"] != self.fingerprint:
             raise self._error("the checkpoint is of another study, or the study has changed.")
         for name, value in self._run().items():
-            if (was := header["run"].get(name, value)) != value:
+            if name not in _BUDGETS and (was := header["run"].get(name, value)) != value:
                 raise InputError(
                     f"the checkpoint was written with {name} = {was}, not {value}. Resume with the same settings.",
                     file=self.path,
                 )
+
+    def _check_budget(self, done: int) -> None:
+        if (wanted := self.settings.generations) is not None and wanted < done:
+            raise InputError(
+                f"the checkpoint has already run {done:,} generations, and cannot go back to {wanted:,}. "
+                f"Resume with --generations {done} or more, or run again without resuming.",
+                file=self.path,
+            )
+
+    def _check_code(self, header: dict[str, Any]) -> None:
+        if "code" not in header:  # release 0.1.0 did not record it
+            return
+        was = header["code"] and SolverCode(*header["code"])
+        if not (was.matches(self.code) if was and self.code else was == self.code):
+            raise self._error(f"the solver {self.solver} has changed, in its code or in something that it reads.")
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{cause} {_AFRESH}", file=self.path)

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,16 +13,20 @@ import numpy as np
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.runtime.devices import Hardware, choose_hardware
+from dgjax.runtime.memory import memory_for, require_memory
+from dgjax.runtime.own_code import description
 from dgjax.runtime.precision import x64
 from dgjax.runtime.process import is_lead_process
+from dgjax.runtime.signals import deferred_interrupt
 from dgjax.search.algorithm import Algorithm
-from dgjax.search.checkpoint import Checkpoint
+from dgjax.search.checkpoint import Checkpoint, Stored
 from dgjax.search.front import front_members
 from dgjax.search.generations import Block, Carry, advance, blank_carry, block_of, has_budget, prepare
 from dgjax.search.history import History
-from dgjax.search.pacing import BLOCK_SECONDS, Reading, agreed, deferred_interrupt, next_block
+from dgjax.search.pacing import BLOCK_SECONDS, Reading, agreed, next_block
 from dgjax.search.search_problem import Problem
 from dgjax.search.settings import Settings
+from dgjax.search.solver_code import first_with, solver_code, untraced
 from dgjax.search.stopping import Stopped
 
 __all__ = ["Control", "History", "Outcome", "Settings", "run_search"]
@@ -29,6 +34,7 @@ __all__ = ["Control", "History", "Outcome", "Settings", "run_search"]
 _CHECKPOINT_SECONDS = 2.0
 _SEARCH_PER_WRITE = 10  # a slow disk takes at most a tenth of the run
 _BLOCKS_PER_TIME_BUDGET = 50  # a schedule sees the clock only between blocks
+_SMALLER_POPULATION = "Use a smaller --population, or a smaller study."
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Control:
     checkpoint: Path | None = None
     fingerprint: str = ""  # of the study, so that no other resumes from its checkpoint
     resume: bool = False
+    or_afresh: bool = False  # whether to start afresh if there is no checkpoint that can be resumed
 
 
 @dataclass(frozen=True)
@@ -69,25 +76,29 @@ def run_search(problem: Problem, algorithm: Algorithm, settings: Settings, contr
         raise InputError(f"must be a number of seconds above 0, not {control.time_limit}", place="time limit")
     if control.resume and control.checkpoint is None:
         raise InputError("there is no checkpoint to resume from")
-    with x64():
-        run = _Run(problem, algorithm, settings.resolved(algorithm), control)
+    settings = settings.resolved(algorithm)
+    with x64(), memory_for(_members(settings), _SMALLER_POPULATION):
+        run = _Run(problem, algorithm, settings, control)
         with deferred_interrupt() as pressed:
             return run.outcome(run.search(pressed.is_set))
 
 
+def _members(settings: Settings) -> str:
+    return f"a population of {settings.population:,}"
+
+
 class _Run:
+    carry: Carry
+
     def __init__(self, problem: Problem, algorithm: Algorithm, settings: Settings, control: Control) -> None:
         self.settings, self.control = settings, control
         self.hardware = control.hardware or choose_hardware()
         path = control.checkpoint
         self.checkpoint = Checkpoint(path, control.fingerprint, algorithm.name, settings) if path else None
-        stored = self.checkpoint.read() if self.checkpoint and control.resume else None
+        stored = self.stored()
 
         began = perf_counter()
-        self.recipe, self.host_dials = prepare(problem, algorithm, settings)
-        self.problem, self.dials = self.hardware.put((problem, self.host_dials))
-        self.carry = self.hardware.put(blank_carry(self.recipe, self.problem, self.dials))
-        self.advance(block_of(0))
+        self.compile(problem, algorithm)
         self.compile_seconds = perf_counter() - began
 
         self.began = self.saved = perf_counter()
@@ -101,9 +112,39 @@ class _Run:
     def seconds(self) -> float:
         return self.earlier_seconds + perf_counter() - self.began
 
+    def compile(self, problem: Problem, algorithm: Algorithm) -> None:
+        recipe, self.host_dials = prepare(problem, algorithm, self.settings)
+        is_foreign = description(algorithm) is None
+        self.recipe = untraced(recipe) if is_foreign else recipe
+        self.problem, self.dials = self.hardware.put((problem, self.host_dials))
+        blank = blank_carry(self.recipe, self.problem, self.dials)
+        self.require(2 * sum(leaf.nbytes for leaf in jax.tree.leaves(blank)))  # a call's argument and its result
+        self.carry = self.hardware.put(blank)
+        if is_foreign:
+            code = solver_code(algorithm, advance.lower(*self.arguments(block_of(0))), self.hardware)
+            self.recipe = first_with(code, recipe, self.recipe)
+            self.checkpoint = self.checkpoint and replace(self.checkpoint, code=code)
+        self.require(advance.working_bytes(*self.arguments(block_of(0))))
+        self.advance(block_of(0))
+
+    def stored(self) -> Stored | None:
+        try:
+            return self.checkpoint.read() if self.checkpoint and self.control.resume else None
+        except InputError:
+            if self.control.or_afresh:
+                return None
+            raise
+
+    def require(self, bytes_each: int) -> None:
+        """CPU devices share the host's memory. An accelerator reports a shortage itself."""
+        copies = sum(device.platform == "cpu" for device in self.hardware.local().devices)
+        require_memory(copies * bytes_each, _members(self.settings), _SMALLER_POPULATION)
+
+    def arguments(self, block: Block) -> tuple[Any, ...]:
+        return self.recipe, self.hardware.replicated, self.problem, self.dials, self.carry, self.hardware.put(block)
+
     def advance(self, block: Block) -> None:
-        arguments = self.problem, self.dials, self.carry, self.hardware.put(block)
-        self.carry = advance(self.recipe, self.hardware.replicated, *arguments)
+        self.carry = advance(*self.arguments(block))
         self.carry.generation.block_until_ready()
 
     def on_host(self) -> Carry:

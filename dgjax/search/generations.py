@@ -84,9 +84,9 @@ def prepare(problem: Problem, algorithm: Algorithm, settings: Settings) -> tuple
 
 
 def blank_carry(recipe: Recipe, problem: Problem, dials: Dials) -> Carry:
-    """Zeros in the shape of a carry."""
+    """Zeros in the shape of a carry, which take no memory until they are put on a device."""
     shapes = start.shapes(recipe, problem, dials)
-    carry: Carry = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
+    carry: Carry = jax.tree.map(lambda leaf: np.broadcast_to(np.zeros((), leaf.dtype), leaf.shape), shapes)
     return carry
 
 

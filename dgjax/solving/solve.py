@@ -20,9 +20,9 @@ from dgjax.results.records import Replay, Result
 from dgjax.results.stored_study import fingerprint
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
+from dgjax.runtime.signals import deferred_interrupt
 from dgjax.search.algorithm import Algorithm
 from dgjax.search.driver import Control, run_search
-from dgjax.search.pacing import deferred_interrupt
 from dgjax.search.stopping import Stopped
 from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
 from dgjax.solving.fronts import Front, evolved_front, front_among, load_solver, traced_front
@@ -149,7 +149,8 @@ class _Run:
             progress=self._progress.generation,
             checkpoint=checkpoint,
             fingerprint=fingerprint(instance.study, options.precision, *(goal.name for goal in instance.goals)),
-            resume=options.resume and checkpoint is not None and (checkpoint.exists() or not self._round),
+            resume=options.resume and checkpoint is not None,
+            or_afresh=self._round > 0,  # a longer first round can lead to other days
         )
         outcome = run_search(problem, solver, self._settings, control)
         return evolved_front(instance, self._solver_name, outcome, options.precision), []

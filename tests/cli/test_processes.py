@@ -39,10 +39,17 @@ def test_a_killed_run_resumes_to_the_front_of_an_unbroken_one(tmp_path, cache):
     assert dgjax.load_result(tmp_path / "broken").front == dgjax.load_result(tmp_path / "whole").front
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_ctrl_c_keeps_the_front_so_far(tmp_path, cache, name):
-    process = running(tmp_path, cache, *SOLVE, "--generations", 10**8)
+@pytest.mark.parametrize(("name", "in_background"), [("SIGINT", False), ("SIGTERM", True)])
+def test_a_request_to_stop_keeps_the_front_so_far(tmp_path, cache, name, in_background):
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN if in_background else signal.default_int_handler)
+    try:
+        process = running(tmp_path, cache, *SOLVE, "--generations", 10**8, "--time-limit", 200)
+    finally:
+        signal.signal(signal.SIGINT, usual)
     process.send_signal(getattr(signal, name))
+    if in_background:  # as `timeout` does
+        time.sleep(0.005)
+        process.send_signal(signal.SIGTERM)
     out, err = process.communicate(timeout=120)
     result = dgjax.load_result(tmp_path)
     assert (process.returncode, result.search.stopped, result.feasible) == (130, "interrupted", True)
@@ -55,6 +62,17 @@ def test_a_closed_error_stream_does_not_cost_the_run(tmp_path, cache):
         process.stderr.close()
         assert "Recommended plan" in process.stdout.read()
     assert process.returncode == 0
+
+
+def test_output_in_a_windows_code_page_loses_nothing(tmp_path, cache):
+    study = 'title = "Łódź"\nfeeder = "ieee33"\nobjectives = ["loss"]\n[limits]\nv_min = 0.9\n[[unit]]\nmax_kw = 900'
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    windows = cache | {"PYTHONIOENCODING": "cp1252", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0, "LC_ALL": "C"}
+    solve = (*SOLVE[:3], tmp_path / "study.toml", *SOLVE[4:], "--generations", 3, "--out", tmp_path)
+    (listed, _), (solved, _) = finish(start_python("-m", "dgjax", "list", **windows), start_python(*solve, **windows))
+    assert "\\u03b5" in listed
+    assert "\\u0141ód\\u017a" in solved
+    assert "Łódź" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_new_seed_and_generation_count_compile_nothing(tmp_path, cache):

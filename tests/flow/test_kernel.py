@@ -16,7 +16,7 @@ from dgjax.flow.flow_state import Demand, drawn_power
 from dgjax.flow.iteration import iterate
 from dgjax.flow.kernel import prepare_flow, solve_flow
 from dgjax.runtime.compile import jit
-from dgjax.runtime.native import MARK_IS_TESTED
+from dgjax.runtime.jax_internals import NATIVE_MARK, is_on
 from dgjax.runtime.precision import x64
 
 solve = jit(solve_flow)
@@ -230,7 +230,7 @@ def test_no_loop_over_buses_copies_a_whole_array(program, links, plain):
     innermost = [body for body in bodies if " while(" not in body and " call(" not in body]
     assert len(innermost) >= 2
     assert not any(re.search(r"\[211,64\]\S* copy\(", body) for body in innermost)
-    if MARK_IS_TESTED and not links:
+    if is_on(NATIVE_MARK) and not links:
         assert "xla_cpu_small_call" in text
 
 

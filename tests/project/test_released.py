@@ -40,3 +40,12 @@ def test_the_checkpoint_resumes_where_it_stopped(release, tmp_path):
     resumed = dgjax.solve(release / "study.toml", out=tmp_path, resume=True, anchors=False, **SCRIPT["SEARCH"])
     stored = dgjax.load_result(release)
     assert [plan.objectives for plan in resumed.front] == [pytest.approx(plan.objectives) for plan in stored.front]
+
+
+def test_the_checkpoint_goes_on_for_more_generations(release, tmp_path):
+    shutil.copy(release / "checkpoint.npz", tmp_path)
+    stored = dgjax.load_result(release).search
+    longer = SCRIPT["SEARCH"] | {"generations": stored.generations + 5}
+    resumed = dgjax.solve(release / "study.toml", out=tmp_path, resume=True, anchors=False, **longer).search
+    assert resumed.generations == stored.generations + 5
+    assert resumed.convergence.evaluations[:-5] == stored.convergence.evaluations

@@ -3,12 +3,13 @@
 import json
 import socket
 
+import jax
 import numpy as np
 import pytest
 from support import flow_processes
 from support.flow_processes import finish, start_python
 
-from dgjax.runtime.native import MARK_IS_TESTED
+from dgjax.runtime.jax_internals import TESTED
 
 HOST_PROGRAM = """
 import jax, jax.numpy as jnp, os
@@ -84,7 +85,7 @@ def test_three_devices_give_the_values_of_one(alone, tmp_path):
     process = start_python(flow_processes.__file__, JAX_NUM_CPU_DEVICES=3, DGJAX_CACHE_DIR=tmp_path)
     report = json.loads(finish(process)[0][0])
     assert report["devices"] == 3
-    assert report["native"] or not MARK_IS_TESTED
+    assert report["native"] or jax.__version_info__[:2] > TESTED[1]
     assert_same_scores(report["scores"], alone)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dgjax import InputError
-from dgjax.runtime import cache, compile, process
+from dgjax.runtime import cache, compile, devices, jax_internals, process
 from dgjax.runtime.chunks import map_chunks, split_evenly
 from dgjax.runtime.devices import choose_hardware
 
@@ -40,9 +40,9 @@ def test_pieces_are_fewest_and_waste_little():
 
 
 def test_an_option_that_xla_does_not_know_is_dropped(monkeypatch):
-    monkeypatch.setattr(compile, "_OPTIONS", {"xla_cpu_no_such_option": 1, "xla_cpu_prefer_vector_width": 256})
-    monkeypatch.setattr(compile, "_known_options", compile._known_options.__wrapped__)
-    assert compile._known_options() == {"xla_cpu_prefer_vector_width": 256}
+    monkeypatch.setattr(jax_internals, "_OPTIONS", {"xla_cpu_no_such_option": 1, "xla_cpu_prefer_vector_width": 256})
+    monkeypatch.setattr(compile, "compiler_options", jax_internals.compiler_options.__wrapped__)
+    assert compile.compiler_options() == {"xla_cpu_prefer_vector_width": 256}
     assert compile.jit(lambda x: x + 1)(1) == 2
 
 
@@ -88,6 +88,15 @@ def test_the_users_own_settings_win(environment):
     assert environment == before
 
 
+def test_a_command_for_the_cpu_leaves_the_gpu_alone(environment, monkeypatch):
+    environment["JAX_PLATFORMS"] = "cuda"
+    process.configure_process(cpu_only=True)
+    assert environment["JAX_PLATFORMS"] == "cpu"
+    monkeypatch.setattr(devices, "_devices", lambda _: ())
+    with pytest.raises(InputError, match="JAX_PLATFORMS: JAX cannot use the CPU"):
+        choose_hardware("cpu")
+
+
 def test_a_containers_quota_limits_the_cores(monkeypatch, tmp_path):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
     monkeypatch.setattr(process, "_CPU_QUOTA", tmp_path / "cpu.max")
@@ -109,6 +118,6 @@ def test_a_full_cache_keeps_its_newest_entries_and_foreign_files(environment, mo
 
 def test_a_machine_with_a_gpu_keeps_the_options_for_its_cpu_alone(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    options = compile._known_options.__wrapped__()
+    options = jax_internals.compiler_options.__wrapped__()
     assert options["xla_cpu_prefer_vector_width"] == 512
     assert "xla_backend_optimization_level" not in options

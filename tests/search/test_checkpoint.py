@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from jax import lax
 from support import long_search
 from support.benchmark_problems import parabola_problem
 from support.long_search import ALGORITHM, SETTINGS, search
 from support.populations import strict_jax
 
 from dgjax.errors import InputError
-from dgjax.search import Algorithm
+from dgjax.search import Algorithm, solver_code
 from dgjax.search.driver import Control, Settings, run_search
 
 # Written in format 1 after one generation of `search(fingerprint="study")`. Every release must resume it.
@@ -87,8 +88,61 @@ def _counting(names):
 def test_memory_is_restored_by_name_and_new_memory_starts_afresh(tmp_path):
     control = Control(checkpoint=tmp_path / "checkpoint.npz")
     run_search(parabola_problem(), _counting(["old"]), Settings(), replace(control, time_limit=1e-9))
+    with np.load(control.checkpoint) as stored:  # as release 0.1.0 wrote it, which says nothing of the solver's code
+        arrays, header = dict(stored), json.loads(stored["header"].item())
+    del header["code"]
+    np.savez(control.checkpoint, **arrays | {"header": json.dumps(header)})
     outcome = run_search(parabola_problem(), _counting(["new", "old"]), Settings(), replace(control, resume=True))
     assert outcome.objectives.item() == 9 + 10
+
+
+def test_a_larger_budget_goes_on_and_a_smaller_one_than_was_run_is_refused(path):
+    assert resume(path, replace(SETTINGS, generations=5)).generations == 5
+    assert resume(path, replace(SETTINGS, generations=None, evaluations=9 * 41)).generations == 9
+    with pytest.raises(InputError, match=r"already run 9 generations, and cannot go back to 8.* --generations 9 or"):
+        resume(path, replace(SETTINGS, generations=8))
+    assert resume(path, replace(SETTINGS, generations=9)).evaluations == 9 * 41
+
+
+def test_a_checkpoint_that_may_be_passed_over_is(path):
+    outcome = resume(path, replace(SETTINGS, generations=3), fingerprint="other days", or_afresh=True)
+    np.testing.assert_array_equal(outcome.genes, search(replace(SETTINGS, generations=3)).genes)
+
+
+def _adding(held):
+    """A solver whose objective is the sum, over its generations, of an array that it reads from outside."""
+
+    def build(search):
+        def step(state):
+            state, members = search.evaluate(state, state.population.genes)
+            total = state.population.objectives + lax.reduce_sum(np.array(held), [0])
+            return state._replace(population=members._replace(objectives=total))
+
+        return search.start, step
+
+    return Algorithm("adding", "adds", build, population=2, generations=3)
+
+
+def test_another_packages_solver_is_run_as_it_is_now_and_resumed_only_if_it_is_the_same(tmp_path, monkeypatch):
+    held, control = [0.0] * 5000, Control(checkpoint=tmp_path / "checkpoint.npz")
+    algorithm = _adding(held)
+
+    def total(generations, **changes):
+        outcome = run_search(parabola_problem(), algorithm, Settings(None, generations), replace(control, **changes))
+        return outcome.objectives.item()
+
+    held[2500] = 1.0
+    assert (total(3), total(5, resume=True)) == (3, 5)
+    held[2500] = 2.0
+    with pytest.raises(InputError, match="the solver adding has changed"):
+        total(7, resume=True)
+    assert total(3) == 6
+    monkeypatch.setattr(solver_code, "__version__", "a later release")  # then only the source can be compared
+    assert total(4, resume=True) == 8
+    monkeypatch.setattr(solver_code, "__version__", "a third release")
+    monkeypatch.setattr(solver_code, "_source", lambda _: b"edited")
+    with pytest.raises(InputError, match="the solver adding has changed"):
+        total(5, resume=True)
 
 
 @pytest.mark.parametrize(

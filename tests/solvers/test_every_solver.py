@@ -28,6 +28,7 @@ NAMES = sorted(
 )
 USUAL = Settings(population=41, evaluations=12_000)
 ENDS_ONLY = {"de"}
+FOLLOW_THE_BUDGET = {"auto", "mopso", "mosa"}
 # Of the true front's hypervolume. Plain NSGA forgets its best members, a step of 0.25 stalls in so small a population,
 # and a grid spreads an archive less evenly than crowding does.
 LEAST_SHARE = {"nsga": 0.6, "demo": 0.75, "insga2": 0.75, "mopso": 0.9}
@@ -85,6 +86,21 @@ def test_nears_the_true_front(algorithm, name, true_volume):
     else:
         volume = np.median([moocore.hypervolume(outcome.objectives, ref=1.1) for outcome in outcomes])
         assert volume > LEAST_SHARE.get(algorithm.name, 0.95) * true_volume
+
+
+def test_a_finished_run_goes_on_for_more_generations(algorithm, tmp_path):
+    problem, control = problems.suite_problem("siting"), Control(choose_hardware("cpu").single())
+    control = replace(control, checkpoint=tmp_path / "checkpoint.npz")
+    short = run_search(problem, algorithm, Settings(41, 6), control)
+    longer, unbroken = (
+        run_search(problem, algorithm, Settings(41, 60), each) for each in (replace(control, resume=True), control)
+    )
+    assert longer.history.generation.tolist() == list(range(1, 61))
+    np.testing.assert_array_equal(longer.history.best[:6], short.history.best)
+    assert_sound(longer, problem)
+    assert moocore.hypervolume(longer.objectives, ref=9) > moocore.hypervolume(short.objectives, ref=9)
+    if algorithm.name not in FOLLOW_THE_BUDGET:
+        np.testing.assert_array_equal(longer.genes, unbroken.genes)
 
 
 def test_counts_the_diverged(algorithm):

@@ -5,12 +5,24 @@ import os
 import subprocess
 import sys
 
+_started = []
+
 
 def start_python(*arguments, **variables):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_", "DGJAX_"))}
-    environment = inherited | {"JAX_PLATFORMS": "cpu"} | {name: str(value) for name, value in variables.items()}
+    environment = inherited | {"JAX_PLATFORMS": "cpu", "PYTHONIOENCODING": "utf-8"}
+    environment |= {name: str(value) for name, value in variables.items()}
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": environment["PYTHONIOENCODING"]}
+    _started.append(subprocess.Popen(command, env=environment, **streams))
+    return _started[-1]
+
+
+def end_all():
+    """Whatever a test has left running, as it does if it fails."""
+    while _started:
+        with _started.pop() as process:
+            process.kill()
 
 
 def finish(*processes):
