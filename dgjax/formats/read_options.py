@@ -1,10 +1,11 @@
 """What a feeder's or a profile's file may leave out."""
 
 import codecs
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from dgjax.errors import InputError, suggest
 from dgjax.formats.flags import DESCRIPTIONS, flag
@@ -71,6 +72,18 @@ class ReadOptions(BaseModel):
     encoding: _Encoding | None = _option("encoding")
 
 
+def _scale(value: object) -> float | str:
+    if value == "peak":
+        return "peak"
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e12:
+        raise ValueError(f'should be the number to multiply the column by, or "peak", not {value!r}')
+    return float(value)
+
+
+def _names(value: object) -> object:
+    return [_as_text(name) for name in value] if isinstance(value, list) else [_as_text(value)]
+
+
 class ProfileOptions(BaseModel):
     """How to read a time series."""
 
@@ -88,6 +101,34 @@ class ProfileOptions(BaseModel):
     )
     decimal: _Decimal | None = _option("decimal")
     encoding: _Encoding | None = _option("encoding")
+    scale: dict[_Text, Annotated[Any, PlainValidator(_scale)]] | None = Field(
+        default=None, description='By column: a number to multiply it by, or "peak" to divide it by its largest value.'
+    )
+    shift_hours: float | None = Field(
+        default=None, ge=-24, le=24, strict=True, description="Hours to add to the file's times."
+    )
+    time_column: Annotated[list[str], BeforeValidator(_names)] | None = Field(
+        default=None, description="The column or columns that give the time."
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a time is the start or the end of its period."
+    )
+    rows: dict[_Text, _Text] | None = Field(
+        default=None, description="By column: the value that a row must have to be read."
+    )
+    day_rows: bool | None = Field(default=None, description="Whether each row is a day, with its periods across.")
+
+
+def setting(**option: object) -> str:
+    """One of a profile's options as it is typed in a study, for a message to suggest."""
+    [(key, value)] = option.items()
+
+    def typed(item: object) -> str:
+        if isinstance(item, dict):
+            return "{ " + ", ".join(f"{typed(name)} = {typed(each)}" for name, each in item.items()) + " }"
+        return json.dumps(item, ensure_ascii=False)
+
+    return f"{key} = {typed(value)} under [periods.file_options]"
 
 
 def read_options(values: Mapping[str, object], *, as_flags: bool = False) -> ReadOptions:

@@ -16,9 +16,9 @@ from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.spelling import path_spelt_as
 from dgjax.study.documents import KeyedError, located, parse_document, spell_key, updated, validated
+from dgjax.study.from_profile import with_series_inline
 from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
-from dgjax.study.series import with_series_inline
 from dgjax.study.study import Study, resolve_study
 from dgjax.study.technologies import with_technologies_merged
 
@@ -70,13 +70,13 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         raise InputError(f"is in format {version}, which needs a newer dgjax.", file=origin)
     spec = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
     with located(origin, text):
-        spec, profile = with_series_inline(with_technologies_merged(spec), folder)
-        study = resolve_study(name, origin, spec, feeder or _read_feeder(spec, folder))
+        spec = with_technologies_merged(spec)
+        feeder = feeder or _read_feeder(spec, folder)
+        spec, notes, warnings = with_series_inline(spec, folder, feeder)
+        study = resolve_study(name, origin, spec, feeder)
         if spec.reconfigure:
             study = _reconfigured(study)
-    if profile:
-        study = replace(study, notes=(*study.notes, *profile.notes), warnings=tuple(profile.warnings))
-    return replace(study, text=text)
+    return replace(study, notes=(*study.notes, *notes), warnings=(*study.warnings, *warnings), text=text)
 
 
 def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:

@@ -66,7 +66,9 @@ class Periods(Table):
         default=0.0, ge=0, le=100, description="Loads are multiplied by (1 + growth) ^ growth_years."
     )
     file: str | None = Field(default=None, description="A CSV or Excel profile, whose columns a series can name.")
-    file_options: ProfileOptions | None = Field(default=None, description="What the profile file leaves ambiguous.")
+    file_options: ProfileOptions | None = Field(
+        default=None, description="How to read the profile file: scales, its clock, its gaps."
+    )
     representative_days: int | None = Field(
         default=None,
         ge=1,

@@ -1,145 +1,141 @@
 """Time series of load, generation or price, from CSV or Excel."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
-
 from dgjax.arrays import Floats
-from dgjax.errors import InputError, some_of, suggest
-from dgjax.formats.read_options import ProfileOptions
+from dgjax.errors import InputError, some_of
+from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.clock import read_clock
-from dgjax.formats.series.series_table import Series, find_series
-from dgjax.formats.series.spacing import FILLED, HOW_TO_FILL, Spacing, as_they_come, space_evenly
-from dgjax.formats.sheets.any_file import grid_named, read_grids
+from dgjax.formats.series.header_units import ColumnUnit, unit_in
+from dgjax.formats.series.profile_sheet import read_series
+from dgjax.formats.series.readings import read_column
+from dgjax.formats.series.series_table import NUMBER, TIME, Series
+from dgjax.formats.series.spacing import as_they_come, space_evenly
+from dgjax.formats.series.statements import Statements, read_statements
+from dgjax.formats.series.time_columns import is_utc
+from dgjax.formats.series.written_times import Clock
 from dgjax.formats.sheets.grid import as_text
-from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number, split_unit
-from dgjax.spelling import normalised
+from dgjax.formats.sheets.numbers import decimal_mark, split_unit
+from dgjax.formats.sheets.stamps import DAY, HOUR
 
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
 
-_NO_READING = (-999.0, -9999.0, -99999.0)  # what loggers write for a missing value
+_UNIT_HEADERS = ("unit", "units", "uom", "unit of measure", "einheit")
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    file: str
+    series: Series
     rows: int
     columns: Mapping[str, Floats]  # those that are numbers throughout
     faults: Mapping[str, InputError]  # why each other column is not
+    units: Mapping[str, ColumnUnit | None]
+    size_kw: float | None  # of the plant whose output the file says that it holds
     step_hours: float | None
-    start: datetime | None  # on the file's own clock, without a zone
+    start: datetime | None  # without a zone
+    start_seconds: int  # after midnight; also without dates
+    is_moved: bool  # to another clock than the one that the file shows first
+    is_utc: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    def header(self, name: str) -> str:
+        return self.series.headers[self.series.position(name)]
+
     def column(self, name: str) -> Floats:
-        """A column by its header. Case, spacing and a unit in brackets may be left out where that is unambiguous."""
-        headers, name = [*self.columns, *self.faults], normalised(name)
-        for fold in (str, _folded, _without_unit):
-            if (
-                len(found := [header for header in headers if fold(header) == (name if fold is str else _folded(name))])
-                == 1
-            ):
-                if found[0] in self.faults:
-                    raise self.faults[found[0]]
-                return self.columns[found[0]]
-        raise InputError(f"there is no column '{name}'. {suggest(name, headers)}", file=self.file)
+        if (header := self.header(name)) in self.faults:
+            raise self.faults[header]
+        return self.columns[header]
 
 
-def _folded(header: str) -> str:
-    return re.sub(r"[\s_-]", "", header).casefold()
+def read_profile(path: Path | str, options: ProfileOptions | None = None, names: Collection[str] = ()) -> Profile:
+    """Read a table of periods. Its rows come back in order and evenly spaced.
 
-
-def _without_unit(header: str) -> str:
-    return _folded(re.sub(r"[(\[][^(\[]*$", "", header))
-
-
-def read_profile(path: Path | str, options: ProfileOptions | None = None) -> Profile:
-    """Read a table with one row for each period. Its rows come back in order and evenly spaced."""
+    With `names`, only those columns are read, and a note lists the other columns of numbers.
+    """
     path, options = Path(path), options or ProfileOptions()
-    series = _series(path, options)
-    clock = read_clock(series, options.day_first)
+    series = read_series(path, options, names)
+    clock, stated = read_clock(series, options), read_statements(series)
     spacing = space_evenly(series, clock, options) if clock else as_they_come(series)
-    wanted = [k for k in range(len(series.headers)) if not (clock and k in clock.columns)]
-    cells = (split_unit(row.at(k))[0] for row in series.rows for k in wanted)
-    mark = decimal_mark(cells, series.grid.delimiter, options.decimal)
-    columns, faults, notes, warnings = {}, {}, list(series.notes), list(spacing.warnings)
-    for k in wanted:
+    spare = [k for k in range(len(series.headers)) if not (clock and k in clock.columns)]
+    wanted = {k for name in names if (k := series.find(name)) is not None} if names else range(len(series.headers))
+    cells = {row.at(k) for row in series.rows for k in spare if series.kinds[k] != TIME}
+    mark = decimal_mark((split_unit(cell)[0] for cell in cells), series.grid.delimiter, options.decimal)
+    notes = [*series.notes, *(clock.notes if clock else []), *spacing.notes]
+    columns, faults, units, warnings = {}, {}, {}, [*series.warnings, *spacing.warnings]
+    for k in sorted(wanted):
         header = series.headers[k]
         try:
-            values = _values(series, k, mark, options)
+            readings = read_column(series, k, mark, spacing, options)
         except InputError as error:
             faults[header] = error
             continue
-        columns[header] = _spaced(values, spacing, options)
-        if blank := [row.number for row, value in zip(series.rows, values, strict=True) if np.isnan(value)]:
-            warnings.append(f"Column '{header}' has no value in row(s) {some_of(blank)}: {FILLED[options.gaps]}.")
-        if as_text(series.rows[0].at(k)).endswith("%"):
+        columns[header], units[header] = readings.values, _unit(series, k, readings.unit, stated)
+        warnings += readings.warnings
+        if readings.unit == "%":
             notes.append(f"Column '{header}' is in percent, so 100% is read as 1.")
+    filters = [series.position(name) for name in options.rows or {}]
+    if unused := [series.headers[k] for k in spare if k not in (*wanted, *filters) and series.kinds[k] == NUMBER]:
+        notes.append(f"No key names these columns, so they are set aside: {some_of(unused)}.")
+    shift, in_utc, said = _shift(series, clock, stated, options)
+    notes += said + _idle_options(series, clock, options)
     return Profile(
-        file=str(path),
+        series=series,
         rows=len(spacing.skipped),
         columns=columns,
         faults=faults,
+        units=units,
+        size_kw=stated.size_kw,
         step_hours=spacing.step_hours,
-        start=spacing.start,
+        start=spacing.start and spacing.start + timedelta(hours=shift),
+        start_seconds=round(spacing.start_seconds + shift * HOUR) % DAY,
+        is_moved=bool(shift or options.time_column or (clock and clock.is_moved)),
+        is_utc=in_utc,
         notes=tuple(f"{path.name}: {text}" for text in notes),
-        warnings=(*series.grid.warnings, *(f"{path.name}: {text}" for text in warnings)),
+        warnings=(*series.grid.warnings, *(f"{path.name}: {text}" for text in dict.fromkeys(warnings))),
     )
 
 
-def _series(path: Path, options: ProfileOptions) -> Series:
-    grids = read_grids(path, options.encoding, 'the code page under [periods.file_options], as encoding = "cp1251"')
-    if options.sheet and grids[0].part:
-        grids = [grid_named(options.sheet, grids)]
-    found = [series for grid in grids if (series := find_series(grid))]
-    found = [series for series in found if len(series.rows) > 1] or found
-    if not found:
-        raise InputError("has no column of numbers", file=path)
-    if len(found) > 1:
-        raise InputError(
-            f"several sheets hold a table: {some_of([series.grid.name for series in found])}. Choose one under "
-            f'[periods.file_options], as sheet = "{found[0].grid.name}".',
-            file=path,
-        )
-    return found[0]
+def _unit(series: Series, column: int, in_cells: str, stated: Statements) -> ColumnUnit | None:
+    """From the nearest place that gives one."""
+    if in_cells == "%":
+        return ColumnUnit("%", "share")
+    header = series.headers[column]
+    beside = [k for k, name in enumerate(series.headers) if name.lower() in _UNIT_HEADERS]
+    of_rows = {as_text(row.at(k)) for k in beside for row in series.rows}
+    if len({text.lower() for text in of_rows if unit_in(text)}) > 1:
+        raise series.grid.error(f"mixes the units {some_of(sorted(of_rows))}", column=series.headers[beside[0]])
+    places = (in_cells, f"({series.units[column]})", header, *of_rows)
+    return next(filter(None, map(unit_in, places)), None) or stated.unit_of(header)
 
 
-def _values(series: Series, column: int, mark: str | None, options: ProfileOptions) -> Floats:
-    """One value for each row, NaN where it is missing and the options say how to fill it."""
-    header, values, units = series.headers[column], [], set()
-    if series.headers.count(header) > 1:
-        raise series.grid.error("more than one column has this header", column=header)
-    for row in series.rows:
-        cell = row.at(column)
-        bare, unit = split_unit(cell)
-        units |= {unit} - {""}
-        if len(units) > 1:
-            raise series.grid.error(f"mixes the units {' and '.join(sorted(units))}", row, header)
-        try:
-            value = number(bare, mark)
-        except AmbiguousNumberError:
-            cause = f'\'{cell}\' may be a decimal or thousands. Set decimal = "point" or decimal = "comma"'
-            raise series.grid.error(f"{cause} under [periods.file_options].", row, header) from None
-        if value is None and not is_missing(cell):
-            raise series.grid.error(f"'{as_text(cell)[:40]}' is not a number", row, header)
-        if value is None or value in _NO_READING:
-            if options.gaps == "refuse":
-                cause = f"'{as_text(cell)}' marks a missing value" if cell != "" else "the cell is blank"
-                raise series.grid.error(f"{cause}. {HOW_TO_FILL}", row, header)
-            value = np.nan
-        values.append(value / 100 if unit == "%" else value)
-    if np.isnan(values).all():
-        raise series.grid.error("has no numbers", column=header)
-    return np.array(values)
+def _shift(
+    series: Series, clock: Clock | None, stated: Statements, options: ProfileOptions
+) -> tuple[float, bool, list[str]]:
+    """The hours to add to the file's times, whether they are then in UTC, and what to say of it."""
+    if options.shift_hours is not None:
+        since = "" if clock else ", from a first row at midnight"
+        return options.shift_hours, False, [f"Its clock is shifted by {options.shift_hours:+g} hours{since}."]
+    if clock is None or clock.is_moved:
+        return 0, False, []
+    if hours := stated.hours_to_local:
+        said = f"Its times are in {stated.zone}, and are shifted by {hours:+g} hours to the local zone that it gives."
+        return hours, False, [f"{said} To keep them, set {setting(shift_hours=0)}."]
+    is_local = "local" in series.headers[clock.columns[-1]].lower()
+    zone = "UTC" if is_utc(series, clock) else None if is_local or clock.offsets is not None else stated.zone
+    return 0, zone in ("UTC", "GMT"), [f"Its times are in {zone}, and stay on that clock."] if zone else []
 
 
-def _spaced(values: Floats, spacing: Spacing, options: ProfileOptions) -> Floats:
-    given, size = ~np.isnan(values), len(spacing.skipped)
-    counts = np.bincount(spacing.slots[given], minlength=size)
-    means = np.bincount(spacing.slots[given], values[given], minlength=size) / np.maximum(counts, 1)
-    known = (counts > 0) | (~spacing.skipped if options.gaps == "zero" else False)
-    return np.where(known, means, np.interp(np.arange(size), np.flatnonzero(known), means[known]))
+def _idle_options(series: Series, clock: Clock | None, options: ProfileOptions) -> list[str]:
+    is_workbook = bool(series.grid.part)
+    reasons = {
+        "sheet": not is_workbook and "the file is not a workbook",
+        "encoding": is_workbook and "a workbook is always Unicode",
+        "day_first": not (clock and clock.dated) and "the file has no dates",
+        "stamps": not clock and "the file has no times",
+        "duplicates": not clock and "the file has no times",
+    }
+    return [f"`{key}` has no effect: {why}." for key, why in reasons.items() if why and key in options.model_fields_set]

@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.sheets.grid import Cell, Grid, Row, as_text
 from dgjax.formats.sheets.numbers import is_missing, is_number, split_unit
 from dgjax.formats.sheets.stamps import stamp
+from dgjax.spelling import normalised
 
 NUMBER, TIME, TEXT, BLANK = "ntx_"
 _SAMPLE_ROWS = 500
-_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|va|var|wh)|p\.?u\.?|%|-|h|utc|w/m.|m/s|°c|\S+/[km]wh|[ymdh:/. -]{5,}")
+_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|va|var|wh)|p\.?u\.?|%|-|h|utc|wh?/m\^?.|m/s|°c|\S+/[km]wh|[ymdh:/. -]{5,}")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,36 @@ class Series:
     kinds: str  # what each column usually holds
     rows: list[Row]
     notes: list[str]
+    units: list[str]  # each column's cell in a second row of headers
+    outside: list[Row]  # titles above the table, and remarks in or below it
+    warnings: list[str] = field(default_factory=list)
+    aliases: dict[str, int] = field(default_factory=dict)  # other names for columns
+
+    def find(self, name: str) -> int | None:
+        """A column by its header. Case, spacing and a unit in brackets may be left out where that is unambiguous."""
+        name = normalised(name)
+        for fold in (str, _folded, _without_unit):
+            wanted = name if fold is str else _folded(name)
+            if len(found := {header for header in self.headers if fold(header) == wanted}) == 1:
+                return self.headers.index(found.pop())
+        return next((k for alias, k in self.aliases.items() if _folded(alias) == _folded(name)), None)
+
+    def position(self, name: str) -> int:
+        if (found := self.find(name)) is None:
+            raise InputError(f"there is no column '{name}'. {suggest(name, self.headers)}", file=self.grid.file)
+        return found
+
+
+def words(header: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
+
+
+def _folded(header: str) -> str:
+    return re.sub(r"[\s_-]", "", header).casefold()
+
+
+def _without_unit(header: str) -> str:
+    return _folded(re.sub(r"[(\[][^(\[]*$", "", header))
 
 
 def find_series(grid: Grid) -> Series | None:
@@ -31,13 +63,16 @@ def find_series(grid: Grid) -> Series | None:
     kinds = next((shape for shape in usual if TIME in shape and 3 * shapes[shape] >= shapes[usual[0]]), usual[0])
     first = next(k for k, row in enumerate(rows) if _shape(row) == kinds and not row.is_comment)
     header = _header_position(rows, first, kinds)
+    under = Row(0, [])
     if header is None:
         while first and re.search(f"[{NUMBER}{TIME}]", _shape(rows[first - 1])[: len(kinds.lstrip(BLANK))]):
             first -= 1
         names, notes = [], ["There is no header, so the columns are named by their position: 1, 2..."]
     else:
         names, notes = [" ".join(as_text(cell).split()).lstrip("#% ") for cell in rows[header].cells], []
-        first = header + 1 + (header + 1 < first and _is_subheader(rows[header + 1], kinds))
+        if header + 1 < first and _is_subheader(rows[header + 1], kinds):
+            under = rows[header + 1]
+        first = header + 1 + bool(under.cells)
     width = max(len(names), len(kinds))
     names = [name or str(k + 1) for k, name in enumerate(names + [""] * (width - len(names)))]
     body = _body(grid, rows[first:], None if header is None else rows[header], kinds, notes)
@@ -45,7 +80,17 @@ def find_series(grid: Grid) -> Series | None:
         for row in body:
             if len(row.cells) > len(rows[header].cells) and is_number(row.cells[-1]):
                 raise grid.error("has more cells than the header. Does a number hold a comma, without quotes?", row)
-    return Series(grid, names, kinds.ljust(width, BLANK), body, notes)
+    above, kept = rows[: first if header is None else header], set(map(id, body))
+    if above:
+        notes.append(f"The {len(above)} row(s) above the table are not data: {_opening(above)}.")
+    outside = above + [row for row in rows[first:] if id(row) not in kept]
+    units = [as_text(under.at(k)) for k in range(width)]
+    return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside)
+
+
+def _opening(rows: list[Row]) -> str:
+    texts = [", ".join(map(as_text, row.filled)) for row in rows]
+    return some_of([f"'{text[:60]}{'...' * (len(text) > 60)}'" for text in texts], 2)
 
 
 def _kind(cell: Cell) -> str:

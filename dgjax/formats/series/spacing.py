@@ -5,7 +5,7 @@ clock skips is interpolated, and the hour that it repeats is averaged.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -13,12 +13,12 @@ import numpy as np
 from dgjax.arrays import Bools, Ints
 from dgjax.errors import some_of
 from dgjax.feeder.limits import MAX_CELLS, MAX_ROWS
-from dgjax.formats.read_options import ProfileOptions
-from dgjax.formats.series.clock import DAY, HOUR, Clock
-from dgjax.formats.series.series_table import Series
-
-_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_SATURDAY = 5
+from dgjax.formats.read_options import ProfileOptions, setting
+from dgjax.formats.series.clock_changes import is_change_night, is_short_day, moment
+from dgjax.formats.series.series_table import TIME, Series
+from dgjax.formats.series.written_times import Clock, usual_step
+from dgjax.formats.sheets.grid import as_text
+from dgjax.formats.sheets.stamps import DAY, HOUR
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Spacing:
     step_hours: float | None
     start: datetime | None
     warnings: list[str]
+    start_seconds: int = 0  # after midnight
+    short_nights: list[tuple[int, int, str]] = field(default_factory=list)  # slots of hours that a clock may skip
+    notes: list[str] = field(default_factory=list)
 
 
 def as_they_come(series: Series) -> Spacing:
@@ -40,6 +43,7 @@ def as_they_come(series: Series) -> Spacing:
 
 def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spacing:
     times, warnings = _on_one_clock(clock), list(clock.warnings)
+    notes = [] if times is clock.seconds or np.array_equal(times, clock.seconds) else [_ONE_OFFSET]
     step = _step(series, clock, times)
     first = int(times.min())
     slots = (times - first) // step
@@ -59,10 +63,14 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
     if (duplicated := (counts > 1) & ~repeated).any():
         if options.duplicates == "refuse":
             row = series.rows[np.flatnonzero(slots == np.argmax(duplicated))[1]]
-            remedy = 'Remove them, or set duplicates = "mean" under [periods.file_options].'
+            remedy = _one_of_several(series, clock, slots) or f"Remove them, or set {setting(duplicates='mean')}."
             raise series.grid.error(f"duplicate times: {moments(duplicated)}. {remedy}", row)
         warnings.append(f"Rows with duplicate times are averaged: {moments(duplicated)}.")
-    if (missing := (counts == 0) & ~skipped).any():
+    missing = (counts == 0) & ~skipped
+    absent = _leap_days(first, step, missing) if clock.dated and options.gaps == "refuse" else np.zeros_like(missing)
+    if absent.any():
+        notes.append("29 February has no rows, as in many weather files, and is left out.")
+    if (missing := missing & ~absent).any():
         gaps = f"{missing.sum():,} row(s) are missing, in gaps from {moments(missing)}"
         if options.gaps == "refuse" or missing.mean() > 0.5:
             row = series.rows[int(np.argmax(slots == np.argmax(missing) - 1))]
@@ -72,11 +80,55 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
     if np.any((np.diff(slots) < 0) & ~repeated[slots[1:]]):
         warnings.append("The rows are not in order of time, and have been sorted.")
     step_hours = step / HOUR if len(counts) > 1 else None
-    return Spacing(slots, skipped, step_hours, _moment(first) if clock.dated else None, warnings)
+    kept = np.cumsum(~absent) - 1
+    nights = _short_nights(clock, first, step, len(counts))
+    return Spacing(
+        slots=kept[slots],
+        skipped=skipped[~absent],
+        step_hours=step_hours,
+        start=moment(first) if clock.dated else None,
+        warnings=warnings,
+        start_seconds=first % DAY if clock.dated or first < DAY else 0,  # hour 4,001 may count from 0 or from 1
+        short_nights=[(int(kept[start]), int(kept[end - 1]) + 1, when) for start, end, when in nights],
+        notes=notes,
+    )
 
 
 HOW_TO_FILL = 'Fill them in, or set gaps = "interpolate" or gaps = "zero" under [periods.file_options].'
 FILLED = {"interpolate": "interpolated", "zero": "taken as zero"}
+_ONE_OFFSET = "Its times have several offsets from UTC, and are all put on that of the earliest."
+
+
+def _one_of_several(series: Series, clock: Clock, slots: Ints) -> str | None:
+    """The remedy where a column tells apart the rows that share a time, as a market's names its places."""
+    for k, header in enumerate(series.headers):
+        if series.kinds[k] == TIME or k in clock.columns:
+            continue
+        labels = [as_text(row.at(k)) for row in series.rows]
+        distinct = list(dict.fromkeys(labels))
+        in_step = 1 < len(distinct) <= 1.1 * len(labels) / len(np.unique(slots))
+        if in_step and len(set(zip(slots.tolist(), labels, strict=True))) > 0.95 * len(labels):
+            return (
+                f"There is a row for each '{header}': {some_of(distinct, 4)}. Set {setting(rows={header: labels[0]})}."
+            )
+    return None
+
+
+def _leap_days(first: int, step: int, missing: Bools) -> Bools:
+    leap = np.zeros_like(missing)
+    for start, end in _runs(missing):
+        begins = first + start * step
+        leap[start:end] = (end - start) * step == DAY and f"{moment(begins):%m%d}" == "0229" and begins % DAY < step
+    return leap
+
+
+def _short_nights(clock: Clock, first: int, step: int, size: int) -> list[tuple[int, int, str]]:
+    if not clock.dated or HOUR % step:
+        return []
+    days = [day for day in range(first // DAY, (first + size * step) // DAY + 1) if is_short_day(moment(day * DAY))]
+    hours = [day * DAY + hour * HOUR for day in days for hour in (1, 2, 3)]
+    runs = [(-((first - hour) // step), _shown(hour, clock)) for hour in hours]
+    return [(start, start + HOUR // step, when) for start, when in runs if 0 <= start <= size - HOUR // step]
 
 
 def _on_one_clock(clock: Clock) -> Ints:
@@ -87,14 +139,13 @@ def _on_one_clock(clock: Clock) -> Ints:
     offsets, seconds = clock.offsets[order], clock.seconds[order]
     changes = np.flatnonzero(np.diff(offsets)) + 1
     seasonal = np.ptp(offsets) == HOUR and np.all(np.diff(seconds[changes]) > 30 * DAY)
-    if seasonal and all(_is_change_night(seconds[k]) for k in changes):
+    if seasonal and all(is_change_night(seconds[k]) for k in changes):
         return clock.seconds
     return np.asarray(clock.seconds - clock.offsets + offsets[0])
 
 
 def _step(series: Series, clock: Clock, times: Ints) -> int:
-    steps = Counter(np.diff(np.unique(times)).tolist())
-    step = int(min(steps, key=lambda step: (-steps[step], step), default=HOUR))
+    step = usual_step(times)
     phases = times % step
     if (off := phases != Counter(phases.tolist()).most_common(1)[0][0]).any():
         k = int(np.argmax(off))
@@ -109,13 +160,8 @@ def _clock_changes(clock: Clock, first: int, step: int, odd: Bools) -> Bools:
     """Those runs of odd slots that last one hour, on a night when clocks change."""
     changes = np.zeros_like(odd)
     for start, end in _runs(odd) if clock.dated else []:
-        changes[start:end] = (end - start) * step == HOUR and _is_change_night(first + start * step)
+        changes[start:end] = (end - start) * step == HOUR and is_change_night(first + start * step)
     return changes
-
-
-def _is_change_night(seconds: int) -> bool:
-    evening = _moment(seconds - 4 * HOUR)  # from 23:00 on Saturday until 04:00
-    return evening.weekday() == _SATURDAY and evening.hour >= 19 and evening.month in _CHANGE_MONTHS
 
 
 def _runs(flags: Bools) -> list[tuple[int, int]]:
@@ -123,9 +169,5 @@ def _runs(flags: Bools) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _moment(seconds: int) -> datetime:
-    return datetime.min + timedelta(seconds=int(seconds) - DAY)
-
-
 def _shown(seconds: int, clock: Clock) -> str:
-    return str(_moment(seconds)).removesuffix(":00") if clock.dated else f"hour {seconds / HOUR:g}"
+    return str(moment(seconds)).removesuffix(":00") if clock.dated else f"hour {seconds / HOUR:g}"

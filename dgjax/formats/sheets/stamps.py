@@ -5,6 +5,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+DAY, HOUR = 86_400, 3_600
 _CLOCK = re.compile(
     r"(?:^|[\sT,_]+)(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m\.?)?(?:\s*uhr)?"
     r"\s*(?:(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?|\(?([a-z]{1,4})\)?)?$",
@@ -12,7 +13,13 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T:_ ]?(\d\d)(\d\d)(\d\d)?(Z)?)?")
 _DOTTED_CLOCK = re.compile(r"(?<=\d\s)(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
-_INTERVAL = re.compile(r"(.*?\d:\d\d)(?:\s+[-–]\s+|\s*–\s*|\s+to\s+).*\d:\d\d.*|(\d\d?:\d\d)-\d\d?:\d\d")
+# A zone in brackets is left out of an interval: exports add it only in the hours around a clock change.
+_INTERVAL = re.compile(
+    r"(.*?\d:\d\d(?: ?[AaPp][Mm]|Z|[-+]\d\d:?\d\d)?)(?: ?\([A-Z/]{3,9}\))?"
+    r"(?:\s+[-–]\s+|\s*–\s*|\s+to\s+|/(?=\d{4}-)).*\d:\d\d.*"
+    r"|(\d\d?:\d\d) ?-\d\d?:\d\d"
+)
+_REPEAT_MARK = re.compile(r"(?<=:\d\d) ?(?:DST|\*)$")  # of the hour that a clock change repeats
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.年] ?(\d\d?)[-/.月] ?(\d{1,4})[.日]?")
 _MONTH_NAME = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ", re.IGNORECASE)
@@ -35,6 +42,7 @@ class Stamp(NamedTuple):
     day: Day | None
     seconds: float | None  # since midnight
     offset_seconds: int | None
+    is_interval: bool = False
 
 
 def stamp(text: str) -> Stamp | None:
@@ -43,6 +51,7 @@ def stamp(text: str) -> Stamp | None:
         return None
     if interval := _INTERVAL.fullmatch(text):
         text = interval[1] or interval[2]
+    text = _REPEAT_MARK.sub("", text)
     if (compact := _COMPACT.fullmatch(text)) and not (text.isdigit() and len(text) > 14):
         year, month, day, hour, minute, second, zone = compact.groups("")
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
@@ -55,7 +64,7 @@ def stamp(text: str) -> Stamp | None:
     if clock is None:
         return Stamp(when, None, None)
     timed = _time_of_day(clock.groups())
-    return Stamp(when, *timed) if timed else None
+    return Stamp(when, *timed, bool(interval)) if timed else None
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,70 @@
+"""One column's numbers, on the profile's even step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dgjax.arrays import Floats
+from dgjax.errors import some_of
+from dgjax.formats.read_options import ProfileOptions
+from dgjax.formats.series.series_table import Series
+from dgjax.formats.series.spacing import FILLED, HOW_TO_FILL, Spacing
+from dgjax.formats.sheets.grid import as_text
+from dgjax.formats.sheets.numbers import AmbiguousNumberError, is_missing, number, split_unit
+
+_NO_READING = (-999.0, -9900.0, -9999.0, -99999.0)  # what loggers and weather files write for a missing value
+
+
+class Readings(NamedTuple):
+    values: Floats
+    unit: str  # that the cells themselves carry
+    warnings: list[str]
+
+
+def read_column(series: Series, column: int, mark: str | None, spacing: Spacing, options: ProfileOptions) -> Readings:
+    header, size = series.headers[column], len(spacing.skipped)
+    values, unit = _values(series, column, mark)
+    given = ~np.isnan(values)
+    if not given.any():
+        raise series.grid.error("has no numbers", column=header)
+    counts = np.bincount(spacing.slots[given], minlength=size)
+    skipped, warnings = spacing.skipped, []
+    for start, end, when in spacing.short_nights:
+        # Exports keep a row for the hour that does not exist, and leave it blank.
+        is_whole_hour = not counts[start:end].any() and counts[max(start - 1, 0)] and counts[min(end, size - 1)]
+        if is_whole_hour and not skipped[start:end].any():
+            skipped = skipped | ((np.arange(size) >= start) & (np.arange(size) < end))
+            warnings.append(f"Clock change: the hour skipped at {when} is interpolated.")
+    if blank := [series.rows[k] for k in np.flatnonzero(~given & ~skipped[spacing.slots])]:
+        if options.gaps == "refuse":
+            cell = blank[0].at(column)
+            cause = f"'{as_text(cell)}' marks a missing value" if cell != "" else "the cell is blank"
+            raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], header)
+        rows = list(dict.fromkeys(row.number for row in blank))
+        warnings.append(f"Column '{header}' has no value in row(s) {some_of(rows)}: {FILLED[options.gaps]}.")
+    means = np.bincount(spacing.slots[given], values[given], minlength=size) / np.maximum(counts, 1)
+    known = (counts > 0) | (~skipped if options.gaps == "zero" else False)
+    spaced = np.where(known, means, np.interp(np.arange(size), np.flatnonzero(known), means[known]))
+    return Readings(spaced, unit, warnings)
+
+
+def _values(series: Series, column: int, mark: str | None) -> tuple[Floats, str]:
+    """One value for each row, NaN where it is missing, and the unit written after them."""
+    header, values, units = series.headers[column], [], set()
+    if series.headers.count(header) > 1:
+        raise series.grid.error("more than one column has this header", column=header)
+    for row in series.rows:
+        cell = row.at(column)
+        bare, unit = split_unit(cell)
+        units |= {unit} - {""}
+        if len(units) > 1:
+            raise series.grid.error(f"mixes the units {' and '.join(sorted(units))}", row, header)
+        try:
+            value = number(bare, mark)
+        except AmbiguousNumberError:
+            cause = f'\'{cell}\' may be a decimal or thousands. Set decimal = "point" or decimal = "comma"'
+            raise series.grid.error(f"{cause} under [periods.file_options].", row, header) from None
+        if value is None and not is_missing(cell):
+            raise series.grid.error(f"'{as_text(cell)[:40]}' is not a number", row, header)
+        values.append(np.nan if value is None or value in _NO_READING else value / 100 if unit == "%" else value)
+    return np.array(values), "".join(units)
