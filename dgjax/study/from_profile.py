@@ -84,7 +84,8 @@ def _step_hours(spec: StudyFile, profile: Profile) -> float | None:
 
 def _scales(profile: Profile, options: ProfileOptions) -> tuple[dict[str, float | str], list[str]]:
     """Each column's scale by its header, and a warning for each scale that applies to none in use."""
-    scales, idle, series = {}, [], profile.series
+    scales: dict[str, float | str] = {}
+    idle, series = [], profile.series
     for name, scale in (options.scale or {}).items():
         if (position := series.find(name)) is None:
             idle.append(

@@ -13,6 +13,7 @@ _SAMPLE_LINES = 400
 _SPACES, _NOTHING = " ", "\0"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_BARS = r"^(?![^|]*\|[A-Z][^|]*,[^|]*$).*.\|."  # but not one bar in a name among commas, as in BZN|DE
 _COMMA_NUMBER = r"[-+]?\d[\d.]*(,\d+)?([eE][-+]?\d+)?"
 # Between spaces, these stay whole: quoted text, a date with its time, and a header with its unit.
 _WORD = re.compile(r'"[^"]*"|[\d./-]{8,10} \d\d?:\d\d\S*(?: [AP]M\b)?|\S+(?: [(\[][^()\[\]]{1,20}[)\]])?')
@@ -42,7 +43,7 @@ def _delimiter(lines: list[str]) -> str:
         search = re.compile(pattern).fullmatch if whole else re.compile(pattern).search
         return sum(bool(search(line.strip())) for line in sample) > len(sample) / 2
 
-    for delimiter, pattern in ((";", r";."), ("|", r".\|."), ("\t", r"(?<!,)\t")):
+    for delimiter, pattern in ((";", r";."), ("|", _BARS), ("\t", r"(?<!,)\t")):
         if in_most(pattern):
             return delimiter if delimiter != "\t" or not in_most(r"\d +[-\d].*\t|\t.*\d +-?\d+(\s|$)") else _SPACES
     if in_most(rf"(\S+ +){{2,}}{_COMMA_NUMBER}|{_COMMA_NUMBER} +{_COMMA_NUMBER}", whole=True) and not in_most(
