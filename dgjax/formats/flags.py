@@ -8,6 +8,7 @@ DESCRIPTIONS = {
     "base_mva": "The base of per-unit values, in MVA.",
     "impedance_unit": "Unit of R and X where their headers give none: ohm, pu, ohm/km, ohm/mile, ohm/kft...",
     "power_unit": "Unit of loads where their headers give none: W, kW, MW or pu.",
+    "frequency_hz": "The frequency in Hz, where a table gives inductance or capacitance.",
     "load_power_factor": "Lagging power factor of loads that come without reactive power.",
     "columns": "What the branch table's columns hold: in order (-,from,to,r,x,p,q) or by header (r_ohm=R1,to=End).",
     "bus_table": "A second file, with the buses or the loads.",
@@ -38,5 +39,5 @@ def _with_value(option: str, value: str) -> str:
 
 
 def _in_toml(value: object) -> str:
-    is_placeholder = value in ("KV", "MVA", "PF", "PU")
+    is_placeholder = value in ("KV", "MVA", "PF", "PU", "HZ")
     return str(value) if is_placeholder else json.dumps(value, ensure_ascii=False)

@@ -10,14 +10,16 @@ from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import check_size
 from dgjax.formats.flags import ask
 from dgjax.formats.matlab.workspace import INDICES, Workspace
+from dgjax.formats.matpower_ledger import account_for_case
 
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _UNMODELLED_FIELDS = {"dcline": "DC lines", "bus3p": "three-phase buses", "busdc": "DC buses", "convdc": "converters"}
 _COLUMNS = {
-    "bus": ("idx_bus", "BUS_I BUS_TYPE PD QD GS BS VM VA BASE_KV"),
+    "bus": ("idx_bus", "BUS_I BUS_TYPE PD QD GS BS VM VA BASE_KV VMAX VMIN"),
     "gen": ("idx_gen", "GEN_BUS PG QG VG GEN_STATUS"),
     "branch": ("idx_brch", "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS"),
 }
+_OPTIONAL = ("VMAX", "VMIN")
 
 _Row = dict[str, float]
 
@@ -42,26 +44,31 @@ def read_case(workspace: Workspace, prefix: str, kv: float | None) -> Feeder:
         raise InputError("must be one positive number", place=prefix + "baseMVA")
     bus_rows, gen_rows, branch_rows = (_rows(workspace, prefix, field) for field in _COLUMNS)
     buses = [_bus(row, kv) for row in bus_rows if row["BUS_TYPE"] != _ISOLATED]
-    isolated = [_label(row["BUS_I"]) for row in bus_rows if row["BUS_TYPE"] == _ISOLATED]
+    left_out = {_label(row["BUS_I"]) for row in bus_rows if row["BUS_TYPE"] == _ISOLATED}
     generators = _generators_by_bus(gen_rows, {_label(row["BUS_I"]) for row in bus_rows})
     sources = _sources(bus_rows, generators)
     for source in sources:
         generators.pop(source.bus, None)
-    kv_of, left_out = {bus.label: bus.kv for bus in buses}, set(isolated)
+    kv_of = {bus.label: bus.kv for bus in buses}
     branches = (_branch(number, row, kv_of, base.item()) for number, row in enumerate(branch_rows, start=1))
+    notes, warnings = account_for_case(workspace, prefix, _COLUMNS, ["baseMVA", *_UNMODELLED_FIELDS])
+    limits = [(_label(row["BUS_I"]), row[name]) for row in bus_rows for name in _OPTIONAL]
+    if odd := [f"{value:g} at bus {bus}" for bus, value in limits if 2 < value < np.inf]:
+        notes.append(f"A voltage limit above 2 pu counts as none: {some_of(odd, 3)}.")
     return Feeder(
         name="",
         bus_data=tuple(_with_generation(bus, generators.get(bus.label, [])) for bus in buses),
         branches=tuple(branch for branch in branches if not left_out & {branch.from_bus, branch.to_bus}),
         sources=tuple(sources),
-        notes=(f"Buses marked isolated (type 4) are left out: {some_of(isolated)}.",) if isolated else (),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
     )
 
 
 def _required(workspace: Workspace, name: str) -> Floats:
     if (matrix := workspace.get(name)) is None:
         raise InputError(f"the case has no {name}")
-    return matrix
+    return matrix.astype(float)
 
 
 def _rows(workspace: Workspace, prefix: str, field: str) -> list[_Row]:
@@ -72,10 +79,11 @@ def _rows(workspace: Workspace, prefix: str, field: str) -> list[_Row]:
     columns = [INDICES[function][name] - 1 for name in names]
     if not matrix.size:
         return []
-    if matrix.shape[1] <= max(columns):
-        raise InputError(f"has {matrix.shape[1]} columns, and needs {max(columns) + 1}", place=prefix + field)
-    used = matrix[:, columns]
-    unlimited = np.isposinf(used) & (np.array(names) == "RATE_A")
+    needed = max(column + 1 for name, column in zip(names, columns, strict=True) if name not in _OPTIONAL)
+    if matrix.shape[1] < needed:
+        raise InputError(f"has {matrix.shape[1]} columns, and needs {needed}", place=prefix + field)
+    used = np.pad(matrix, ((0, 0), (0, max(0, max(columns) + 1 - matrix.shape[1]))))[:, columns]
+    unlimited = (np.isposinf(used) & (np.array(names) == "RATE_A")) | np.isin(names, _OPTIONAL)
     for row, column in np.argwhere(~np.isfinite(used) & ~unlimited)[:1]:
         raise InputError(f"{names[column]} is {used[row, column]}", place=f"{prefix}{field}, row {row + 1}")
     return [dict(zip(names, row, strict=True)) for row in used.tolist()]
@@ -92,8 +100,20 @@ def _bus(row: _Row, kv: float | None) -> Bus:
     if not (base_kv := row["BASE_KV"] or kv):
         raise InputError(f"its baseKV is 0. Give the voltage with {ask(kv='KV')}.", place=f"bus {label}")
     return Bus(
-        label, base_kv, row["PD"] * 1e3, row["QD"] * 1e3, shunt_kw=row["GS"] * 1e3, shunt_kvar=0 - row["BS"] * 1e3
+        label,
+        base_kv,
+        row["PD"] * 1e3,
+        row["QD"] * 1e3,
+        shunt_kw=row["GS"] * 1e3,
+        shunt_kvar=0 - row["BS"] * 1e3,
+        v_min_pu=_limit(row["VMIN"]),
+        v_max_pu=_limit(row["VMAX"]),
     )
+
+
+def _limit(v_pu: float) -> float | None:
+    """Cases write 0 or a huge number for no limit."""
+    return v_pu if 0 < v_pu <= 2 else None
 
 
 def _generators_by_bus(rows: list[_Row], buses: set[str]) -> dict[str, list[_Row]]:

@@ -61,6 +61,7 @@ class ReadOptions(BaseModel):
     base_mva: float | None = _option("base_mva", gt=0, le=1e5)
     impedance_unit: _ImpedanceUnit | None = _option("impedance_unit")
     power_unit: _PowerUnit | None = _option("power_unit")
+    frequency_hz: float | None = _option("frequency_hz", ge=10, le=1000)
     load_power_factor: float | None = _option("load_power_factor", gt=0, le=1)
     columns: _List | None = _option("columns")
     bus_table: _Text | None = _option("bus_table")

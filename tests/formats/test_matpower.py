@@ -54,6 +54,19 @@ def test_every_column_is_read(tmp_path):
         ("%{\nmpc.bus(:, 3) = 0;\n%}\n% mpc.bus = [", [0, 1000, 2000]),
         ("mpc.bus_name = {'a; %'; 'b]'};\ndisp('done')\nplot(unknown(3))", [0, 1000, 2000]),
         ("if nargin\n  other = 1;\nend\nmpc.gencost = costs(3);", [0, 1000, 2000]),
+        ("mpc.bus(mpc.bus(:, 2) == 1, 3) = 0.5;", [0, 500, 500]),
+        ("k = find(mpc.bus(:, 1) > 2 & ~(mpc.bus(:, 3) < 1)); mpc.bus(k, 3) = 3;", [0, 1000, 3000]),
+        ("mpc.bus(ismember(mpc.bus(:, 1), [2 9]), 3) = max(mpc.bus(:, 3));", [0, 2000, 2000]),
+        ("p = [4 5]; p(end+1) = 6; p(1) = []; mpc.bus(2:3, 3) = p(1:end) .* ones(1, numel(p));", [0, 5000, 6000]),
+        ("mpc.bus(8) = 4;", [0, 4000, 2000]),
+        ("mpc.bus(end, :) = []; mpc.branch(2, :) = [];", [0, 1000]),
+        ("mpc.bus(:, end+1) = 0; mpc.bus(:, 12:end) = [];", [0, 1000, 2000]),
+        (
+            "mpc.bus(end+1, :) = mpc.bus(end, :); mpc.bus(end, 1) = 8; mpc.branch(3, [1:4 11]) = [7 8 .01 .01 1];",
+            [0, 1000, 2000, 2000],
+        ),
+        ("new(1, :) = mpc.bus(3, :); new(3) = 4; mpc.bus(size(mpc.bus, 1), :) = new;", [0, 1000, 4000]),
+        ("#{\nmpc.bus(:, 3) = 0;\n#}", [0, 1000, 2000]),
         ("return\nmpc.bus(:, 3) = 0;", [0, 1000, 2000]),
         ("function x = helper\nmpc.bus(:, 3) = 0;", [0, 1000, 2000]),
     ],
@@ -76,7 +89,12 @@ def test_statements_are_followed(tmp_path, statements, loads_kw):
         ("if big\n return\nend\nmpc.baseMVA = 100;", 17),
         ("eval('mpc.baseMVA = 1');", 14),
         ("more_changes", 14),
-        ("mpc.bus(mpc.bus(:, 2) == 1, 3) = 0;", 14),
+        ("mpc.bus(2, 3) = mpc.bus(4, 3);", 14),
+        ("mpc.bus(2, 3) = [];", 14),
+        ("mpc.bus(0, :) = [];", 14),
+        ("mpc.bus(end+1, :) = [8 1 1];", 14),
+        ("mpc.bus(9e6, 3) = 1;", 14),
+        ("mpc.bus(40) = 1;", 14),
         ("mpc.bus(:, 3) *= 2;", 14),
         ("mpc.('baseMVA') = 1;", 14),
         ("mpc.baseMVA++;", 14),
@@ -119,3 +137,36 @@ def test_an_isolated_bus_is_left_out_and_named(tmp_path):
     feeder = load_feeder(write(tmp_path, "a.m", SMALL_CASE.replace("7 1 2", "7 4 2")))
     assert feeder.buses == ("1", "2")
     assert "7" in feeder.notes[0]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "mpc.gen(end+1, :) = [{}];",
+        "mpc.gen(2, :) = [{}];",
+        "mpc.gen = [mpc.gen; {}];",
+        "mpc.gen(2, 1:10) = ...\n[{}]';",
+    ],
+)
+def test_a_generator_is_appended(tmp_path, statement):
+    feeder = load_feeder(write(tmp_path, "a.m", SMALL_CASE + statement.format("7 0.5 0.1 0 0 1 10 1 0.5 0")))
+    assert feeder.column("generation_kw").tolist() == [0, 0, 500]
+
+
+def test_voltage_limits_are_kept(tmp_path):
+    feeder = load_feeder(write(tmp_path, "a.m", SMALL_CASE + "mpc.bus(2:3, 12:13) = [1.03 0.97; Inf 0];"))
+    assert [(bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data] == [(0.9, 1.1), (0.97, 1.03), (None, None)]
+
+
+@pytest.mark.parametrize(
+    ("statement", "warning"),
+    [
+        ("mpc.storage = [2 0.5];", "mpc.storage"),
+        ("mpc.branch(:, 14) = 300;", "Column 14 of mpc.branch"),
+        ("mpc.branch(2, 7) = 3;", "Branch(es) 2 have RATE_B"),
+        ("mpc.bus(3, 2) = 4;", "isolated bus(es) 7"),
+    ],
+)
+def test_what_may_bear_on_the_answer_is_a_warning(tmp_path, statement, warning):
+    assert load_feeder(write(tmp_path, "a.m", SMALL_CASE)).warnings == ()
+    assert warning in load_feeder(write(tmp_path, "a.m", SMALL_CASE + statement)).warnings[0]

@@ -1,4 +1,4 @@
-"""MATLAB's arithmetic on real matrices: the part that data files use. Every value is two-dimensional."""
+"""MATLAB's arithmetic on real matrices: the part that data files use."""
 
 import re
 from collections.abc import Callable
@@ -6,22 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dgjax.arrays import Floats, Ints
+from dgjax.arrays import Floats
 from dgjax.feeder.limits import MAX_CELLS
+from dgjax.formats.matlab.functions import FUNCTIONS, CannotFollowError, call, check_cells, combine, stacked
+from dgjax.formats.matlab.parts import Subscript, part_of
 
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 _TOKEN = re.compile(
     rf"([^\S\n]*)(?:((?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?)|({NAME})|(\.[*/^']|[=~<>]=|\S|\n))"
 )
-_CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    **{"sqrt": np.sqrt, "abs": np.abs, "exp": np.exp, "log": np.log, "log10": np.log10},
-    **{"sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
-}
-
-
-class CannotFollowError(Exception):
-    """An expression outside the part of MATLAB that is understood."""
+_CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": True, "false": False}
+_LOOSEST_FIRST = (("|",), ("&",), ("==", "~=", "<", "<=", ">", ">="))
 
 
 class _Token(NamedTuple):
@@ -36,13 +31,13 @@ Variables = Callable[[str], Floats | None]
 def evaluate(text: str, variables: Variables) -> Floats:
     parser = _Parser(text, variables)
     with np.errstate(all="ignore"):
-        value = parser.range()
+        value = parser.expression()
     parser.expect("")
     return value
 
 
-def subscripts(text: str, matrix: Floats, variables: Variables) -> tuple[Ints, Ints]:
-    """The rows and columns that text such as ``(:, [3 4])`` picks from a matrix."""
+def subscripts(text: str, matrix: Floats, variables: Variables) -> list[Subscript]:
+    """What text such as ``(:, [3 4])`` picks from a matrix."""
     parser = _Parser(text, variables)
     with np.errstate(all="ignore"):
         picked = parser.subscripts(matrix)
@@ -50,32 +45,8 @@ def subscripts(text: str, matrix: Floats, variables: Variables) -> tuple[Ints, I
     return picked
 
 
-def stacked(parts: list[Floats], axis: int) -> Floats:
-    parts = [part for part in parts if part.size]
-    if len({part.shape[1 - axis] for part in parts}) > 1:
-        raise CannotFollowError("its rows differ in length")
-    _check_size(sum(part.size for part in parts))
-    return np.concatenate(parts, axis=axis) if parts else np.zeros((0, 0))
-
-
-def _check_size(cells: float) -> None:
-    if not cells <= MAX_CELLS:
-        raise CannotFollowError(f"it makes more than {MAX_CELLS:,} numbers")
-
-
 def _scalar(value: float) -> Floats:
     return np.full((1, 1), value, dtype=float)
-
-
-def _combine(operator: str, left: Floats, right: Floats) -> Floats:
-    elementwise = {"*": left.size == 1 or right.size == 1, "/": right.size == 1, "^": left.size == right.size == 1}
-    if not elementwise.get(operator, True):
-        raise CannotFollowError(f"'{operator}' between matrices is not supported")
-    if any(a != b and 1 not in (a, b) for a, b in zip(left.shape, right.shape, strict=True)):
-        raise CannotFollowError(f"the sizes on each side of '{operator}' differ")
-    _check_size(max(left.shape[0], right.shape[0]) * max(left.shape[1], right.shape[1]))
-    functions = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-    return np.asarray(functions[operator[-1]](left, right))
 
 
 class _Parser:
@@ -108,7 +79,15 @@ class _Parser:
     def _unexpected(self) -> CannotFollowError:
         return CannotFollowError(f"'{self._next.text}' is not understood" if self._next.text else "it ends too soon")
 
-    def range(self) -> Floats:
+    def expression(self, level: int = 0) -> Floats:
+        if level == len(_LOOSEST_FIRST):
+            return self._range()
+        value = self.expression(level + 1)
+        while operator := self._take(*_LOOSEST_FIRST[level]):
+            value = combine(operator, value, self.expression(level + 1))
+        return value
+
+    def _range(self) -> Floats:
         parts = [self._sum()]
         while self._take(":"):
             parts.append(self._sum())
@@ -118,13 +97,13 @@ class _Parser:
             raise CannotFollowError("a range needs two or three numbers")
         first, step, last = parts[0].item(), parts[1].item() if len(parts) == 3 else 1.0, parts[-1].item()
         count = np.floor((last - first) / step + 1e-10) + 1 if step else 0
-        _check_size(abs(count))
+        check_cells(abs(count))
         return np.asarray(first + step * np.arange(count), dtype=float)[None, :]
 
     def _sum(self) -> Floats:
         value = self._product()
         while not self._sign_starts_element() and (operator := self._take("+", "-")):
-            value = _combine(operator, value, self._product())
+            value = combine(operator, value, self._product())
         return value
 
     def _sign_starts_element(self) -> bool:
@@ -132,21 +111,24 @@ class _Parser:
         return self._in_matrix and self._next.spaced and not self._tokens[self._at + 1].spaced
 
     def _product(self) -> Floats:
-        value = self._sign() * self._power()
+        value = self._signed(self._power)
         while operator := self._take("*", "/", ".*", "./"):
-            value = _combine(operator, value, self._sign() * self._power())
+            value = combine(operator, value, self._signed(self._power))
         return value
 
-    def _sign(self) -> float:
-        sign = 1.0
-        while operator := self._take("+", "-"):
-            sign *= -1 if operator == "-" else 1
-        return sign
+    def _signed(self, operand: Callable[[], Floats]) -> Floats:
+        operators = []
+        while operator := self._take("+", "-", "~"):
+            operators.append(operator)
+        value = operand()
+        for operator in reversed(operators):
+            value = np.asarray(value == 0) if operator == "~" else value * (-1.0 if operator == "-" else 1.0)
+        return value
 
     def _power(self) -> Floats:
         value = self._operand()
         while operator := self._take("^", ".^", "'", ".'"):
-            value = value.T if "'" in operator else _combine(operator, value, self._sign() * self._operand())
+            value = value.T if "'" in operator else combine(operator, value, self._signed(self._operand))
         return value
 
     def _operand(self) -> Floats:
@@ -167,26 +149,19 @@ class _Parser:
         if name == "end" and self._end is not None:
             return _scalar(self._end)
         if (value := self._variables(name)) is not None:
-            return value[np.ix_(*self.subscripts(value))] if called else value
+            return part_of(value, self.subscripts(value)) if called else value
         if name in _CONSTANTS:
-            return _scalar(_CONSTANTS[name])
-        if called and name in _FUNCTIONS:
-            return _FUNCTIONS[name](self._arguments(most=1)[0])
-        if (
-            called
-            and name == "size"
-            and len(given := self._arguments(most=2)) == 2
-            and given[1].tolist() in ([[1]], [[2]])
-        ):
-            return _scalar(given[0].shape[int(given[1].item()) - 1])
+            return np.full((1, 1), _CONSTANTS[name])
+        if called and name in FUNCTIONS:
+            return call(name, self._arguments(most=2))
         raise CannotFollowError(f"'{name}' is not defined here, or is a function that dgjax does not run")
 
     def _arguments(self, most: int) -> list[Floats]:
         self.expect("(")
         outer, self._in_matrix = self._in_matrix, False
-        values = [self.range()]
+        values = [self.expression()]
         while len(values) < most and self._take(","):
-            values.append(self.range())
+            values.append(self.expression())
         self.expect(")")
         self._in_matrix = outer
         return values
@@ -199,29 +174,38 @@ class _Parser:
             if self._take(";", "\n"):
                 rows.append([])
             elif not self._take(","):
-                rows[-1].append(self.range())
+                rows[-1].append(self.expression())
                 if not self._next.spaced and self._next.text not in (",", ";", "\n", "]"):
                     raise self._unexpected()
         self._in_matrix = outer
         return stacked([stacked(row, axis=1) for row in rows], axis=0)
 
-    def subscripts(self, matrix: Floats) -> tuple[Ints, Ints]:
+    def subscripts(self, matrix: Floats) -> list[Subscript]:
         self.expect("(")
         outer, self._in_matrix = (self._in_matrix, self._end), False
-        rows = self._subscript(matrix.shape[0])
-        if not self._take(","):
-            raise CannotFollowError("only subscripts of the form (rows, columns) are supported")
-        columns = self._subscript(matrix.shape[1])
+        picked = [self._subscript(length) for length in (matrix.shape if self._has_two() else (matrix.size,))]
         self.expect(")")
         self._in_matrix, self._end = outer
-        _check_size(rows.size * columns.size)
-        return rows, columns
+        return picked
 
-    def _subscript(self, length: int) -> Ints:
+    def _has_two(self) -> bool:
+        """Whether a comma parts the subscripts ahead, which decides what `end` means in the first."""
+        depth = 0
+        for at in range(self._at, len(self._tokens)):
+            text = self._tokens[at].text
+            depth += (text in ("(", "[")) - (text in (")", "]"))
+            if depth < 0 or (depth == 0 and text == ","):
+                return text == ","
+        return False
+
+    def _subscript(self, length: int) -> Subscript:
+        self._take(",")
         if self._take(":"):
-            return np.arange(length)
+            return None
         self._end = length
-        values = self.range().ravel(order="F")
-        if not np.all((values >= 1) & (values <= length) & (values == np.round(values))):
-            raise CannotFollowError("a subscript is outside the matrix")
+        values = self.expression()
+        if values.dtype == bool:
+            values = call("find", [values])
+        if not np.all((values >= 1) & (values <= MAX_CELLS) & (values == np.round(values))):
+            raise CannotFollowError(f"a subscript is not a whole number from 1 to {MAX_CELLS:,}")
         return values.astype(np.int64) - 1

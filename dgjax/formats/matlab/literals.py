@@ -7,7 +7,8 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
-from dgjax.formats.matlab.expressions import CannotFollowError, Variables, evaluate, stacked
+from dgjax.formats.matlab.expressions import Variables, evaluate
+from dgjax.formats.matlab.functions import CannotFollowError, stacked
 from dgjax.formats.matlab.statements import CONTINUED
 
 _PLAIN_ROW = re.compile(r"[-+.\deE,\s]*")

@@ -1,64 +1,168 @@
 """The bare matrices of a .m file that is not a MATPOWER case, as sheets.
 
-Such a file is usually a load-flow program that goes on to convert its data, so each matrix is taken as written.
+Such a file is usually a load-flow program that goes on to convert its data. So each matrix is taken as written, with
+the rows that are then added, set or deleted in plain numbers.
 """
 
 import re
+from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from dgjax.errors import InputError
-from dgjax.formats.matlab.expressions import NAME, CannotFollowError
+import numpy as np
+
+from dgjax.arrays import Floats
+from dgjax.errors import InputError, some_of
+from dgjax.formats.matlab.expressions import NAME, subscripts
+from dgjax.formats.matlab.functions import CannotFollowError
 from dgjax.formats.matlab.literals import value_of
-from dgjax.formats.matlab.statements import Statement, statements
-from dgjax.formats.sheets.delimited import split_text
+from dgjax.formats.matlab.parts import with_part, without_part
+from dgjax.formats.matlab.statements import Statement, statements, without_block_comments
+from dgjax.formats.matlab.workspace import Workspace
+from dgjax.formats.sheets.delimited import split_text, words_of
 from dgjax.formats.sheets.grid import Grid, Row
 from dgjax.formats.text import read_text
 
 _MATRIX = re.compile(rf"({NAME})\s*=\s*(\[\s*[-+.\d][^;\n]*[;\n]\s*[-+.\d].*)", re.DOTALL)
+_LIST = re.compile(rf"({NAME})\s*=\s*(\[[-+.,\deE\s]*;?\s*\]'?)")
+_SCALAR = re.compile(rf"({NAME})\s*=\s*([-+.\deE]+)")
+_CHANGE = re.compile(rf"({NAME})\s*(\(.*?\))?\s*=(?!=)\s*(.*)", re.DOTALL)
 _LEAST_DIGITS = 12  # a smaller matrix that cannot be read is the program's, not a feeder's
+_MOST_MATRICES, _MOST_EDITS = 500, 2000
+
+
+@dataclass
+class _Matrix:
+    name: str
+    line: int
+    values: Floats
+    edits: list[int] = field(default_factory=list)  # the lines that were followed
+    changed_at: int = 0  # the first that was not
 
 
 def matrix_grids(path: Path, encoding: str | None) -> list[Grid]:
     text = read_text(path, encoding)
-    if not any("=" in line.partition("%")[0] for line in text.split("\n")):
-        return [split_text(text, path)]  # columns of numbers, for MATLAB's `load`
+    lines = without_block_comments(text).split("\n")
+    if not any("=" in line.partition("%")[0] for line in lines):  # columns of numbers, for MATLAB's `load`
+        bare = (line if line.lstrip().startswith("%") else line.partition("%")[0].rstrip("; \t") for line in lines)
+        return [split_text("\n".join(bare), path)]
     try:
         script = list(statements(text))
-        found = [(statement, match[1], match[2]) for statement in script if (match := _MATRIX.match(statement.text))]
-        names = [name for _, name, _ in found]
-        grids = [
-            Grid(
-                str(path),
-                name if names.count(name) == 1 else f"{name}@{statement.line}",
-                rows,
-                "matrix",
-                warnings=_changes(name, statement, script),
-            )
-            for statement, name, source in found[:100]
-            if (rows := _rows(source, statement.line))
-        ]
+        matrices = _matrices(script, path)
     except InputError as error:
         raise InputError(error.cause, file=path, place=error.place) from None
+    scalars = [f"{match[1]} = {match[2]}" for statement in script if (match := _SCALAR.fullmatch(statement.text))]
+    names = [matrix.name for matrix in matrices]
+    grids, lists = [], defaultdict(list)
+    for matrix in matrices:
+        if 1 in matrix.values.shape:
+            lists[matrix.values.size].append(matrix)
+        elif matrix.values.size:
+            name = matrix.name if names.count(matrix.name) == 1 else f"{matrix.name}@{matrix.line}"
+            comments = _comments(lines, matrix.line)
+            # The last comment may name the columns. The remarks on them are not titles, as they may be about anything.
+            header = [Row(0, [*words_of(f"% {comment}")]) for comment in comments[-1:]]
+            grids.append(_grid(path, name, header, matrix.values, [matrix], (*comments, *scalars[:200])))
+    for group in lists.values():  # lists of one length are the columns of a table
+        names = [matrix.name for matrix in group]
+        values = np.column_stack([matrix.values.ravel() for matrix in group])
+        grids.append(_grid(path, "+".join(names), [Row(0, [*names])], values, group, tuple(scalars[:200])))
     if not grids:
         raise InputError("is not a MATPOWER case, and has no matrix of numbers", file=path)
     return grids
 
 
-def _rows(source: str, line: int) -> list[Row]:
+def _matrices(script: list[Statement], path: Path) -> list[_Matrix]:
+    workspace, followed = Workspace("", path), 0
+    found: list[_Matrix] = []
+    latest: dict[str, _Matrix] = {}
+    for count, statement in enumerate(script):
+        written = _MATRIX.match(statement.text) or _LIST.fullmatch(statement.text)
+        change = written or _CHANGE.fullmatch(statement.text)
+        if not change or not (written or change[1] in latest):
+            continue
+        if not written or re.search(r"(?<![\d.])[A-Za-z]", written[2]):  # only now are the variables needed
+            workspace.follow(script[followed:count], is_start=not followed)
+            followed = count
+        appends = written and re.search(rf"[;\n]\s*{re.escape(written[1])}\s*\]$", written[2])
+        if written and not appends:
+            if (values := _written(written[2], statement.line, workspace)).size > 2:
+                latest[written[1]] = _Matrix(written[1], statement.line, values)
+                found.append(latest[written[1]])
+            if len(found) > _MOST_MATRICES:
+                raise InputError(
+                    f"has more than the limit of {_MOST_MATRICES} matrices", place=f"line {statement.line}"
+                )
+        elif (matrix := latest.get(change[1])) and not matrix.changed_at:
+            if workspace.is_certain and len(matrix.edits) < _MOST_EDITS and _edit(matrix, statement):
+                matrix.edits.append(statement.line)
+            else:
+                matrix.changed_at = statement.line
+    return found
+
+
+def _written(source: str, line: int, workspace: Workspace) -> Floats:
     try:
         try:
-            matrix = value_of(source, line, lambda name: None)
+            return value_of(source, line, workspace.get).astype(float)
         except CannotFollowError as reason:
             raise InputError(f"cannot read this matrix: {reason}", place=f"line {line}") from None
     except InputError:
         if sum(map(str.isdigit, source)) < _LEAST_DIGITS:
-            return []
+            return np.zeros((0, 0))
         raise
-    return [Row(number, cells) for number, cells in enumerate(matrix.tolist(), start=1)]
 
 
-def _changes(name: str, written: Statement, script: list[Statement]) -> tuple[str, ...]:
-    assigns = re.compile(rf"{re.escape(name)}\s*(\(.*\))?\s*=(?!=)", re.DOTALL)
-    later = (other for other in script if other.line > written.line and not _MATRIX.match(other.text))
-    line = next((other.line for other in later if assigns.match(other.text)), None)
-    return (f"Line {line} changes '{name}'. The script is not run, so the matrix is read as written.",) if line else ()
+def _edit(matrix: _Matrix, statement: Statement) -> bool:
+    """Follow a statement that adds, sets or deletes some rows in plain numbers. Anything else may be a conversion."""
+    change = _CHANGE.fullmatch(statement.text)
+    assert change is not None
+    name, subscript, source = change.groups("")
+    rest = source if subscript else re.sub(rf"(?<=[\[;\n])\s*{re.escape(name)}\s*(?=[;\n\]])", "", source, count=1)
+    if (
+        not re.fullmatch(r"[-+.,;\deE\s\[\]]+", rest)
+        or re.match(r"\(\s*:", subscript)
+        or (rest == source) != bool(subscript)
+    ):
+        return False
+    variables = {name: matrix.values}.get
+    try:
+        values = value_of(source, statement.line, variables)
+        if subscript:
+            picked = subscripts(subscript, matrix.values, variables)
+            values = with_part(matrix.values, picked, values) if values.size else without_part(matrix.values, picked)
+    except (CannotFollowError, InputError):
+        return False
+    if values.shape[1] != matrix.values.shape[1]:
+        return False
+    matrix.values = values
+    return True
+
+
+def _comments(lines: list[str], line: int) -> list[str]:
+    """Those just above a matrix, and within it before its first row."""
+    start = line - 1
+    while start > 0 and line - start < 6 and lines[start - 1].lstrip().startswith("%"):
+        start -= 1
+    found = []
+    for text in lines[start : line + 6]:
+        code, _, comment = text.partition("%")
+        if re.search(r"\d", code.rpartition("=")[2]):
+            break
+        found += [comment.strip("% \t")[:1000]] * bool(re.search(r"\w", comment))
+    return found
+
+
+def _grid(
+    path: Path, name: str, header: list[Row], values: Floats, parts: list[_Matrix], remarks: tuple[str, ...]
+) -> Grid:
+    rows = header + [Row(number, cells) for number, cells in enumerate(values.tolist(), start=1)]
+    warnings = tuple(
+        f"Line {part.changed_at} changes '{part.name}'. The script is not run, so the matrix is read as written."
+        for part in parts
+        if part.changed_at
+    )
+    notes = tuple(
+        f"The edits to '{part.name}' in line(s) {some_of(part.edits)} are applied." for part in parts if part.edits
+    )
+    return Grid(str(path), name, rows, "matrix", warnings=warnings, notes=notes, remarks=remarks)

@@ -29,7 +29,7 @@ def statements(text: str) -> Iterator[Statement]:
     pieces: list[str] = []
     line = first_line = 1
     depth = 0
-    for match in _PIECE.finditer(_without_block_comments(text) + "\n"):
+    for match in _PIECE.finditer(without_block_comments(text) + "\n"):
         kind, piece = match.lastgroup, match.group()
         line += piece.endswith("\n")
         depth += (kind == "open") - (kind == "close")
@@ -48,10 +48,10 @@ def statements(text: str) -> Iterator[Statement]:
         raise InputError("a bracket opens here and never closes. Is the file cut short?", place=f"line {first_line}")
 
 
-def _without_block_comments(text: str) -> str:
+def without_block_comments(text: str) -> str:
     lines, depth = [], 0
     for line in text.replace(CONTINUED, " ").split("\n"):
-        depth += line.strip() == "%{"
+        depth += line.strip() in ("%{", "#{")
         lines.append("" if depth else line)
-        depth -= depth > 0 and line.strip() == "%}"
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
     return "\n".join(lines)

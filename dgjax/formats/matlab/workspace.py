@@ -5,14 +5,17 @@ asked for, so plotting code or a cell array of names does no harm.
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.feeder.limits import MAX_CELLS, MAX_VARIABLES
-from dgjax.formats.matlab.expressions import NAME, CannotFollowError, subscripts
+from dgjax.formats.matlab.expressions import NAME, subscripts
+from dgjax.formats.matlab.functions import CannotFollowError
 from dgjax.formats.matlab.literals import value_of
+from dgjax.formats.matlab.parts import with_part, without_part
 from dgjax.formats.matlab.statements import Statement, statements
 
 
@@ -53,9 +56,10 @@ class Workspace:
         self.outputs: list[str] = []  # of the file's function
         self._file = file
         self._values: dict[str, Floats | InputError] = {}
-        self._work = 0
+        self._work = self._blocks = 0
+        self._doubt, self._has_ended = "", False
         try:
-            self._follow(text)
+            self.follow(statements(text), is_start=True)
         except InputError as error:
             raise InputError(error.cause, file=file, place=error.place) from None
 
@@ -63,35 +67,40 @@ class Workspace:
     def names(self) -> list[str]:
         return list(self._values)
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether the next statement runs, and runs once."""
+        return not (self._blocks or self._doubt or self._has_ended)
+
     def get(self, name: str) -> Floats | None:
         value = self._values.get(name, self._values.get(name.partition(".")[0]) if "." in name else None)
         if isinstance(value, InputError):
             raise InputError(value.cause, file=self._file, place=value.place)
         return value if name in self._values else None
 
-    def _follow(self, text: str) -> None:
-        blocks, doubt = 0, ""
-        for count, statement in enumerate(statements(text)):
+    def follow(self, script: Iterable[Statement], is_start: bool) -> None:
+        for count, statement in enumerate(() if self._has_ended else script, start=not is_start):
             self._work += len(self._values)
             if self._work > _MOST_WORK or len(self._values) > MAX_VARIABLES:
                 cause = f"is beyond the limit of {MAX_VARIABLES:,} variables and {_MOST_WORK:,} computed numbers"
                 raise InputError(cause, place=f"line {statement.line}")
             word = re.split(r"\W", statement.text, maxsplit=1)[0]
-            if (word == "function" and count) or (word == "return" and not blocks):
+            if (word == "function" and count) or (word == "return" and not self._blocks):
+                self._has_ended = True
                 return
             if word == "function":
                 self.outputs = re.findall(NAME, statement.text.rpartition("=")[0])[1:]
             elif word == "return":
-                doubt = f"it runs only if line {statement.line} does not return"
+                self._doubt = f"it runs only if line {statement.line} does not return"
             elif word in _BLOCKS | _BLOCK_ENDS | _BLOCK_PARTS:
-                blocks = max(0, blocks + (word in _BLOCKS) - (word in _BLOCK_ENDS))
+                self._blocks = max(0, self._blocks + (word in _BLOCKS) - (word in _BLOCK_ENDS))
                 is_loop = word in ("for", "parfor")
                 if len(_EQUALS.findall(statement.text)) > is_loop:
                     self._spoil(self.names, statement, "it shares a line with a loop or a condition")
                 elif is_loop:
                     self._spoil(re.findall(NAME, statement.text)[1:2], statement, "it is a loop")
             else:
-                self._run(statement, word, "it is inside a loop or a condition" if blocks else doubt)
+                self._run(statement, word, "it is inside a loop or a condition" if self._blocks else self._doubt)
 
     def _run(self, statement: Statement, word: str, doubt: str) -> None:
         text = statement.text
@@ -137,20 +146,15 @@ class Workspace:
 
     def _with_part(self, name: str, subscript: str, value: Floats, deleting: bool) -> Floats:
         if (matrix := self.get(name)) is None:
-            raise CannotFollowError(f"'{name}' is not defined here")
-        rows, columns = subscripts(subscript, matrix, self.get)
-        if deleting and len(set(columns)) == matrix.shape[1]:
-            return np.delete(matrix, rows, axis=0)
-        shape = (len(rows), len(columns))
-        if value.size != 1 and np.squeeze(value).shape != tuple(length for length in shape if length != 1):
-            raise CannotFollowError("the sizes on each side of '=' differ")
-        matrix = matrix.copy()
-        matrix[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
-        return matrix
+            matrix = np.zeros((0, 0))
+        picked = subscripts(subscript, matrix, self.get)
+        return without_part(matrix, picked) if deleting else with_part(matrix, picked, value)
 
     def _spoil(self, names: list[str], statement: Statement, reason: str, only_first: bool = False) -> None:
         shown = " ".join(statement.text[:200].split())[:60]
-        error = InputError(f"cannot follow `{shown}`: {reason}", place=f"line {statement.line}")
+        error = InputError(
+            f"cannot follow `{shown}`: {reason}. Write out its result in numbers.", place=f"line {statement.line}"
+        )
         names = names[:1] if only_first else names
         for name in {*names} & {known.partition(".")[0] for known in self._values if "." in known}:
             self._replace(name, error)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dgjax.errors import InputError
 from dgjax.formats.sheets.grid import Grid, Row, check_extent, row_of, tidy
+from dgjax.formats.sheets.tab_gaps import with_gaps_closed
 
 _SAMPLE_LINES = 400
 _SPACES, _NOTHING = " ", "\0"
@@ -29,7 +30,8 @@ def split_text(text: str, path: Path, warnings: tuple[str, ...] = ()) -> Grid:
     check_extent(len(lines), max(line.count(delimiter) for line in lines) if delimiter != _SPACES else 1, path)
     rows = [row for row in _rows(lines, delimiter, path) if row.cells]
     check_extent(len(rows), max((len(row.cells) for row in rows), default=0), path)
-    return Grid(str(path), path.stem, rows, delimiter=delimiter, warnings=warnings)
+    grid = Grid(str(path), path.stem, rows, delimiter=delimiter, warnings=warnings)
+    return with_gaps_closed(grid, lines) if delimiter == "\t" else grid
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -82,11 +84,17 @@ def _check_quotes(cells: list[str], delimiter: str) -> None:
         raise csv.Error
 
 
+def words_of(line: str) -> list[str]:
+    return _WORD.findall(line.rstrip("; \t"))
+
+
 def _spaced_rows(lines: list[str]) -> Iterator[Row]:
-    words = [_WORD.findall(line.rstrip("; \t")) for line in lines]
-    usual = Counter(len(row) for row in words if row).most_common(1)
+    words = [words_of(line) for line in lines]
+    figures = [row for row in words if row and row[0][0] not in "#%" and any(word[-1].isdigit() for word in row)]
+    usual = Counter(len(row) for row in figures or words if row).most_common(1)
     for number, (line, cells) in enumerate(zip(lines, words, strict=True), start=1):
         # In aligned columns a name may hold single spaces.
-        if cells and len(cells) != usual[0][0] and len(wide := re.split(r"\s{2,}|\t", line.strip())) == usual[0][0]:
-            cells = wide
+        if cells and len(cells) != usual[0][0]:
+            wide = re.split(r"\s{2,}|\t", line.strip())
+            cells = wide if usual[0][0] in (len(wide), len(wide) - (wide[0] in ("#", "%"))) else cells
         yield row_of(number, [tidy(cell.strip('"')) for cell in cells])

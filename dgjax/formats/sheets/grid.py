@@ -46,6 +46,16 @@ class Grid:
     part: str = ""  # "sheet" or "matrix", where the file has parts
     delimiter: str = ""
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # what a script says beside a matrix
+
+    @property
+    def why_too_wide(self) -> str:
+        """The likely cause of a row with a cell too many."""
+        causes = {",": "Does a number hold a comma?", " ": "Does a name or a number hold a space?"}
+        return causes.get(
+            self.delimiter, "Is there a tab too many?" if self.delimiter == "\t" else "Is a header missing?"
+        )
 
     def place(self, row: Row | None = None, column: str | None = None) -> str:
         parts = (

@@ -21,7 +21,9 @@ LENGTH = _spellings(
     ("km kms kilometre kilometres kilometer kilometers", Unit("km")),
     ("m metre metres meter meters", Unit("km", 1e-3)),
     ("mi mile miles", Unit("km", 1.609344)),
-    ("kft 1000ft", Unit("km", 0.3048)),
+    ("100m", Unit("km", 0.1)),
+    ("1000m", Unit("km")),
+    ("kft 1000ft 1000feet", Unit("km", 0.3048)),
     ("ft foot feet", Unit("km", 0.3048e-3)),
 )
 
@@ -41,11 +43,22 @@ IMPEDANCE = _also_per_length(
     _spellings(("ohm ohms ом", OHM), ("mohm mohms milliohm milliohms", Unit("ohm", 1e-3))) | _PER_UNIT
 )
 ADMITTANCE = _also_per_length(
-    _spellings(("us microsiemens umho", Unit("us")), ("ms", Unit("us", 1e3)), ("s siemens mho", Unit("us", 1e6)))
+    _spellings(
+        ("us microsiemens umho micromho", Unit("us")), ("ms", Unit("us", 1e3)), ("s siemens mho", Unit("us", 1e6))
+    )
     | _PER_UNIT
 )
-CAPACITANCE = _also_per_length(_spellings(("nf uf pf f", Unit("farad"))))
-ACTIVE = _spellings(("kw квт", KW), ("mw", Unit("kw", 1e3)), ("w watt watts", Unit("kw", 1e-3)), ("pu perunit", PU))
+# Multiplied by 2πf, these give ohms and microsiemens.
+INDUCTANCE = _also_per_length({name: Unit("per hz", scale) for name, scale in (("h", 1), ("mh", 1e-3), ("uh", 1e-6))})
+CAPACITANCE = _also_per_length(
+    {name: Unit("per hz", scale) for name, scale in (("f", 1e6), ("uf", 1), ("nf", 1e-3), ("pf", 1e-6))}
+)
+ACTIVE = _spellings(
+    ("kw квт kilowatt kilowatts", KW),
+    ("mw megawatt megawatts", Unit("kw", 1e3)),
+    ("w watt watts", Unit("kw", 1e-3)),
+    ("pu perunit", PU),
+)
 REACTIVE = _spellings(("kvar kvars квар", KW), ("mvar mvars", Unit("kw", 1e3)), ("var vars", Unit("kw", 1e-3)))
 APPARENT = _spellings(("kva", KW), ("mva", Unit("kw", 1e3)), ("va", Unit("kw", 1e-3)), ("pu perunit", PU))
 CURRENT = _spellings(("a amp amps ampere amperes", Unit("a")), ("ka", Unit("a", 1e3)))

@@ -1,7 +1,6 @@
 """A feeder from its tables."""
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,28 +10,29 @@ from dgjax.feeder.network import network_of
 from dgjax.feeder.validate import check_size, validated
 from dgjax.feeder.voltage_drop import LEAST_DROP_PU, MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.formats.flags import ask
+from dgjax.formats.pandapower.from_workbook import from_workbook, is_pandapower_workbook
 from dgjax.formats.read_options import ReadOptions
-from dgjax.formats.sheets.numbers import is_number
-from dgjax.formats.tables.branch_rows import branch_rows, closed_of, ends_of, read_branches
+from dgjax.formats.tables.branch_rows import branch_rows, ends_of, read_branches
 from dgjax.formats.tables.bus_rows import AT_A_BUS, BusTotals, far_buses, listed_buses
-from dgjax.formats.tables.column_units import squashed
-from dgjax.formats.tables.gather import Report, gather_tables
+from dgjax.formats.tables.gather import gather_tables
+from dgjax.formats.tables.ledger import Report, account_for_table
 from dgjax.formats.tables.quantities import Converter
-from dgjax.formats.tables.sources import inferred_source, marked_sources, named_sources
+from dgjax.formats.tables.remarks import Remarks
+from dgjax.formats.tables.source_files import grids_at
+from dgjax.formats.tables.sources import Listing, source_buses
 from dgjax.formats.tables.table import Table
-
-# Columns that do not bear on a balanced power flow.
-_HARMLESS = re.compile(
-    r"area|busarea|zone|.*id|index|.*name|[vpq](min|max).*|rate[bc]|ang(min|max)|pct|[rxbc]0|customers"
-)
-
-_Listing = tuple[Table, list[str]]  # a table, and the bus of each of its rows
 
 
 def read_tables(path: Path, options: ReadOptions) -> Feeder:
+    grids = grids_at(path, options)
+    if is_pandapower_workbook(grids) and not options.model_dump(
+        exclude_none=True, exclude={"kv", "source_pu", "encoding"}
+    ):
+        return from_workbook(grids)
     report = Report()
-    tables = gather_tables(path, options, report)
-    converter = Converter(tables, options, report)
+    tables, elsewhere = gather_tables(path, grids, options, report)
+    remarks = Remarks([title for table in tables for title in table.titles], elsewhere, options, report)
+    converter = Converter(tables, options, report, remarks)
     converter.check_options_apply()
     lines = [branch_rows(table) for table in tables if table.has_branches]
     check_size(0, sum(len(table.rows) for table in lines), path)
@@ -45,30 +45,33 @@ def read_tables(path: Path, options: ReadOptions) -> Feeder:
     kv_of = _voltages(labels, lines, listings, converter)
     sources = _sources(labels, lines, listings, converter)
     groups: list[list[Branch]] = []
+    branches: list[Branch] = []
     for table in lines:
-        groups.append(read_branches(table, converter, kv_of, first_number=1 + sum(map(len, groups))))
-    buses, branches = tuple(Bus(bus, kv_of[bus]) for bus in labels), tuple(b for group in groups for b in group)
-    skeleton = validated(Feeder("", buses, branches, sources, origin=str(path)))
+        groups.append(read_branches(table, converter, kv_of, first_number=1 + len(branches)))
+        branches += {id(branch): branch for branch in groups[-1]}.values()
+    buses = tuple(Bus(bus, kv_of[bus]) for bus in labels)
+    skeleton = validated(Feeder("", buses, tuple(branches), sources, origin=str(path)))
     for table, group in zip(lines, groups, strict=True):
         if table.has(*AT_A_BUS) and not table.has("bus"):
             listings.append((table, far_buses(table, group, skeleton, converter)))
-    totals = BusTotals(converter)
+    totals = BusTotals(converter, kv_of)
     for listing in listings:
         totals.add(*listing)
     is_source = {source.bus for source in sources}
-    feeder = replace(skeleton, bus_data=tuple(totals.bus(bus, kv_of[bus], bus in is_source) for bus in labels))
+    feeder = replace(skeleton, bus_data=tuple(totals.bus(bus, bus in is_source) for bus in labels))
     _check_guesses(validated(feeder) if converter.guessed else feeder, converter)
     _report_the_rest(skeleton, converter)
     return replace(feeder, notes=tuple(dict.fromkeys(report.notes)), warnings=tuple(dict.fromkeys(report.warnings)))
 
 
 def _no_loads(tables: list[Table]) -> InputError:
-    table = tables[-1]
-    naming = f", or name their columns like {table.naming('p_kw', table.unused[0])}" if table.unused else ""
+    table = next((table for table in reversed(tables) if table.candidate("p")), tables[-1])
+    column = table.candidate("p")
+    naming = f", or name their columns like {table.naming('p', column)}" if column else ""
     return table.error(f"no column holds the loads. Give their file with {ask(bus_table='FILE')}{naming}.")
 
 
-def _in_file_order(joined: list[str], listings: list[_Listing], report: Report) -> list[str]:
+def _in_file_order(joined: list[str], listings: list[Listing], report: Report) -> list[str]:
     listed = dict.fromkeys(bus for _, buses in listings for bus in buses if bus)
     missing = [bus for bus in joined if bus not in listed]
     if listed and missing[1:]:  # one is as a rule the source
@@ -77,7 +80,7 @@ def _in_file_order(joined: list[str], listings: list[_Listing], report: Report) 
 
 
 def _stated(
-    role: str, listings: list[_Listing], converter: Converter, only: list[str] | None = None
+    role: str, listings: list[Listing], converter: Converter, only: list[str] | None = None
 ) -> dict[str, float]:
     """Each bus's value in whichever tables give one. They must agree."""
     found: dict[str, float] = {}
@@ -85,19 +88,25 @@ def _stated(
         if (values := converter.values(table, role)) is None:
             continue
         for row, bus, value in zip(table.rows, buses, values.tolist(), strict=True):
+            if only and bus not in only and value == value and value not in (0, role == "v"):
+                note = (
+                    f"Column '{table.all(role)[0].header}' is read only at a source: the power flow finds the others."
+                )
+                converter.report.notes.append(note)
             is_given = bus and not math.isnan(value) and (value or role == "angle") and (only is None or bus in only)
             if is_given and found.setdefault(bus, value) != value:
                 raise table.error(f"bus {bus} has {value:g} here and {found[bus]:g} elsewhere", row, table.all(role)[0])
     return found
 
 
-def _voltages(
-    labels: list[str], lines: list[Table], listings: list[_Listing], converter: Converter
-) -> dict[str, float]:
+def _voltages(labels: list[str], lines: list[Table], listings: list[Listing], converter: Converter) -> dict[str, float]:
     by_branch = [(table, [end for _, end in ends_of(table)]) for table in lines if not table.has("bus")]
     stated = _stated("kv", listings + by_branch, converter)
     levels = set(stated.values())
-    default = converter.options.kv or (levels.pop() if len(levels) == 1 else None if stated else converter.stated_kv())
+    if not stated or {converter.remarks.stated("kv")} == levels == {converter.options.kv or max(levels)}:
+        default = converter.remarks.value("kv")
+    else:
+        default = converter.options.kv or (levels.pop() if len(levels) == 1 else None)
     if (lacking := [bus for bus in labels if bus not in stated]) and not default:
         which = f" of bus {some_of(lacking)}" if stated else ""
         raise InputError(f"does not state the voltage{which}. Give it, line to line, with {ask(kv='KV')}.")
@@ -105,20 +114,12 @@ def _voltages(
 
 
 def _sources(
-    labels: list[str], lines: list[Table], listings: list[_Listing], converter: Converter
+    labels: list[str], lines: list[Table], listings: list[Listing], converter: Converter
 ) -> tuple[Source, ...]:
-    file, named = lines[0].grid.file, converter.options.source_bus
-    buses = list(dict.fromkeys(bus for listing in listings for bus in marked_sources(*listing, converter.report)))
-    if named:
-        buses = named_sources(named, labels, file)
-    elif not buses:
-        closed = [pair for table in lines for pair, on in zip(ends_of(table), closed_of(table), strict=True) if on]
-        every = [pair for table in lines for pair in ends_of(table)]
-        joined = {bus for pair in every for bus in pair}
-        ends = every if len({end for _, end in every}) == len(joined) - 1 else closed
-        buses = [inferred_source(ends, [bus for bus in labels if bus in joined], file, converter.report)]
+    buses = source_buses(labels, lines, listings, converter.options.source_bus, converter.report)
     v_pu, angle_deg = (_stated(role, listings, converter, only=buses) for role in ("v", "angle"))
-    return tuple(Source(bus, v_pu.get(bus, 1.0), angle_deg.get(bus, 0.0)) for bus in buses)
+    default = 1.0 if v_pu else converter.remarks.value("source_pu") or 1.0
+    return tuple(Source(bus, v_pu.get(bus, default), angle_deg.get(bus, 0.0)) for bus in buses)
 
 
 def _check_guesses(feeder: Feeder, converter: Converter) -> None:
@@ -139,7 +140,7 @@ def _check_guesses(feeder: Feeder, converter: Converter) -> None:
             likely["power_unit"] = name
     raise InputError(
         f"the headers give no units, and reading {what} gives an unusual feeder. {describe_load(feeder)} Check the "
-        f"voltage, and state the units, like {ask(**likely)}. Per-unit values also need --base-mva."
+        f"voltage, and state the units, like {ask(**likely)}. Per-unit values also need their base in MVA."
     )
 
 
@@ -147,19 +148,13 @@ def _report_the_rest(feeder: Feeder, converter: Converter) -> None:
     report = converter.report
     for table in converter.tables:
         if table.layout_guessed:
-            roles = {column.position: column.role for column in table.columns}
-            layout = ",".join(roles.get(position, "skip") for position in range(max(roles) + 1))
             report.warnings.append(
                 f"'{table.grid.name}' has no header, so it is read in the usual order. Confirm or change this with "
-                f"{ask(**{table.option: layout})}."
+                f"{ask(**{table.option: ','.join(table.said.entries)})}."
             )
-        for column in table.unused:
-            cells = {row.at(column.position) for row in table.rows} - {"", 0.0, "0"}
-            matters = any(map(is_number, cells)) and not _HARMLESS.fullmatch(squashed(column.header))
-            if matters or {str(cell).lower() for cell in cells} & {"open", "tie"}:
-                report.warnings.append(
-                    f"Column '{column.header}' of '{table.grid.name}' is not understood, and not read."
-                )
+        account_for_table(table, report)
+    has_phases = any(c.role == "phase" or "phase" in c.part for table in converter.tables for c in table.columns)
+    converter.remarks.account_for_the_rest(has_phases)
     if (loops := network_of(feeder).links) and not any(
         t.has_branches and t.has("status", "open") for t in converter.tables
     ):

@@ -1,18 +1,16 @@
 """Which files, sheets and tables make up a feeder."""
 
-import os
-import re
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from dgjax.errors import InputError, some_of
+from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.flags import ask, flag
-from dgjax.formats.matlab.matrices import matrix_grids
 from dgjax.formats.read_options import ReadOptions
-from dgjax.formats.sheets.any_file import grid_named, read_grids
+from dgjax.formats.sheets.any_file import grid_named
 from dgjax.formats.sheets.grid import Grid, as_text
+from dgjax.formats.sheets.numbers import is_number
 from dgjax.formats.tables.headed import headed_tables
 from dgjax.formats.tables.headerless import (
+    filled_columns,
     guessed_table,
     has_header,
     numeric_rows,
@@ -20,62 +18,62 @@ from dgjax.formats.tables.headerless import (
     usual_layout,
     usual_width,
 )
-from dgjax.formats.tables.naming import Naming, folded, parse_naming
+from dgjax.formats.tables.ledger import Report, account_for_grids
+from dgjax.formats.tables.naming import IGNORED, Naming, folded, parse_naming
+from dgjax.formats.tables.source_files import BRANCH_WORDS, BUS_WORDS, EQUIPMENT_WORDS, files_beside, grids_at
 from dgjax.formats.tables.table import Table
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".m")
-_BRANCH_WORDS = re.compile("branch(es)?|lines?|edges?|cables?", re.IGNORECASE)
-_BUS_WORDS = re.compile("bus(s?es)?|nodes?|loads?", re.IGNORECASE)
-_EQUIPMENT = re.compile(
-    r"transformer|trafo|xfmr|capacitor|generator|regulator|switch|shunt|storage|batter|"
-    r"(?<![a-z])(ties?|gens?|sgen|dgs?|pv|caps?|loads?)(?![a-z])"
-)
+_MOST_SETTINGS = 40  # rows of a sheet that may state the voltage or the base
 
 
-@dataclass
-class Report:
-    """What the reader has to say."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-def gather_tables(path: Path, options: ReadOptions, report: Report) -> list[Table]:
-    """The feeder's tables, those of branches first."""
-    grids = _chosen(_grids(path, options), options)
-    if options.bus_table:
-        grids += _grids(Path(options.bus_table), options)
-    tables = _tables(grids, options)
-    if not (os.path.isdir(path) or options.bus_table or _is_whole(tables)) and (partners := _partners(path)):  # noqa: PTH112
-        report.notes.append(f"Also read, from beside {path.name}: {some_of([file.name for file in partners])}.")
-        grids += [grid for partner in partners for grid in _grids(partner, options)]
-        tables = _tables(grids, options)
-    report.warnings += [text for grid in (table.grid for table in tables) for text in grid.warnings]
+def gather_tables(path: Path, found: list[Grid], options: ReadOptions, report: Report) -> tuple[list[Table], list[str]]:
+    """The feeder's tables, those of branches first, and the remarks that stand apart from them."""
+    namings = parse_naming(options.columns, "columns"), parse_naming(options.bus_columns, "bus_columns")
+    partners = [] if options.bus_table else files_beside(path, BRANCH_WORDS, BUS_WORDS)
+    own = found
+    if partners and _describes_a_partner(path, found, namings, options):
+        found = found + [grid for partner in partners for grid in grids_at(partner, options)]
+    grids = _chosen(found, options) + (grids_at(Path(options.bus_table), options) if options.bus_table else [])
+    tables = _tables(grids, namings, options)
+    if partners and found is own and not _is_whole(tables):
+        grids = grids + [grid for partner in partners for grid in grids_at(partner, options)]
+        tables = _tables(grids, namings, options)
+    files = {grid.file for grid in grids}
+    if read := [file.name for file in partners if str(file) in files]:
+        report.notes.append(f"Also read, from beside {path.name}: {some_of(read)}.")
+    if beside := [file.name for file in partners + files_beside(path, EQUIPMENT_WORDS) if str(file) not in files]:
+        report.notes.append(
+            f"Not read, from beside {path.name}: {some_of(sorted(set(beside)))}. A folder is read whole."
+        )
+    if unchosen := [grid.name for grid in found if not any(grid is other for other in grids)]:
+        report.notes.append(f"Not read, as --sheets leaves them out: {some_of(unchosen, 40)}.")
+    report.warnings += [text for table in tables for text in table.grid.warnings]
+    report.notes += [text for table in tables for text in table.grid.notes]
     if not any(table.has_branches for table in tables):
         raise _no_branches(grids, tables)
-    _account_for_unread([grid for grid in grids if not any(table.grid is grid for table in tables)], options, report)
+    unread = [grid for grid in grids if not any(table.grid is grid for table in tables)]
+    _refuse_unread_equipment(unread, tables, options)
+    account_for_grids(unread, report)
     _check_one_of_each(tables, options)
-    _check_namings_apply(tables, options)
-    return sorted(tables, key=lambda table: not table.has_branches)
+    _check_namings_apply(tables, namings)
+    settings = [
+        row for grid in unread if len(grid.rows) <= _MOST_SETTINGS and len(numeric_rows(grid)) < 2 for row in grid.rows
+    ]
+    remarks = [
+        " ".join(map(as_text, row.filled)) for row in settings if len(row.filled) < 3 or is_number(row.filled[1])
+    ]
+    remarks += [text for table in tables for text in table.grid.remarks]
+    return sorted(tables, key=lambda table: not table.has_branches), remarks
 
 
-def _grids(path: Path, options: ReadOptions) -> list[Grid]:
-    if os.path.isdir(path):  # noqa: PTH112
-        files = [file for file in _listing(path) if file.suffix.lower() in TABLE_SUFFIXES and file.stat().st_size]
-        if not files:
-            raise InputError("this folder holds no tables. Name the feeder's own file.", file=path)
-        return [grid for file in files for grid in _grids(file, options)]
-    if path.suffix.lower() == ".m":
-        return matrix_grids(path, options.encoding)
-    return read_grids(path, options.encoding, ask(encoding="cp1251"))
-
-
-def _listing(folder: Path) -> list[Path]:
-    try:
-        # Editors and macOS leave lock files and shadows beside the real ones.
-        return sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})", file=folder) from error
+def _describes_a_partner(path: Path, grids: list[Grid], namings: tuple[Naming, Naming], options: ReadOptions) -> bool:
+    """Whether the options speak of a table that this file cannot hold."""
+    if options.sheets:
+        names = {grid.name.strip().casefold() for grid in grids}
+        return not names >= {name.strip().casefold() for name in options.sheets.split(",")}
+    of_branches, of_buses = (bool(naming.in_order) for naming in namings)
+    is_other = of_buses if BRANCH_WORDS.search(path.name) else of_branches
+    return len(grids) == 1 and is_other
 
 
 def _chosen(grids: list[Grid], options: ReadOptions) -> list[Grid]:
@@ -85,41 +83,33 @@ def _chosen(grids: list[Grid], options: ReadOptions) -> list[Grid]:
     return [grid_named(name, grids) for name in ([options.sheets] if is_one_name else options.sheets.split(","))]
 
 
-def _partners(path: Path) -> list[Path]:
-    """Files named like this one, with "nodes" for "lines" or the like."""
-
-    def patterns(name: str, words: re.Pattern[str]) -> set[str]:
-        return {(name[: word.start()] + "*" + name[word.end() :]).lower() for word in words.finditer(name)}
-
-    own = patterns(path.name, _BRANCH_WORDS) | patterns(path.name, _BUS_WORDS)
-    return [
-        file
-        for file in (_listing(path.parent) if own else [])
-        if file.name != path.name and own & (patterns(file.name, _BRANCH_WORDS) | patterns(file.name, _BUS_WORDS))
-    ]
-
-
 def _is_whole(tables: list[Table]) -> bool:
     return any(table.has_branches for table in tables) and any(table.has("p", "s") for table in tables)
 
 
-def _tables(grids: list[Grid], options: ReadOptions) -> list[Table]:
-    namings = parse_naming(options.columns, "columns"), parse_naming(options.bus_columns, "bus_columns")
+def _tables(grids: list[Grid], namings: tuple[Naming, Naming], options: ReadOptions) -> list[Table]:
     tables: list[Table] = []
     for naming in namings:
         if naming.in_order:
-            grid = _grid_for(naming, grids, options, is_branches=naming is namings[0])
-            tables.append(table_in_order(grid, naming.in_order, options.decimal))
+            grid = _grid_for(naming, grids, options, [table.grid for table in tables], is_branches=naming is namings[0])
+            tables.append(table_in_order(grid, naming, options))
             grids = [other for other in grids if other is not grid]
     headed = [table for grid in grids for table in headed_tables(grid, namings, options.decimal)]
     tables += headed
     if not (headed and _is_whole(tables)):
         bare = [grid for grid in grids if not any(table.grid is grid for table in headed)]
-        tables += filter(None, (guessed_table(grid, options.decimal) for grid in bare))
+        for table in filter(None, (guessed_table(grid, options) for grid in bare)):
+            # What the user said of one table holds for another of the same layout.
+            alike = [naming for naming in namings if _roles(naming) == _roles(table.said)]
+            tables.append(table_in_order(table.grid, alike[0], options) if alike else table)
     return tables
 
 
-def _grid_for(naming: Naming, grids: list[Grid], options: ReadOptions, is_branches: bool) -> Grid:
+def _roles(naming: Naming) -> list[str]:
+    return [meaning.role for meanings in naming.in_order for meaning in meanings if meaning != IGNORED]
+
+
+def _grid_for(naming: Naming, grids: list[Grid], options: ReadOptions, taken: list[Grid], is_branches: bool) -> Grid:
     """The one grid that a list of columns in order can be about."""
     numeric = [grid for grid in grids if numeric_rows(grid)]
     second = [grid for grid in numeric if grid.file == options.bus_table]
@@ -127,14 +117,19 @@ def _grid_for(naming: Naming, grids: list[Grid], options: ReadOptions, is_branch
         numeric = [grid for grid in numeric if (grid.file == options.bus_table) != is_branches]
     if options.sheets and numeric:
         return numeric[0 if is_branches else -1]
-    fitting = [grid for grid in numeric if usual_width(grid) == len(naming.in_order)] or numeric
-    named = [grid for grid in fitting if (_BRANCH_WORDS if is_branches else _BUS_WORDS).search(grid.name)]
+    fitting = [
+        grid for grid in numeric if len(naming.in_order) in (usual_width(grid), len(filled_columns(grid)))
+    ] or numeric
+    named = [grid for grid in fitting if (BRANCH_WORDS if is_branches else BUS_WORDS).search(grid.name)]
     if len(found := named or fitting) == 1:
         return found[0]
     option, file = flag("columns" if is_branches else "bus_columns"), grids[0].file if grids else None
     if not found:
-        raise InputError(f"there is no table of numbers for {option} to describe", file=file)
-    raise InputError(f"{option} fits several tables. Choose, branches first, with {_choosing(found[:2])}.", file=file)
+        way = "" if is_branches or options.bus_table else f". Give its file with {ask(bus_table='FILE')}."
+        raise InputError(f"there is no table of numbers for {option} to describe{way}", file=file)
+    others = [grid for grid in numeric if not any(grid is rival for rival in found)][:1] or found[1:2]
+    example = [found[0], *others] if is_branches else [*(taken or others), found[0]]
+    raise InputError(f"{option} fits several tables. Choose, branches first, with {_choosing(example)}.", file=file)
 
 
 def _choosing(grids: list[Grid]) -> str:
@@ -146,7 +141,7 @@ def _no_branches(grids: list[Grid], tables: list[Table]) -> InputError:
     if not unread:
         what = "a table of buses but none of branches" if tables else "no table of numbers"
         return InputError(f"has {what}. A feeder needs rows of from, to, R and X.", file=grids[0].file)
-    grid = max(unread, key=lambda grid: (bool(_BRANCH_WORDS.search(grid.name)), usual_width(grid)))
+    grid = max(unread, key=lambda grid: (bool(BRANCH_WORDS.search(grid.name)), usual_width(grid)))
     return grid.error(
         f"cannot tell which columns hold from, to, R and X{_headers_of(grid)}. List what each column holds, in its "
         f"order and with - for one to ignore, like {ask(columns=usual_layout(grid))}."
@@ -162,52 +157,61 @@ def _headers_of(grid: Grid) -> str:
     return f" (the headers are {some_of([as_text(cell)[:30] for cell in header[-1].cells], 12)})"
 
 
-def _account_for_unread(grids: list[Grid], options: ReadOptions, report: Report) -> None:
+def _refuse_unread_equipment(grids: list[Grid], tables: list[Table], options: ReadOptions) -> None:
     named = [name.strip().casefold() for name in (options.sheets or "").split(",")]
     for grid in grids:
         is_asked_for = grid.name.casefold() in named or grid.file == options.bus_table
-        if numeric_rows(grid) and (
-            is_asked_for
-            or _EQUIPMENT.search(grid.name.lower())
-            or _BUS_WORDS.fullmatch(grid.name.lower().removesuffix("data").strip("_ "))
-        ):
+        is_of_buses = BUS_WORDS.fullmatch(grid.name.lower().removesuffix("data").strip("_ "))
+        if numeric_rows(grid) and (is_asked_for or is_of_buses or EQUIPMENT_WORDS.search(grid.name)):
+            own = [
+                table.grid
+                for table in sorted(tables, key=lambda t: not t.has_branches)
+                if table.grid.file != options.bus_table
+            ]
+            leaving = (
+                f", or leave it out with {_choosing(own)}"
+                if _is_whole(tables) and grid.file != options.bus_table
+                else ""
+            )
             raise grid.error(
                 f"cannot tell what its columns hold{_headers_of(grid)}. If its rows are buses, list the columns, like "
-                f"{ask(bus_columns='bus,p_kw,q_kvar')}. Otherwise move its equipment into the branch or bus table, or "
-                "name the tables to read with --sheets."
+                f"{ask(bus_columns=usual_layout(grid, of_buses=True))}. Otherwise move its equipment into the branch "
+                f"or bus table{leaving}."
             )
-    if grids:
-        report.notes.append(
-            f"Not read, as they hold no table of branches or buses: {some_of([g.name for g in grids])}."
-        )
 
 
 def _check_one_of_each(tables: list[Table], options: ReadOptions) -> None:
     """Two tables of the same thing may be parts of one feeder, or two feeders. Only the user knows."""
+    tables = sorted(tables, key=lambda table: not table.has_branches)
     for what, roles in (("branches", ("from", "to")), ("loads", ("p", "s"))):
-        rivals = [table for table in tables if table.has(*roles)]
-        if len(rivals) > 1 and not options.sheets and not (what == "branches" and _are_lines_and_ties(rivals)):
-            kept = [
-                table.grid
-                for table in sorted(tables, key=lambda t: not t.has_branches)
-                if not any(table is rival for rival in rivals[1:])
-            ]
-            raise InputError(
-                f"several tables hold {what}: {some_of([table.grid.name for table in rivals])}. Name those to read, "
-                f"like {_choosing(kept)}; tables named together add up. "
-                "To leave out a column, give --columns skip=HEADER.",
-                file=rivals[0].grid.file,
-            )
+        rivals = [table for table in tables if table.has(*roles) and not table.is_continued]
+        if len(rivals) < 2 or options.sheets or (what == "branches" and _are_lines_and_ties(rivals)):
+            continue
+        own = [table for table in tables if table.grid.file != options.bus_table]
+        ways = [f"add them up with {_choosing([table.grid for table in own])}"]
+        if what == "loads" and rivals[0].has_branches and not rivals[0].layout_guessed:
+            loads = [column for column in rivals[0].columns if column.role in ("p", "q", "s")]
+            ways.append(f"leave out those beside the branches with {rivals[0].naming('skip', *loads)}")
+        if not any(rival.grid is rivals[0].grid or rival.grid.file == options.bus_table for rival in rivals[1:]):
+            kept = [table.grid for table in own if not any(table is rival for rival in rivals[1:])]
+            ways.insert(0, f"name those to read, like {_choosing(kept)}")
+        names = some_of([table.grid.name for table in rivals])
+        raise InputError(
+            f"several tables hold {what}: {names}. Either {', or '.join(ways)}{', or remove one' * (len(ways) == 1)}.",
+            file=rivals[0].grid.file,
+        )
 
 
 def _are_lines_and_ties(tables: list[Table]) -> bool:
     return len(tables) == 2 and tables[1].has("status", "open") and "tie" in tables[1].grid.name.lower()
 
 
-def _check_namings_apply(tables: list[Table], options: ReadOptions) -> None:
-    for option in ("columns", "bus_columns"):
-        rows = [row for table in tables if table.option == option for row in table.grid.rows[:200]]
-        cells = {folded(as_text(cell)) for row in rows for cell in row.cells}
-        for header, _ in parse_naming(getattr(options, option), option).by_header:
-            if header not in cells and not header.isdigit():
-                raise InputError(f"no table has a column '{header}'", file=tables[0].grid.file, place=flag(option))
+def _check_namings_apply(tables: list[Table], namings: tuple[Naming, Naming]) -> None:
+    for option, naming in zip(("columns", "bus_columns"), namings, strict=True):
+        headers = {folded(c.header) for table in tables if table.option == option for c in table.columns + table.unused}
+        named = [folded(c.header) for table in tables for c in table.columns + table.unused if c.is_named]
+        for header, _ in naming.by_header:
+            is_found = header in headers or any(set(header.split()) <= set(name.split()) for name in named)
+            if not (is_found or header.isdigit()):
+                cause = f"no table has a column '{header}'. {suggest(header, sorted(headers - {''}))}"
+                raise InputError(cause, file=tables[0].grid.file, place=flag(option))

@@ -1,20 +1,21 @@
-"""The tables on a sheet, found by their headers among titles, notes and totals."""
+"""The tables on a sheet, found by their headers."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
-from dgjax.formats.sheets.grid import Grid, Row, as_text
+from dgjax.formats.sheets.grid import Grid, Row, as_text, row_of
 from dgjax.formats.sheets.numbers import is_number
-from dgjax.formats.tables.headers import ROLES, Meaning, meaning_of
-from dgjax.formats.tables.naming import IGNORED, Naming, folded
-from dgjax.formats.tables.table import Column, Table, unit_in
+from dgjax.formats.tables.body import with_body
+from dgjax.formats.tables.header_lines import columns_of, header_cells, header_lines
+from dgjax.formats.tables.headers import ROLES, UNITS, meaning_of
+from dgjax.formats.tables.naming import Naming, folded
+from dgjax.formats.tables.table import Column, Table
 
 _BUS_ROLES = set(ROLES[ROLES.index("type") :])
-_MOST_REMARKS = 30  # below a total that has no label
-_FIGURE = re.compile(r"\W{0,2}\d")
-_FIGURES = ("r", "x", "p", "q", "s", "kv", "generation_p", "capacitor")
+_NAMES_A_LOAD = re.compile(r"load|demand|(?<![a-z])[pq][dl](?![a-z])", re.IGNORECASE)
 # On a sheet with one of these names, P and Q are not loads.
 _ROLES_BY_NAME = (
     (re.compile(r"(?<![a-z])(gen|gens|generat\w*|sgen|dgs?|pv)(?![a-z])"), {"p": "generation_p", "q": "generation_q"}),
@@ -22,36 +23,56 @@ _ROLES_BY_NAME = (
 )
 
 
+class _Header(NamedTuple):
+    lines: range  # of the grid's rows
+    columns: list[Column]
+    naming: Naming
+
+
 def headed_tables(grid: Grid, namings: tuple[Naming, Naming], decimal: str | None) -> list[Table]:
     """`namings` are the user's, for a branch table and for a bus table."""
-    starts = list(_headers(grid, namings))
+    headers = list(_headers(grid, namings))
     tables = []
-    for count, (at, columns) in enumerate(starts):
-        end = starts[count + 1][0] if count + 1 < len(starts) else len(grid.rows)
-        above = grid.rows[: starts[0][0]] if count == 0 else grid.rows[at - 1 : at]
-        titles = [" ".join(map(as_text, row.filled)) for row in above]
+    for count, (lines, columns, naming) in enumerate(headers):
+        end = headers[count + 1].lines.start if count + 1 < len(headers) else len(grid.rows)
+        above = grid.rows[: lines.start] if count == 0 else grid.rows[lines.start - 1 : lines.start]
+        # A line of the header may also be a title.
+        others = sorted(grid.rows[lines.start : lines.stop], key=lambda row: len(row.filled))[:-1]
+        titles = [" ".join(map(as_text, row.filled)) for row in above + others]
         columns = _by_table_name(columns, grid.name if count == 0 else titles[0])
-        table = with_body(Table(grid, columns, grid.rows[at + 1 : end], decimal, titles))
-        _check_widths(table, grid.rows[at])
-        tables += [table] if table.rows else []
+        rows, left_out = grid.rows[lines.stop : end], above if count == 0 else []
+        whole = Table(grid, columns, rows, decimal, titles, said=naming, left_out=left_out)
+        width = 1 + max(column.position for column in columns)
+        table = with_body(whole, width)
+        _check_widths(table, width)
+        tables += [part for part in _side_by_side(whole, width) or [table] if part.rows]
     return tables
 
 
-def _headers(grid: Grid, namings: tuple[Naming, Naming]) -> Iterator[tuple[int, list[Column]]]:
-    last: list[Column] | None = None
-    last_at = -2
+def _headers(grid: Grid, namings: tuple[Naming, Naming]) -> Iterator[_Header]:
+    last: list[list[str]] = []
+    done = 0
     for at, row in enumerate(grid.rows):
-        if at == last_at + 1 or len(row.cells) < 2 or not _may_be_header(row, namings):
+        if at < done or len(row.cells) < 2 or not _may_be_header(row, namings):
             continue
+        lines = header_lines(grid, at)
+        lines = range(max(lines.start, done), lines.stop)
+        below = [line for line in grid.rows[lines.stop : lines.stop + 9] if any(map(is_number, line.cells))]
+        width = min((len(line.cells) for line in below if not line.is_comment), default=len(row.cells))
+        texts = [header_cells(grid, grid.rows[k], width) for k in lines]
         for naming, wants_branches in zip(namings, (True, False), strict=True):
-            columns = _columns(grid, at, naming)
+            columns = _resolved(columns_of(texts, naming))
             roles = {column.role for column in columns}
             is_branches = bool(roles & {"r", "x"}) and bool(roles & {"from", "to"})
             is_buses = "bus" in roles and not roles & {"from", "to"} and bool(roles & _BUS_ROLES)
+            if row.is_comment and (grid.delimiter == " " or grid.part == "matrix"):  # it may be prose
+                is_branches &= roles >= {"from", "to", "r", "x"} and len(texts[0]) == width
+                is_buses &= len(texts[0]) == width
             if is_branches if wants_branches else is_buses:
-                if last is None or row.cells != grid.rows[last_at].cells:  # else a page break repeats the header
-                    yield at, columns
-                    last, last_at = columns, at
+                if not all(line in last for line in texts):  # else a page break repeats the header
+                    yield _Header(lines, columns, naming)
+                    last = texts
+                done = lines.stop
                 break
 
 
@@ -64,134 +85,77 @@ def _may_be_header(row: Row, namings: tuple[Naming, Naming]) -> bool:
     return 3 * sum(map(is_number, row.filled)) < len(row.filled)
 
 
-def _columns(grid: Grid, at: int, naming: Naming) -> list[Column]:
-    row = grid.rows[at]
-    above, below = (_neighbour(grid, k, row) for k in (at - 1, at + 1))
-    cells = [" ".join(as_text(cell).split()) for cell in row.cells]
-    if (
-        grid.delimiter == " "
-        and cells[0] in ("#", "%")
-        and len(cells) > len(grid.rows[min(at + 1, len(grid.rows) - 1)].cells)
-    ):
-        cells.pop(0)
-    columns, spanning = [], ""
-    for position, header in enumerate(cells + [""] * (len(below.cells) - len(cells))):
-        spanning = as_text(above.at(position)) or spanning  # a merged cell has its text in its first column only
-        found = [meaning for name, meaning in naming.by_header if name in (folded(header), str(position + 1))]
-        known = _in_context(header, spanning, as_text(below.at(position)))
-        for meaning in found or [known or Meaning("")]:
-            inherited = known.unit if known and known.role == meaning.role else None
-            if meaning != IGNORED:
-                columns.append(
-                    Column(position, header or as_text(below.at(position)), meaning.role, meaning.unit or inherited)
-                )
-    return _resolved(columns, naming)
-
-
-def _neighbour(grid: Grid, at: int, header: Row) -> Row:
-    """The row beside a header, if it could be a second line of it."""
-    if not 0 <= at < len(grid.rows):
-        return Row(0, [])
-    row = grid.rows[at]
-    is_words = abs(row.number - header.number) == 1 and not any(map(is_number, row.filled))
-    is_title = row.number < header.number and len(row.cells) == 1
-    return row if is_words and not is_title else Row(0, [])
-
-
-def _in_context(header: str, above: str, below: str) -> Meaning | None:
-    """A header's meaning, helped by a line of units below it or a spanning header above it."""
-    unit_above = above[above.find("(") :] if "(" in above else ""
-    spellings: tuple[str, ...] = (f"{header} {below}" if below else "", f"{above} {header}" if above and header else "")
-    spellings += (f"{header} {unit_above}" if unit_above and header else "", header, below)
-    return next((meaning for text in spellings if text and (meaning := meaning_of(text))), None)
-
-
-def _resolved(columns: list[Column], naming: Naming) -> list[Column]:
+def _resolved(columns: list[Column]) -> list[Column]:
     """Roles that depend on the other columns."""
-    named = {(name, meaning.role) for name, meaning in naming.by_header}
-    chosen = [c for c in columns if named & {(folded(c.header), c.role), (str(c.position + 1), c.role)}]
-    columns = [c for c in columns if c in chosen or c.role not in {choice.role for choice in chosen}]
+    chosen = {column.role for column in columns if column.is_named} - {"-"}
+    columns = [c._replace(role="") if c.role in chosen and not c.is_named else c for c in columns]
     roles = {column.role for column in columns}
     changes = {}
     if "from" in roles and "to" not in roles:
-        changes = {"bus": "to"}  # each row is a bus and its parent
+        is_tb = any(folded(column.header) == "tb" for column in columns)  # beside fb, it is no type of bus
+        changes = {"type": "to"} if is_tb else {"bus": "to"}  # or else each row is a bus and its parent
     elif not roles & {"from", "to", "r"}:
         changes = {"x": "x_coordinate", "branch": "" if "bus" in roles else "bus"}
-    elif "from" in roles:
-        changes = {"angle": "shift"} if "bus" not in roles else {}
-        changes |= {"type": ""} if "bus" not in roles else {}
+    elif "from" in roles and "bus" not in roles:
+        changes = {"angle": "shift", "type": ""}
     return [column._replace(role=changes.get(column.role, column.role)) for column in columns]
 
 
 def _by_table_name(columns: list[Column], name: str) -> list[Column]:
-    name = name.lower()
-    if any(column.role == "from" for column in columns) or re.search("load|bus(es|_?data)|node", name):
+    if any(column.role == "from" for column in columns) or re.search("load|bus(es|_?data)|node", name.lower()):
         return columns
-    changes = next((changes for pattern, changes in _ROLES_BY_NAME if pattern.search(name)), {})
-    return [column._replace(role=changes.get(column.role, column.role)) for column in columns]
+    changes = next((changes for pattern, changes in _ROLES_BY_NAME if pattern.search(name.lower())), {})
+    return [
+        column._replace(role=changes[column.role], doubt=f"its table is named '{name[:40]}'")
+        if column.role in changes and not _NAMES_A_LOAD.search(column.header)
+        else column
+        for column in columns
+    ]
 
 
-def with_body(table: Table) -> Table:
-    """The table with only its rows of data, and with its columns of no role set apart."""
-    keys = sorted({column.position for column in table.columns if column.role in ("from", "to", "bus")})
-    figures = [column.position for column in table.columns if column.role in _FIGURES]
-    rows: list[Row] = []
-    titles = list(table.titles)
-    for row in table.rows:
-        if _is_data(row, rows, keys, figures, is_near_end=len(table.rows) - len(rows) < _MOST_REMARKS):
-            rows.append(row)
-        elif not row.is_summary:
-            titles.append(" ".join(map(as_text, row.filled)))
-    used = [_with_cells_unit(column, rows) for column in table.columns if column.role]
-    unused = [column for column in table.columns if not column.role and column.header]
-    return replace(table, columns=used, rows=rows, titles=titles, unused=unused)
+def _side_by_side(table: Table, width: int) -> list[Table]:
+    """The tables of a header that starts again to the right, such as Bus, P, Q, Bus, P, Q. Otherwise none."""
+    keys = [column for column in table.columns if column.role in ("branch", "from", "bus")]
+    first = next((key for key in keys if sum(other.role == key.role for other in keys) > 1), None)
+    if first is None:
+        return []
+    starts = [
+        0,
+        *[key.position for key in keys if key.role == first.role][1:],
+        width + max(len(row.cells) for row in table.rows or [Row(0, [])]),
+    ]
+    parts: list[Table] = []
+    for start, stop in pairwise(starts):
+        columns = [column for column in table.columns if start <= column.position < stop]
+        roles = {column.role for column in columns}
+        if not (roles & set(UNITS) and ("bus" in roles or roles >= {"from", "to"})):
+            return []
+        rows = [row_of(row.number, [""] * start + row.cells[start:stop]) for row in table.rows]
+        part = with_body(replace(table, columns=columns, rows=[row for row in rows if row.cells], settled=set()), width)
+        if twins := [other for other in parts if _quantities(other) & _quantities(part)]:
+            if any(_keys(other) & _keys(part) for other in twins):
+                return []  # the same buses again, as in summer and winter
+            part = replace(part, is_continued=True)
+        parts.append(part)
+    return parts
 
 
-def _is_data(row: Row, above: list[Row], keys: list[int], figures: list[int], is_near_end: bool) -> bool:
-    """A damaged row counts as data, so that it is reported and not skipped."""
-    labels = [row.at(position) for position in keys if row.at(position) != ""]
-    has_figure = any(_FIGURE.match(as_text(row.at(position))) for position in figures)
-    if row.is_comment:
-        return has_figure and len(labels) == len(keys) and bool(re.fullmatch(r"#\w+", as_text(row.cells[0])))
-    if row.is_summary:
-        return has_figure and len(labels) > 1
-    if not labels:
-        return has_figure and bool(above) and not (is_near_end and _is_sum(row, above, figures))
-    if has_figure:
-        return True
-    texts = [as_text(cell) for cell in row.filled]
-    if is_number(labels[0]):
-        return True
-    is_header = not above or sum(meaning_of(text) is not None for text in texts) > 1
-    is_remark = len(texts) == 1 or ":" in texts[0] or (texts[0].count(" ") > 1 and len(texts) < 4)
-    return not ((is_header and not any(map(is_number, texts))) or is_remark or set("".join(texts)) <= set("-=:"))
+def _quantities(table: Table) -> set[str]:
+    return {column.role for column in table.columns} & set(UNITS)
 
 
-def _is_sum(row: Row, rows: list[Row], figures: list[int]) -> bool:
-    def value(line: Row, position: int) -> float:
-        text = as_text(line.at(position)).replace(",", ".")
-        return float(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else 0.0
-
-    filled = [position for position in figures if row.at(position) != ""]
-    return all(math.isclose(value(row, k), sum(value(line, k) for line in rows), rel_tol=1e-3) for k in filled)
+def _keys(table: Table) -> set[tuple[str, ...]]:
+    return set(zip(*(table.labels(c) for c in table.columns if c.role in ("from", "to", "bus")), strict=True))
 
 
-def _with_cells_unit(column: Column, rows: list[Row]) -> Column:
-    if column.unit or not rows:
-        return column
-    return column._replace(
-        unit=next(filter(None, (unit_in(row.at(column.position), column.role) for row in rows[:20])), None)
-    )
-
-
-def _check_widths(table: Table, header: Row) -> None:
+def _check_widths(table: Table, width: int) -> None:
     """In text, a cell too many or too few moves the others under the wrong headers."""
     if not table.grid.delimiter:
         return
-    width = max(len(header.cells), *(column.position + 1 for column in table.columns))
     last = max(column.position for column in table.columns)
     for row in table.rows:
         if len(row.cells) > width and is_number(row.cells[-1]):
-            raise table.error("has more cells than the header. Does a number hold a comma or a space?", row)
+            raise table.error(f"has more cells than the header. {table.grid.why_too_wide}", row)
         if table.grid.delimiter == " " and len(row.cells) <= last:
-            raise table.error("has fewer cells than the header", row)
+            cause = f"has fewer cells than the header ({len(row.cells)} for {width}), and spaces do not show a blank"
+            raise table.error(f"{cause}. Write 0 or - in each blank, and join each header's words by _.", row)

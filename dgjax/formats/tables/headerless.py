@@ -4,11 +4,13 @@ import statistics
 from collections import Counter
 from dataclasses import replace
 
+from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.sheets.grid import Grid, Row, as_text
 from dgjax.formats.sheets.numbers import is_number
-from dgjax.formats.tables.headed import with_body
-from dgjax.formats.tables.headers import UNITS, Meaning
-from dgjax.formats.tables.naming import IGNORED
+from dgjax.formats.tables.body import with_body
+from dgjax.formats.tables.header_lines import header_cells
+from dgjax.formats.tables.headers import POWERS, UNITS, meaning_of, unit_of
+from dgjax.formats.tables.naming import IGNORED, Naming, parse_naming
 from dgjax.formats.tables.table import Column, Table
 
 _USUAL = {
@@ -35,39 +37,72 @@ def has_header(grid: Grid) -> bool:
     return any(len(row.cells) == width and not row.is_comment for row in grid.rows if row.number < first.number)
 
 
-def table_in_order(grid: Grid, meanings: list[Meaning], decimal: str | None) -> Table:
-    columns = [Column(k, str(k + 1), *meaning) for k, meaning in enumerate(meanings) if meaning != IGNORED]
-    figures = [column.position for column in columns if column.role in UNITS]
-    start = next((k for k, row in enumerate(grid.rows) if any(is_number(row.at(at)) for at in figures)), len(grid.rows))
-    titles = [" ".join(map(as_text, row.filled)) for row in grid.rows[:start]]
-    table = with_body(Table(grid, columns, grid.rows[start:], decimal, titles))
+def filled_columns(grid: Grid) -> list[int]:
+    """The positions that hold anything, as a margin or a spacer does not."""
+    width = usual_width(grid)
+    return sorted({k for row in numeric_rows(grid) for k, cell in enumerate(row.cells[:width]) if cell != ""})
+
+
+def table_in_order(grid: Grid, naming: Naming, options: ReadOptions) -> Table:
+    filled, positions = filled_columns(grid), list(range(len(naming.in_order)))
+    if len(filled) == len(positions) and any(naming.in_order[k] != [IGNORED] and k not in filled for k in positions):
+        entries = dict(zip(filled, naming.entries, strict=True))
+        naming = parse_naming(",".join(entries.get(k, "skip") for k in range(filled[-1] + 1)), "columns")
+    meanings = [(k, meaning) for k, roles in enumerate(naming.in_order) for meaning in roles]
+    figures = [k for k, meaning in meanings if meaning.role in UNITS]
+    rows = enumerate(grid.rows)
+    start = next((k for k, row in rows if not row.is_comment and any(is_number(row.at(at)) for at in figures)), None)
+    if start is None:
+        raise grid.error("has no rows with numbers in the columns that were named")
+    above, width = grid.rows[:start], max(len(naming.in_order), usual_width(grid))
+    lines = [cells for row in above[-2:] if (cells := _as_header(grid, row, width))]
+    headers = [" ".join(filter(None, texts)) for texts in zip(*lines, strict=True)] or [""] * width
+    columns = []
+    for k, (role, unit, part) in meanings:
+        option = options.impedance_unit if role in ("r", "x") else options.power_unit if role in POWERS else None
+        known = meaning_of(headers[k])
+        stated = (known.unit if known and known.role == role else None) or unit_of(headers[k], role)
+        columns.append(Column(k, headers[k] or str(k + 1), role, unit or (None if option else stated), part, True))
+    columns += [Column(k, headers[k], "") for k in range(len(naming.in_order), width)]
+    titles = [" ".join(map(as_text, row.filled)) for row in above if grid.part != "matrix"]
+    table = Table(grid, columns, grid.rows[start:], options.decimal, titles, said=naming, left_out=above)
+    table = with_body(table, width)
     if not table.rows:
         raise table.error("has no rows with numbers in the columns that were named")
-    width = max(len(meanings), usual_width(grid))
     for row in table.rows:
         if grid.delimiter and len(row.cells) > width and is_number(row.cells[-1]):
-            raise table.error("has more cells than the other rows. Does a number hold a comma or a space?", row)
-        if grid.delimiter == " " and len(row.cells) < len(meanings):
-            raise table.error("has fewer cells than the other rows", row)
+            raise table.error(f"has more cells than the other rows. {grid.why_too_wide}", row)
+        if grid.delimiter == " " and len(row.cells) < len(naming.in_order):
+            raise table.error(f"has {len(row.cells)} cells, and {len(naming.in_order)} columns are expected", row)
     return table
 
 
-def guessed_table(grid: Grid, decimal: str | None) -> Table | None:
+def _as_header(grid: Grid, row: Row, width: int) -> list[str]:
+    """A line's text for each column. A comment with few known words is prose, and gives none."""
+    cells = header_cells(grid, row, width)
+    is_prose = row.is_comment and (
+        (len(row.cells) == width and not cells[0].strip("%#")) or 2 * sum(map(bool, map(meaning_of, cells))) < width
+    )
+    return cells if len(cells) == width and not is_prose else []
+
+
+def guessed_table(grid: Grid, options: ReadOptions) -> Table | None:
     """The table, if it has no header and its numbers fit one of the usual layouts."""
-    rows = numeric_rows(grid)
-    if len(rows) < 2 or has_header(grid):
+    if len(numeric_rows(grid)) < 2 or has_header(grid) or (layout := _USUAL.get(len(filled_columns(grid)))) is None:
         return None
-    margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
-    if (layout := _USUAL.get(usual_width(grid) - margin)) is None:
+    table = table_in_order(grid, parse_naming(layout, "columns"), options)
+    commented = [(meaning_of(column.header), column.role) for column in table.columns]
+    if any(known and known.role in UNITS and known.role != role for known, role in commented):
         return None
-    table = table_in_order(grid, [IGNORED] * margin + [Meaning(role) for role in layout.split(",")], decimal)
     return replace(table, layout_guessed=True) if _fits(table) else None
 
 
-def usual_layout(grid: Grid) -> str:
+def usual_layout(grid: Grid, of_buses: bool = False) -> str:
     """A layout of the right width, for a message to show."""
-    width = usual_width(grid)
-    return _USUAL.get(width) or ",".join(_USUAL[7].split(",")[: max(width, 5)] + ["-"] * (width - 7))
+    width = len(filled_columns(grid))
+    if of_buses:
+        return ",".join(["bus", "p_kw", "q_kvar"][: max(width, 2)] + ["-"] * (width - 3))
+    return _USUAL[min(max(width, 4), 7)] + ",-" * (width - 7)
 
 
 def _fits(table: Table) -> bool:

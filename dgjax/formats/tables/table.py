@@ -1,16 +1,18 @@
 """A table whose columns have roles, and its cells as labels, numbers and switches."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from dgjax.errors import InputError
 from dgjax.formats.flags import ask
 from dgjax.formats.sheets.grid import Cell, Grid, Row, as_text
-from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, number
+from dgjax.formats.sheets.numbers import AmbiguousNumberError, decimal_mark, is_missing, is_number, number
 from dgjax.formats.tables.column_units import Unit, squashed
-from dgjax.formats.tables.headers import UNITS
+from dgjax.formats.tables.headers import UNITS, unit_of
+from dgjax.formats.tables.naming import Naming, folded
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0{1,2}")
 _LARGEST = 1e40
@@ -24,6 +26,16 @@ _CLOSED, _OPEN = (
     {"closed", "close", "c", "nc", "normallyclosed", "inservice", "in"},
     {"open", "opened", "o", "normallyopen", "outofservice", "out", "tie"},
 )
+_MAY_BE_MISSING = ("rating", "v_min", "v_max", "x_coordinate", "y_coordinate")
+_LEGENDS = (
+    re.compile(
+        r"(?<![\w.])(?P<code>\d) ?(?:[=:–-]|(?:for|is|if|means) ) ?"
+        r"(?P<word>[A-Za-z]+(?:[ -][A-Za-z]+)*?)(?= (?:and|or)\b|(?![ -]?[A-Za-z]))"
+    ),
+    re.compile(r"(?P<word>[A-Za-z]+) ?= ?(?P<code>\d)(?![\d.]\d)"),
+    re.compile(r"[(,;/] ?(?P<code>\d) (?P<word>[A-Za-z]+)"),
+)
+SWITCH_WORDS = {"open", "opened", "normallyopen", "outofservice", "tie", "tieline", "n/o", "nc", "off", "false"}
 
 
 class Column(NamedTuple):
@@ -31,6 +43,9 @@ class Column(NamedTuple):
     header: str
     role: str
     unit: Unit | None = None
+    part: str = ""
+    is_named: bool = False  # by the user
+    doubt: str = ""  # why the user should hear how it is read
 
 
 @dataclass(frozen=True)
@@ -41,7 +56,12 @@ class Table:
     decimal: str | None = None  # the user's option
     titles: list[str] = field(default_factory=list)  # text around the table
     unused: list[Column] = field(default_factory=list)
+    said: Naming = field(default_factory=lambda: Naming([], [], []))  # what the user has said of the columns
     layout_guessed: bool = False
+    is_continued: bool = False  # the second half of a table that is printed in two
+    left_out: list[Row] = field(default_factory=list)  # rows that are not data
+    # The positions of the columns that were used or explained. Every copy of the table shares it.
+    settled: set[int] = field(default_factory=set)
 
     @property
     def has_branches(self) -> bool:
@@ -61,10 +81,45 @@ class Table:
     def error(self, cause: str, row: Row | None = None, column: Column | None = None) -> InputError:
         return self.grid.error(cause, row, column.header if column else None)
 
-    def naming(self, role: str, column: Column) -> str:
-        """How a user says that a column has this role."""
-        is_usable = column.header and not set(column.header) & set(",=")
-        return ask(**{self.option: f"{role}={column.header if is_usable else column.position + 1}"})
+    def only(self, columns: Iterable[Column]) -> "Table":
+        return replace(self, columns=list(columns))
+
+    def settle(self, columns: Iterable[Column]) -> None:
+        """Record that these columns were used, or that the user was told why not. The ledger reports the others."""
+        self.settled.update(column.position for column in columns)
+
+    def naming(self, role: str, *columns: Column) -> str:
+        """How a user says that these columns have this role."""
+        return self.namings([(role, column) for column in columns])
+
+    def namings(self, pairs: list[tuple[str, Column]]) -> str:
+        """An option is given once, so this repeats what the user has already said of other columns."""
+        if self.said.in_order:
+            entries = self.said.entries + ["skip"] * (max(c.position for _, c in pairs) + 1 - len(self.said.entries))
+            for _, column in pairs:
+                entries[column.position] = "+".join(role for role, c in pairs if c.position == column.position)
+        else:
+            names = {name for _, c in pairs for name in (folded(c.header), str(c.position + 1))}
+            entries = [entry for entry in self.said.entries if folded(entry.partition("=")[2]) not in names]
+            entries += [f"{role}={self._reference(column)}" for role, column in pairs]
+        return ask(**{self.option: ",".join(entries)})
+
+    def _reference(self, column: Column) -> str:
+        header = folded(column.header)
+        is_shared = any(
+            header in folded(c.header) and c.position != column.position
+            for c in self.columns + self.unused
+            if len(header) > 2 or header == folded(c.header)
+        )
+        is_usable = header and not (is_shared or header.isdigit() or set(header) & set(",=\\!"))
+        return column.header if is_usable else str(column.position + 1)
+
+    def candidate(self, role: str) -> Column | None:
+        """The column that is not understood and most likely holds this role."""
+        free = [column for column in self.unused if not column.role]
+        if role in UNITS:
+            free = [c for c in free if any(is_number(row.at(c.position)) for row in self.rows)]
+        return max(free, key=lambda column: unit_of(column.header, role) is not None, default=None)
 
     def labels(self, column: Column) -> list[str]:
         texts = (as_text(row.at(column.position)).removeprefix("'") for row in self.rows)
@@ -76,7 +131,8 @@ class Table:
 
     def switches(self, column: Column) -> list[bool]:
         """Whether each row is closed, or in service."""
-        inverted, states = column.role == "open", []
+        inverted, states = self._one_is_open(column), []
+        self.settle([column])
         for row, label in zip(self.rows, self.labels(column), strict=True):
             word = squashed(label) if not label.startswith("-") or label in _NOTHING else label
             if word in _CLOSED | _OPEN or word in _YES | _NO or (inverted and not word):
@@ -84,6 +140,22 @@ class Table:
             else:
                 raise self.error(f"'{label[:40]}' is neither closed (1) nor open (0)", row, column)
         return states
+
+    def legend(self, column: Column) -> dict[str, str]:
+        """What a column's codes mean, from words such as "0 = load, 1 = slack" in its header or a note on it."""
+        name = re.split(r"[(\[\d]", column.header)[0].strip().lower()
+        notes = [title[:1000] for title in self.titles if name and name in title.lower()]
+        for text in (column.header, *notes):
+            for pattern in _LEGENDS:
+                if found := {match["code"]: squashed(match["word"]) for match in pattern.finditer(text)}:
+                    return found
+        return {}
+
+    def _one_is_open(self, column: Column) -> bool:
+        legend = self.legend(column)
+        if legend.get("1") in _OPEN or legend.get("0") in _CLOSED:
+            return True
+        return column.role == "open" and not (legend.get("1") in _CLOSED or legend.get("0") in _OPEN)
 
     @cached_property
     def _mark(self) -> str | None:
@@ -99,7 +171,7 @@ class Table:
         except AmbiguousNumberError:
             cause = f"'{cell}' may be a decimal or thousands. Give {ask(decimal='comma')}, or --decimal point."
             raise self.error(cause, row, column) from None
-        if value is None and not (is_missing(cell) and column.role in ("rating", "x_coordinate", "y_coordinate")):
+        if value is None and not (is_missing(cell) and column.role in _MAY_BE_MISSING):
             raise self.error(f"'{as_text(cell)[:40]}' is not a number", row, column)
         if value and not 1 / _LARGEST < abs(value) < _LARGEST:
             raise self.error(f"{value:g} is too {'large' if abs(value) > 1 else 'small'} to be right", row, column)
