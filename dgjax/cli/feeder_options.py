@@ -9,7 +9,7 @@ import typer
 
 from dgjax.formats.flags import DESCRIPTIONS, flag
 
-_NUMBERS = {"kv": "KV", "base_mva": "MVA", "load_power_factor": "PF", "source_pu": "PU"}
+_NUMBERS = {"kv": "KV", "base_mva": "MVA", "frequency_hz": "HZ", "load_power_factor": "PF", "source_pu": "PU"}
 
 
 def with_feeder_options(command: Callable[..., None]) -> Callable[..., None]:
