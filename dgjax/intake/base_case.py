@@ -6,7 +6,7 @@ from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.voltage_drop import MOST_DROP_PU, describe_load, estimated_drop_pu
 from dgjax.flow.api import Flows, power_flow
-from dgjax.formats.flags import ask
+from dgjax.formats.flags import ask, flag
 
 
 def solve_base_case(feeder: Feeder) -> Flows:
@@ -23,10 +23,14 @@ def _likely_mistake(feeder: Feeder) -> str:
     if drop_pu > 1000 * MOST_DROP_PU:
         return "More than one unit is probably wrong: check those of the loads, the impedances and the voltage."
     if drop_pu > 15 * MOST_DROP_PU:
+        was_guessed = any(flag("power_unit") in line for line in (*feeder.notes, *feeder.warnings))
         return (
             "That is about 1,000 times too much. Are the loads in kW but read as MW, or in W but read as kW? Are ohms "
-            "read as per unit, or metres as kilometres? A MATPOWER case must be in MW and per unit. For a table whose "
-            f"headers give no unit, use for example {ask(power_unit='W')}."
+            "read as per unit, or metres as kilometres? "
+        ) + (
+            f"The table's headers give no unit, so use for example {ask(power_unit='W')}."
+            if was_guessed
+            else "MATPOWER and pandapower take MW, OpenDSS takes kW, and a table's headers or options give its units."
         )
     if drop_pu > MOST_DROP_PU / 2:
         return (

@@ -69,6 +69,16 @@ def test_a_capacitor_with_a_star_point_of_its_own_is_a_shunt(tmp_path):
     assert feeder.bus_data[feeder.position("b")].shunt_kvar == pytest.approx(-900)
 
 
+def test_an_open_delta_bank_gets_its_own_voltage_base(tmp_path):
+    script = """New Circuit.a basekv=12.47
+    New Transformer.one phases=1 buses=[sourcebus.1.0 b.1.2] kvs=[7.2 4.16] kvas=[2000 2000]
+    New Transformer.two phases=1 buses=[sourcebus.2.0 b.2.3] kvs=[7.2 4.16] kvas=[2000 2000]
+    New Line.l bus1=b bus2=c
+    New Load.c bus1=c conn=delta kv=4.16 kw=300"""
+    feeder = read_circuit(write(tmp_path, "a.dss", script), None).feeder
+    assert [bus.kv for bus in feeder.bus_data if not bus.internal] == [12.47, 4.16, 4.16]
+
+
 RATINGS = {  # each line's properties, and its rating in amperes
     "normamps=400": 400,
     "": None,
@@ -103,11 +113,12 @@ def test_a_rating_counts_wherever_it_is_stated_and_only_then(tmp_path):
     New Linegeometry.bare nconds=3 nphases=3 {places.format("bare")}
     New Linespacing.s nconds=3 nphases=3 x=[0 3 6] h=[30 30 30]
     New Reactor.rated bus1=s bus2=r r=1 x=1 normamps=400
+    New Reactor.copied like=rated bus1=s bus2=q r=1 x=1
     New Reactor.plain bus1=s bus2=p r=1 x=1
     """ + "".join(f"New Line.n{k} {text}\nEdit Line.n{k} s b{k}\n" for k, text in enumerate(RATINGS))
     feeder = read_circuit(write(tmp_path, "a.dss", script), None).feeder
     amps = [branch.rating_kva and round(branch.rating_kva / 3**0.5 / 11) for branch in feeder.branches]
-    assert amps == [400, None, *RATINGS.values()]
+    assert amps == [400, 400, None, *RATINGS.values()]
     assert "replaces the normamps of Line.n7 (250 A by 400 A)." in " ".join(feeder.notes)
 
 
@@ -119,13 +130,18 @@ def test_stated_limits_are_kept_and_the_rest_is_accounted_for(tmp_path):
     Edit Vsource.source puzideal=[1e-6 1e-3]
     New Fuse.f monitoredobj=Line.ab ratedcurrent=900
     New RegControl.r transformer=main winding=2 vreg=124 ptratio=52.9
+    Edit Load.typo kw=5
+    Disable Line.typo
+    Disable Line.tie
     Set NormVminpu=0.88 EmergVminpu=0.8 LoadMult=0.9"""
-    feeder = read_circuit(write(tmp_path, "a.dss", BALANCED_CIRCUIT + more), None).feeder
+    earlier = "New Loadshape.first npts=1 mult=[1]\nNew Circuit.earlier\n"
+    feeder = read_circuit(write(tmp_path, "a.dss", earlier + BALANCED_CIRCUIT + more), None).feeder
     limits = {bus.label: (bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data if not bus.internal}
     assert limits == dict.fromkeys(("grid", "a", "c", "d"), (0.88, None)) | {"b": (0.97, None)}
     notes = " ".join(feeder.notes)
-    said = ["daily of Load.b", "exempt loads too: Load.b", "emergamps of Line..*", "normamps of Transformer.main"]
+    said = ["daily of Load.b", "exempt loads too: Load.b", "emergamps of Line.ab", "normamps of Transformer.main"]
     said += ["puzideal of Vsource.source", "Fuse.f", "RegControl.r", "Generator.g", "set emergvminpu", "loadmult=0.9"]
+    said += ["do nothing: Load.typo, Line.typo.", "clears an earlier circuit"]
     assert [words for words in [*said, "resistance of Vsource.source"] if words not in notes] == []
     assert "numcust" not in notes
 

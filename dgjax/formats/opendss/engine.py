@@ -70,6 +70,8 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "missing": script.missing,
         "bases_added": bases_added,
         "stated": stated.objects,
+        "unmatched": stated.unmatched,
+        "cleared": stated.cleared,
         "options": stated.options,
         "year": dss.Solution.Year(),
         "controls": sorted(_CONTROLS & set(map(_kind, dss.Circuit.AllElementNames()))),
@@ -105,21 +107,34 @@ def _solve(dss: Any) -> None:
 
 def _complete_bases(dss: Any) -> bool:
     """Give each bus a voltage base from the equipment's ratings, if the script left any without a fitting one."""
-    buses = [_bus(dss, k) for k in range(dss.Circuit.NumBuses())]
-    levels = [(max(map(math.hypot, bus["volts"][::2], bus["volts"][1::2]), default=0), bus["kv_ln"]) for bus in buses]
-    if all(volts < 1 or 600 * kv < volts < 1400 * kv for volts, kv in levels):
+    if not _misfits(dss):
         return False
     bases = {source.BasekV() for source in dss.Vsources}
     for transformer in dss.Transformers:
-        phases = dss.CktElement.NumPhases()
+        phases, nodes = dss.CktElement.NumPhases(), dss.CktElement.NodeOrder()
         for winding in range(transformer.NumWindings()):
             transformer.Wdg(winding + 1)
-            kv = transformer.kV() * (math.sqrt(3) if phases == 1 else 1)
+            to_neutral = phases == 1 and not set(nodes[2 * winding : 2 * winding + 2]) <= {1, 2, 3}
+            kv = transformer.kV() * (math.sqrt(3) if to_neutral else 1)
             bases |= {kv} if all(abs(kv / base - 1) > 0.02 for base in bases) else set()
     dss.Settings.VoltageBases(sorted(bases))
     dss.Text.Command("calcvoltagebases")
     _solve(dss)
+    for name, volts in _misfits(dss).items():  # OpenDSS goes by one node at no load, which floats on a delta
+        kv = min(bases, key=lambda base: abs(math.log(base * 1e3 / math.sqrt(3) / volts)))
+        dss.Text.Command(f'setkvbase bus="{name}" kvll={kv}')
     return True
+
+
+def _misfits(dss: Any) -> dict[str, float]:
+    """The highest voltage of each supplied bus that is far from its base."""
+    buses = [_bus(dss, k) for k in range(dss.Circuit.NumBuses())]
+    levels = [(bus, max(map(math.hypot, bus["volts"][::2], bus["volts"][1::2]), default=0)) for bus in buses]
+    return {
+        bus["name"]: volts
+        for bus, volts in levels
+        if volts >= 1 and not 600 * bus["kv_ln"] < volts < 1400 * bus["kv_ln"]
+    }
 
 
 def _bus(dss: Any, index: int) -> dict[str, Any]:

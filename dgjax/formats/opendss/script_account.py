@@ -70,6 +70,10 @@ def account_for(document: dict[str, Any]) -> list[str]:
         f"{reason}: {'; '.join(what + some_of(names, 3) for what, names in cases.items())}."
         for reason, cases in found.items()
     ]
+    if document["unmatched"]:
+        notes.append(f"As in OpenDSS, commands on what is not defined do nothing: {some_of(document['unmatched'])}.")
+    if document["cleared"]:
+        notes.append("The script clears an earlier circuit, and only the last is read.")
     options = document["options"]
     if applied := [f"{key}={options[key]}" for key, plain in _MULTIPLIERS.items() if _differs(options.get(key), plain)]:
         notes.append(f"The loads and generation are as the script scales them: {', '.join(applied)}.")

@@ -1,7 +1,9 @@
 """Runs a script's commands, and keeps what they state. OpenDSS itself cannot tell a stated value from a default."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from dgjax.formats.opendss.script import PARAMETER, unquoted
@@ -16,35 +18,44 @@ class Stated:
         self._names: dict[str, list[str]] = {}  # each class's properties, in OpenDSS's order
         self.options: dict[str, str] = {}
         self.objects: defaultdict[str, dict[str, str]] = defaultdict(dict)  # by full name: each property's last value
+        self.unmatched: list[str] = []  # what a command names and OpenDSS passes over, as there is no such object
+        self.cleared = 0  # earlier circuits
 
     def run(self, command: str) -> None:
         verb, _, rest = command.partition(" ")
         first = PARAMETER.search(rest)
-        if (
-            verb == "new"
-            and first
-            and unquoted(first[2]).lower().rpartition(".")[0].split(".")[0] in ("", *_RATED_BY_DEFAULT)
-        ):
-            self._new_unrated(first[0], rest[first.end() :])
-            return
-        self._dss.Text.Command(command)
+        target, properties = (unquoted(first[2]), rest[first.end() :]) if first else ("", "")
         if verb == "clear":
+            self.cleared += self._dss.Basic.NumCircuits()
             self.objects.clear()
             self.options.clear()
-        elif verb == "set" and first:
-            self._record_option(first[1], unquoted(first[2]))
-        elif verb in ("new", "edit", "batchedit") and first:
-            self._record(rest[first.end() :], unquoted(first[2]) if verb == "batchedit" else None)
+        if verb == "new" and first and target.partition(".")[0].lower() in _RATED_BY_DEFAULT:
+            self._new_unrated(first[0], properties)
+            return
+        self._dss.Text.Command(command)
+        if not self._dss.Basic.NumCircuits():
+            return  # shapes and curves may come first
+        if verb == "set" and first:
+            self._record_option(first[1], target)
+        elif verb in ("edit", "enable", "disable") and not self._is_active(target):
+            self.unmatched.append(target)
+        elif verb in ("new", "edit"):
+            self._record(properties)
+        elif verb == "batchedit":
+            self._record_batch(target, properties)
         elif verb in ("more", "m", "~"):
             self._record(rest)
         elif (assigned := PARAMETER.match(command)) and assigned[1]:  # Load.a.kw=10
             self._record(assigned[1].rpartition(".")[2] + command[assigned.end(1) :])
 
+    def _is_active(self, target: str) -> bool:
+        """Whether the last command found its object. A wildcard or a variable is taken on trust."""
+        return bool(set(target) & set("*@")) or self._dss.Element.Name().lower() == target.lower()
+
     def _new_unrated(self, name: str, properties: str) -> None:
         """Start from no rating, so that OpenDSS's own rules carry a stated one through codes, copies and edits."""
         self._dss.Text.Command(f"new {name}")
-        made = self._dss.Element.Name()
-        if made.partition(".")[0].lower() in _RATED_BY_DEFAULT and made not in self.objects:
+        if self._dss.Element.Name() not in self.objects:
             self._dss.Text.Command("more normamps=0")
         self.run(f"more {properties.lstrip(' ,')}")
 
@@ -54,16 +65,24 @@ class Stated:
             self._dss.Settings.NormVminpu(_DEFAULT_V_MIN_PU)
         self.options[name] = str(self._dss.Settings.NormVmaxpu()) if name == "normvmaxpu" else value
 
-    def _record(self, properties: str, pattern: str | None = None) -> None:
-        name = self._dss.Element.Name()
+    def _record_batch(self, target: str, properties: str) -> None:
+        kind, _, pattern = target.partition(".")
+        active = self._dss.Element.Name().partition(".")[0]
+        names = self._dss.ActiveClass.AllNames() if active.lower() == kind.lower() else []
+        with suppress(re.error):  # OpenDSS's dialect differs a little
+            names = [name for name in names if re.search(pattern, name, re.IGNORECASE)]
+        self.unmatched += [] if names else [target]
+        for name in names:
+            self._record(properties, f"{active}.{name}")
+
+    def _record(self, properties: str, name: str | None = None) -> None:
+        name = name or self._dss.Element.Name()
         kind = name.partition(".")[0]
-        if pattern and pattern.partition(".")[0].lower() != kind.lower():
-            return  # the batch is of a class that has no objects
         if kind not in self._names:
             self._names[kind] = [each.lower() for each in self._dss.Element.AllPropertyNames()]
-        self.objects[f"{kind}.{pattern.partition('.')[2]}" if pattern else name].update(
-            _named(properties, self._names[kind])
-        )
+        stated = self.objects[name]
+        for key, value in _named(properties, self._names[kind]):
+            stated.update(self.objects.get(f"{kind}.{value.lower()}", {}) if key == "like" else {key: value})
 
 
 def _named(properties: str, names: list[str]) -> Iterator[tuple[str, str]]:

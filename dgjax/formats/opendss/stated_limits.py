@@ -19,7 +19,7 @@ def ratings_amps(builder: Builder, elements: list[Element], stated: dict[str, di
         if element["kind"] != "line" and own is None:
             continue  # OpenDSS derives one from the element's kvar
         with suppress(TypeError, ValueError):
-            if amps <= 0 < float(own or 0):
+            if float(own or 0) > 0 and (amps <= 0 or element["kind"] != "line"):
                 amps = float(own or 0)
             elif own and abs(amps - float(own)) > 1e-6 * abs(amps):
                 replaced.append(f"{name} ({own} A by {amps:g} A)")
