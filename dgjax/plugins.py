@@ -6,7 +6,8 @@ from typing import Any
 
 from dgjax.errors import InputError, suggest
 
-MODELS, EXACT, SOLVERS, OBJECTIVES = "dgjax.models", "dgjax.exact", "dgjax.solvers", "dgjax.objectives"
+MODELS, KERNELS = "dgjax.models", "dgjax.kernels"  # the two halves of a formulation, under one name
+EXACT, SOLVERS, OBJECTIVES = "dgjax.exact", "dgjax.solvers", "dgjax.objectives"
 
 _loaded: set[str] = set()
 

@@ -1,15 +1,19 @@
 """The limits. Each holds in every period and scenario, and is declared only if the study sets it."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from pyomo.core import Constraint
 
-from dgjax.lowering.declare import Expression, Model, Wording
+from dgjax.lowering.declare import Expression, Gauge, Model, Wording
 
-from .network import terminal_current_squared
-from .places import branch_name, in_period
-from .terms import import_kw
+from .gauges import rated_ends
+from .places import in_period
+from .terms import import_kw, powered_units
+
+_Place = Callable[[Any], Gauge]
 
 
 def _declare(
@@ -23,48 +27,44 @@ def _root(square: float) -> float:
     return math.sqrt(max(square, 0.0))
 
 
+def _at(m: Model, places: Iterable[Gauge], rule: Callable[[Gauge, int], Expression]) -> tuple[Constraint, _Place]:
+    """A row for each place and period, and the place that a row's index means."""
+    by_key = {place.key: place for place in places}
+    keys = [key if len(key) > 1 else key[0] for key in by_key]
+    return Constraint(keys, m.periods, rule=lambda _, *at: rule(by_key[at[:-1]], at[-1])), lambda at: by_key[at[:-1]]
+
+
 def voltage(m: Model) -> None:
-    low, high = m.study.spec.limits.v_min, m.study.spec.limits.v_max
-    rows = Constraint(m.supplied_buses, m.periods, rule=lambda _, b, t: (low**2, m.v_squared[b, t], high**2))
-    wording = Wording("voltage", "pu", high**2 - low**2, lambda at: in_period(m, f"bus {at[0]}", at[1]), _root)
+    form, low, high = m.formulation, m.study.spec.limits.v_min, m.study.spec.limits.v_max
+    supplied = (place for place in form.voltages if place.real and place.owner >= len(m.sources))
+    rows, place_of = _at(m, supplied, lambda place, t: (low**2, form.voltage_squared(place, t), high**2))
+    wording = Wording("voltage", "pu", high**2 - low**2, lambda at: in_period(m, place_of(at).name, at[-1]), _root)
     _declare(m, "voltage_limit", rows, wording, "v_max", "v_min")
 
 
 def thermal(m: Model) -> None:
-    """The squared loading at both ends of each rated branch; at one, where the current is the same at both."""
-    limits = m.study.spec.limits
-    fallback = (limits.branch_kva or math.nan) / m.base_kva
-    rating = [fallback if math.isnan(line.rating) else line.rating for line in m.line]
-
-    def ends_differ(k: int) -> bool:
-        line = m.line[k]
-        legs = (line.near_leg_p, line.near_leg_q, line.far_leg_p, line.far_leg_q)
-        return not line.rated_by_current or any(legs) or line.near_tap != line.far_tap
-
-    def loading(_: Model, end: str, k: int, t: int) -> Expression:
-        squared = terminal_current_squared(m, k, t, end)
-        if not m.line[k].rated_by_current:
-            squared = squared * m.v_squared[getattr(m.line[k], end), t]
-        return squared / rating[k] ** 2 <= limits.max_loading**2
-
-    rated = [k for k in m.lines if limits.thermal and not math.isnan(rating[k])]
-    ends = [("near", k) for k in rated] + [("far", k) for k in rated if ends_differ(k)]
+    if not (rated := rated_ends(m)):
+        return
+    most = m.study.spec.limits.max_loading**2
+    rows, end_of = _at(m, rated, lambda end, t: m.formulation.loading_squared(end, t, rated[end]) <= most)
     wording = Wording(
         "thermal loading",
         "% of rating",
-        2 * limits.max_loading**2,
-        lambda at: in_period(m, branch_name(m, at[1]), at[2]),
+        2 * most,
+        lambda at: in_period(m, end_of(at).name, at[-1]),
         lambda squared: 100 * _root(squared),
+        line=lambda at: end_of(at).owner,
     )
-    if ends:
-        _declare(m, "thermal_limit", Constraint(ends, m.periods, rule=loading), wording, "thermal")
+    _declare(m, "thermal_limit", rows, wording, "thermal")
 
 
 def substation(m: Model) -> None:
     if (mva := m.study.spec.limits.substation_mva) is None:
         return
     most = (1000 * mva / m.base_kva) ** 2
-    rows = Constraint(m.sources, m.periods, rule=lambda _, b, t: m.source_p[b, t] ** 2 + m.source_q[b, t] ** 2 <= most)
+    rows = Constraint(
+        m.sources, m.periods, rule=lambda _, b, t: sum(part**2 for part in m.formulation.supply(b, t)) <= most
+    )
     wording = Wording(
         "substation load",
         "MVA",
@@ -107,14 +107,23 @@ def output_penetration(m: Model) -> None:
         )
 
 
+def _presence(m: Model, u: int) -> dict[str, Expression]:
+    """For each bus at which a unit may stand: 1 if it does."""
+    connections, buses = m.study.connections, m.study.network.labels
+    sites: dict[str, Expression] = {}
+    for point in m.unit[u].nodes:
+        b = buses[connections.node[point]]
+        sites[b] = sites.get(b, 0) + m.site[u, connections.labels[point]]
+    return sites
+
+
 def bus_capacity(m: Model) -> None:
     if (most_kw := m.study.spec.limits.bus_kw) is None:
         return
     installed: dict[str, list[Expression]] = {}
-    for u, b in m.sites:
-        if u not in m.capacitors:
-            has_choice = len(m.unit[u].nodes) > 1
-            installed.setdefault(b, []).append(m.site[u, b] * m.size_kw[u] if has_choice else m.size_kw[u])
+    for u in powered_units(m):
+        for b, is_there in _presence(m, u).items():
+            installed.setdefault(b, []).append(is_there * m.size_kw[u] if len(m.unit[u].nodes) > 1 else m.size_kw[u])
     rows = Constraint(list(installed), rule=lambda _, b: sum(installed[b]) <= most_kw)
     _declare(m, "bus_limit", rows, Wording("capacity on one bus", "kW", where=lambda b: f"bus {b}"), "bus_kw")
 

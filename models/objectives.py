@@ -10,8 +10,8 @@ from dgjax.plugins import OBJECTIVES, load_plugin, plugin_names
 from dgjax.study.documents import KeyedError
 
 from . import terms
-from .network import received, v_near
 from .terms import total
+from .vocabulary import NoMeaningError
 
 Rule = Callable[[Model, Hours], Expression]
 _BUILT_IN: dict[str, Objective] = {}
@@ -40,7 +40,7 @@ def energy_loss(m: Model, hours: Hours) -> Expression:
 @_objective("kW")
 def capacity(m: Model, hours: Hours) -> Expression:
     """Size of the new generators and storage."""
-    return sum(m.size_kw[u] for u in m.new_units if u not in m.capacitors)
+    return sum(m.size_kw[u] for u in terms.powered_units(m) if u in m.new_units)
 
 
 @_objective("kW", maximise=True)
@@ -53,19 +53,16 @@ def hosting(m: Model, hours: Hours) -> Expression:
 def voltage_deviation(m: Model, hours: Hours) -> Expression:
     """Sum over buses of ((V − 1) / (v_max − v_min))², as a mean weighted by hours."""
     band = m.study.spec.limits.v_max - m.study.spec.limits.v_min
-    squares = (weight * (pyo.sqrt(m.v_squared[b, t]) - 1) ** 2 for b in m.real_buses for t, weight in hours.items())
+    form = m.formulation
+    places = [place for place in form.voltages if place.real]
+    squares = (h * (pyo.sqrt(form.voltage_squared(place, t)) - 1) ** 2 for place in places for t, h in hours.items())
     return pyo.quicksum(squares) / (band**2 * sum(hours.values()))
 
 
 @_objective("")
 def l_index(m: Model, hours: Hours) -> Expression:
     """The largest voltage stability index of any branch in any period; 1 is collapse."""
-
-    def of_line(k: int, t: int) -> Expression:
-        (p, q), r, x, v = received(m, k, t), m.line[k].r, m.line[k].x, v_near(m, k, t)
-        return 4 * ((p * x - q * r) ** 2 + (p * r + q * x) * v) / v**2
-
-    return maximum(m, (of_line(k, t) for k in m.lines for t in hours))
+    return maximum(m, (m.formulation.stability_index(k, t) for k in m.lines for t in hours))
 
 
 @_objective("{money}/year")
@@ -119,7 +116,7 @@ def profit(m: Model, hours: Hours) -> Expression:
 
     def sales(m: Model, t: int) -> Expression:
         # By the balance of power, consumption less imports is what the units deliver less what the branches lose.
-        delivered_kw = sum(m.p_kw[u, t] for u in m.units) - terms.loss_kw(m, t)
+        delivered_kw = sum(m.p_kw[u, t] for u in terms.powered_units(m)) - terms.loss_kw(m, t)
         return float(m.study.periods.sale_price[t]) * delivered_kw
 
     return total(m, hours, sales)
@@ -159,7 +156,10 @@ def declare_objectives(m: Model) -> None:
 
     for name in filter(known.__contains__, spec.objectives):
         sign = -1 if known[name].maximise else 1
-        values = [known[name].rule(m, hours) for hours in scenarios]
+        try:
+            values = [known[name].rule(m, hours) for hours in scenarios]
+        except NoMeaningError:
+            raise KeyedError(f"'{name}' has no meaning on a {m.formulation.name} feeder.", "objectives") from None
         if name in spec.uncertainty.worst_case:
             combined = sign * maximum(m, (sign * value for value in values))
         else:

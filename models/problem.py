@@ -1,26 +1,35 @@
-"""The problem: a feeder × periods × units × flexible loads, with objectives and limits from the catalogue.
+"""The problem: a feeder × periods × assets, with objectives and limits from the catalogue, over any formulation.
 
-Symbols, here and in the sibling files: ``m`` the model, ``b`` a bus label, ``k`` a line, ``t`` a period, ``u`` a unit,
-``f`` a flexible load. Decisions are in kW, kvar and kWh; the network's state is in per unit of ``m.base_kva``.
+Symbols, here and in the sibling files: ``m`` the model, ``b`` a bus label, ``k`` a line, ``t`` a period, ``u`` a unit.
+Decisions are in kW, kvar and kWh; the network's state is in per unit of ``m.base_kva``.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
-from pyomo.core import Block, ConcreteModel
+from pyomo.core import Block, ConcreteModel, Set
 
 from dgjax.lowering.declare import Formulation, Model
 from dgjax.study.study import Study
 
-from . import assets, limits, network, objectives, relaxation
+from . import assets, limits, objectives, pooling
 from .extension import apply_extension
 from .figures import derived_figures
+from .gauges import gauges
+from .vocabulary import NetworkForm
 
 
-def build(study: Study, extend: Callable[[Model], object] | None = None) -> Model:
+def formulation_over(form: type[NetworkForm]) -> Formulation:
+    """What an entry point in the group `dgjax.models` names."""
+    return Formulation(objectives.catalogue, partial(build, form), add_physics, add_relaxation, derived_figures, gauges)
+
+
+def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], object] | None = None) -> Model:
     m = ConcreteModel(study.name)
     m.study, m.wordings = study, {}
 
-    network.declare_state(m)
+    _declare_sets(m)
+    m.formulation = form(m)
     assets.declare_decisions(m)
 
     objectives.declare_objectives(m)
@@ -41,28 +50,29 @@ def build(study: Study, extend: Callable[[Model], object] | None = None) -> Mode
 
 
 def add_physics(m: Model, nodes: Sequence[Sequence[int]]) -> None:
-    """What decoding and the power-flow kernel satisfy by construction."""
-    _add_shared_physics(m)
-    network.power_balance(m, assets.injections(m, nodes))
-    network.branch_current(m)
-    network.loop_angles(m)
+    """What decoding and the kernel satisfy by construction."""
+    _add_rules(m)
+    m.formulation.add_physics(assets.injections(m, nodes))
 
 
 def add_relaxation(m: Model, with_sites: bool) -> None:
-    _add_shared_physics(m)
-    network.power_balance(m, relaxation.pooled_injections(m, with_sites))
-    network.branch_current(m, relaxed=True)
-    relaxation.bound_state(m)
+    _add_rules(m)
+    m.formulation.add_relaxation(pooling.pooled_injections(m, with_sites), pooling.reach(m))
 
 
-def _add_shared_physics(m: Model) -> None:
+def _declare_sets(m: Model) -> None:
+    network = m.study.network
+    m.base_kva = network.base_kva
+    m.periods = Set(initialize=range(len(m.study.periods)))
+    m.buses = Set(initialize=network.labels)
+    m.sources = Set(initialize=network.labels[: network.sources])
+    m.real_buses = Set(initialize=[network.labels[node] for node in m.study.real_nodes])
+    m.supplied_buses = Set(initialize=[b for b in m.real_buses if b not in m.sources])
+    m.lines = Set(initialize=range(network.lines))
+
+
+def _add_rules(m: Model) -> None:
     m.physics = Block()
-    assets.sizing(m)
-    assets.operation(m)
-    assets.storage(m)
-    assets.flexibility(m)
-    network.voltage_drop(m)
+    m.physics.complete = lambda values: assets.physics_values(m, values) | m.formulation.physics_values(values)
+    assets.add_rules(m)
     objectives.epigraphs(m)
-
-
-FORMULATION = Formulation(objectives.catalogue, build, add_physics, add_relaxation, derived_figures)

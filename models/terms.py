@@ -7,6 +7,8 @@ from pyomo.core import quicksum
 from dgjax.lowering.declare import Expression, Hours, Model, maximum
 from dgjax.study.timeline import HOURS_A_YEAR
 
+from .kinds import ROWS, UNIT_ROWS
+
 Rate = Callable[[Model, int], Expression]
 
 
@@ -20,14 +22,16 @@ def years(hours: Hours) -> float:
 
 
 def loss_kw(m: Model, t: int) -> Expression:
-    series = (line.r * m.i_squared[k, t] for k, line in enumerate(m.line))
-    legs = ((line.near_leg_p, line.near) for line in m.line), ((line.far_leg_p, line.far) for line in m.line)
-    magnetising = (g * m.v_squared[b, t] for ends in legs for g, b in ends if g)
-    return m.base_kva * (quicksum(series) + quicksum(magnetising))
+    return m.formulation.loss_kw(t)
 
 
 def import_kw(m: Model, t: int) -> Expression:
-    return m.base_kva * sum(m.source_p[b, t] for b in m.sources)
+    return m.base_kva * sum(m.formulation.supply(b, t)[0] for b in m.sources)
+
+
+def powered_units(m: Model) -> list[int]:
+    """Generators and storage: those whose size is active power that they can deliver."""
+    return sorted([*m.generators, *m.batteries])
 
 
 def generation_kw(m: Model, t: int) -> Expression:
@@ -50,8 +54,7 @@ def fuel_cost(m: Model, t: int) -> Expression:
 
 def running_cost(m: Model, t: int) -> Expression:
     """Fuel, operation and maintenance."""
-    delivered = {u: m.p_kw[u, t] for u in m.generators} | {u: m.discharge_kw[u, t] for u in m.batteries}
-    variable = sum(m.unit[u].spec.om_per_kwh * kw for u, kw in delivered.items())
+    variable = sum(unit.spec.om_per_kwh * UNIT_ROWS[unit.kind].delivered_kw(m, u, t) for u, unit in enumerate(m.unit))
     fixed = sum(unit.spec.om_per_kw_year / HOURS_A_YEAR * m.size_kw[u] for u, unit in enumerate(m.unit))
     return fuel_cost(m, t) + variable + fixed
 
@@ -60,8 +63,7 @@ def capital_cost(m: Model, annual: bool) -> Expression:
     """What the new units cost to build: all of it, or its annuity."""
 
     def of_unit(u: int) -> Expression:
-        spec = m.unit[u].spec
-        cost = spec.capital_per_kw * m.size_kw[u] + (spec.capital_per_kwh * m.energy_kwh[u] if u in m.batteries else 0)
+        spec, cost = m.unit[u].spec, UNIT_ROWS[m.unit[u].kind].capital(m, u)
         return cost * recovery_factor(m.study.spec.economics.interest_rate, spec.lifetime_years) if annual else cost
 
     return sum(of_unit(u) for u in m.new_units)
@@ -83,13 +85,13 @@ def energy_purchase(m: Model, t: int) -> Expression:
 
 def reactive_purchase(m: Model, t: int) -> Expression:
     price = float(m.study.periods.reactive_price[t])
-    return price * maximum(m, [m.base_kva * sum(m.source_q[b, t] for b in m.sources), 0.0]) if price else 0.0
+    import_kvar = m.base_kva * sum(m.formulation.supply(b, t)[1] for b in m.sources)
+    return price * maximum(m, [import_kvar, 0.0]) if price else 0.0
 
 
 def bill_saving(m: Model, t: int) -> Expression:
     """What the units and the shifting of load take off the consumers' bills."""
-    net_kw = sum(m.p_kw[u, t] for u in m.units) - sum(m.shift_kw[f, t] for f in m.flexible_loads)
-    return float(m.study.periods.price[t]) * net_kw
+    return float(m.study.periods.price[t]) * sum(rows.relief_kw(m, t) for rows in ROWS.values())
 
 
 def pollutants(m: Model) -> list[str]:

@@ -107,7 +107,7 @@ def _from_result(study: Study, result: Result, number: int | None, path: object)
     document = plan_of(result, number, path).model_dump()
     if result.period_labels != [study.periods.label(t) for t in range(len(study.periods))]:
         # Only sites and sizes mean the same over other periods.
-        if len(study.flexible_nodes) or any(unit.has_schedule for unit in study.units):
+        if any(asset.has_schedule for asset in study.assets):
             cause = "its schedules are for other periods than the study's. Name the run as the study too."
             raise InputError(cause, file=path)
         for unit in document["units"]:

@@ -7,9 +7,9 @@ from dgjax.checking.snapshots import BUS_MOMENTS_A_BLOCK, as_moments, judge, sna
 from dgjax.plans.carry_over import carry_over
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
+from dgjax.plans.kinds.kind_genes import Conditions
 from dgjax.results.records import Record
 from dgjax.study.study import Study
-from dgjax.study.timeline import follows_weather
 
 
 class Risk(Record):
@@ -47,7 +47,7 @@ def _draw(study: Study, plan: Decisions, snapshot: Instance, count: int, random:
         study.load_factor[:, like] * factors(spread.load_sd, 1) * factors(spread.bus_load_sd, study.network.nodes)
     )
     availability, weather = study.availability[:, like], factors(spread.generation_sd, 1)
-    weather_bound = [u for u, unit in enumerate(study.units) if follows_weather(unit.spec)]
+    weather_bound = [u for u, unit in enumerate(study.units) if unit.follows_weather(unit.spec)]
     availability[weather_bound] = np.minimum(availability[weather_bound] * weather, 1)
-    moments = as_moments(carry_over(study, plan, like, availability, load_factor))
+    moments = as_moments(carry_over(study, plan, Conditions(like, availability, load_factor)))
     return judge(snapshot, moments, load_factor).broken.reshape(count, periods)

@@ -6,6 +6,7 @@ from dgjax.checking.snapshots import BUS_MOMENTS_A_BLOCK, Moments, as_moments, j
 from dgjax.plans.carry_over import carry_over
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
+from dgjax.plans.kinds.kind_genes import Conditions
 from dgjax.results.records import Replay
 from dgjax.runtime.devices import Hardware
 from dgjax.study.study import Study
@@ -43,6 +44,7 @@ def replay_moments(study: Study, plan: Decisions, snapshot: Instance) -> Moments
     for start in range(0, len(timeline), block):
         periods = slice(start, start + block)
         load_factor = timeline.load[:, periods][study.class_of_node]
-        carried = carry_over(study, plan, stand_in[periods], timeline.availability[tables, periods], load_factor)
+        conditions = Conditions(stand_in[periods], timeline.availability[tables, periods], load_factor)
+        carried = carry_over(study, plan, conditions)
         parts.append(judge(snapshot, as_moments(carried), load_factor))
     return Moments._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 
@@ -45,17 +44,9 @@ class Reviewer:
             finally:
                 model.del_component("physics")
         if residual > CHECK_TOLERANCE:
-            broken.append(
-                [
-                    (
-                        residual,
-                        Violation(
-                            key="physics", limit="network equations", where="", value=residual, bound=0, unit="pu"
-                        ),
-                    )
-                ]
-            )
-        return self._review(variables["v_squared"], broken, residual)
+            fault = Violation(key="physics", limit="network equations", where="", value=residual, bound=0, unit="pu")
+            broken.append([(residual, fault)])
+        return self._review(inspection.readings["voltage"][0], broken, residual)
 
     def before(self) -> Review:
         """The feeder with no new units, against the limits alone. JAX says which rows to look at."""
@@ -67,12 +58,12 @@ class Reviewer:
         broken = [
             _broken(model, family, [row for row in rows if next(suspect)]) for family, rows in self._instance.limits
         ]
-        return self._review(inspection.variables["v_squared"][0], broken, None)
+        return self._review(inspection.readings["voltage"][0], broken, None)
 
-    def _review(self, v_squared: Floats, broken: list[_Broken], residual: float | None) -> Review:
-        study = self._instance.study
-        labels, periods = [study.network.labels[node] for node in study.real_nodes], len(study.periods)
-        v_squared = v_squared.reshape(-1, periods)[study.real_nodes]
+    def _review(self, v_pu: Floats, broken: list[_Broken], residual: float | None) -> Review:
+        study, places = self._instance.study, self._instance.gauges["voltage"].places
+        labels, periods = [study.network.labels[place.owner] for place in places if place.real], len(study.periods)
+        v_pu = v_pu[[place.real for place in places]]
         worst_first = [sorted(rows, key=lambda row: -row[0])[: self._most_listed] for rows in broken]
         return Review(
             converged=True,
@@ -80,10 +71,10 @@ class Reviewer:
             violation_count=sum(map(len, broken)),
             violations=[violation for rows in worst_first for _, violation in rows],
             physics_residual=residual,
-            v_min_pu=float(np.sqrt(v_squared.min())),
-            v_min_bus=labels[v_squared.argmin() // periods],
-            v_max_pu=float(np.sqrt(v_squared.max())),
-            v_max_bus=labels[v_squared.argmax() // periods],
+            v_min_pu=float(v_pu.min()),
+            v_min_bus=labels[v_pu.argmin() // periods],
+            v_max_pu=float(v_pu.max()),
+            v_max_bus=labels[v_pu.argmax() // periods],
             figures=list(map(_evaluated, self._figures)),
         )
 

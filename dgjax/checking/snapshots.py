@@ -6,13 +6,11 @@ A model of one period is lowered once, and the moments take the place of the pop
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from dgjax.arrays import Bools, Floats
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
-from dgjax.plans.simulation import demand_of
 from dgjax.runtime.devices import Hardware
 from dgjax.study.schema import Uncertainty
 from dgjax.study.study import Study
@@ -48,12 +46,10 @@ def as_moments(plans: Decisions) -> Decisions:
 
 def judge(snapshot: Instance, moments: Decisions, load_factor: Floats) -> Moments:
     """`load_factor` is (node, moment)."""
-    demand = jax.tree.map(lambda part: part.T[..., None], demand_of(snapshot.study, load_factor))
-    parts = []
-    for scores, variables, *_ in snapshot.inspections(moments, demand):
-        v_pu = np.where(
-            scores.converged[:, None], np.sqrt(variables["v_squared"][:, snapshot.study.real_nodes]), np.nan
-        )
+    real, parts = [place.real for place in snapshot.gauges["voltage"].places], []
+    for inspection in snapshot.inspections(moments, load_factor):
+        scores = inspection.scores
+        v_pu = np.where(scores.converged[:, None], inspection.readings["voltage"][:, real, 0], np.nan)
         parts.append(
             (scores.objectives[:, 0], scores.worst_excess, ~scores.feasible, v_pu.min(axis=1), v_pu.max(axis=1))
         )

@@ -6,6 +6,7 @@ from typing import Any
 from dgjax.errors import InputError
 from dgjax.formats import write_plan
 from dgjax.formats.placed_units import PlacedUnit
+from dgjax.results.plans import decisions_of
 from dgjax.results.records import Plan, Result
 from dgjax.results.store import plan_of
 from dgjax.results.stored_study import study_of
@@ -38,17 +39,10 @@ def _load_factors(study: Study, period: int) -> dict[str, float]:
 def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
     if not 1 <= period <= len(study.periods):
         raise InputError(f"the study's periods are 1 to {len(study.periods)}, not {period}.", place="period")
-    t = period - 1
-    units = [
-        PlacedUnit(unit.name, unit.bus, unit.kind, size, unit.p_kw[t], unit.q_kvar[t], unit.energy_kwh or 0.0)
-        for unit in plan.units
-        if (size := unit.size_kvar or unit.size_kw)
-    ]
-    for load, kvar_per_kw in zip(plan.flexible_loads, study.shift_kvar_per_kw, strict=True):
-        if relief_kw := -load.shift_kw[t]:
-            units.append(
-                PlacedUnit(
-                    f"shift {load.name}", load.bus, "load", abs(relief_kw), relief_kw, relief_kw * kvar_per_kw, 0.0
-                )
-            )
-    return units
+    decisions, t = decisions_of(study, [plan]), period - 1
+    units = []
+    for u, asset in enumerate(study.assets):
+        own = decisions.of(u)
+        figures = map(float, (own.size_kw, own.p_kw[t], own.q_kvar[t], own.energy_kwh))
+        units.append(asset.placed(study.connections.labels[own.node], *figures))
+    return list(filter(None, units))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dgjax.exporting.plan_states import decisions_of, plan_states
+from dgjax.exporting.plan_states import plan_states
 from dgjax.exporting.stored_model import stored_instance
 from dgjax.files import write_atomically
 from dgjax.plans.decisions import join, no_new_units
@@ -10,6 +10,7 @@ from dgjax.plans.instance import Instance
 from dgjax.report.page import render
 from dgjax.report.run_page import run_page
 from dgjax.report.shown import has_room, shown_plans
+from dgjax.results.plans import decisions_of
 from dgjax.results.records import Result
 
 

@@ -85,6 +85,7 @@ class Feeder:
     notes: tuple[str, ...] = ()  # what the reader inferred or measured
     warnings: tuple[str, ...] = ()  # what may make results differ from the user's own tool
     source_file: str = ""  # the absolute path that it was read from, for writing a plan back
+    formulation: str = "branch_flow"  # the plug-in whose equations and kernel describe it
 
     @cached_property
     def buses(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from jax import Array
 
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.line_readings import Carried, End, current_squared, ends_of, loading_squared, loss_weights
 from dgjax.feeder.network import network_of
 from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
@@ -26,15 +27,10 @@ class Meter(NamedTuple):
     generation: tuple[Array | None, Array | None]  # p and q
     current_share: tuple[Array | None, Array | None]
     impedance_share: tuple[Array | None, Array | None]
-    leg_loss: Array | None  # drawn at each node by the legs of its lines, at 1 pu
-    near: Array
-    far: Array
-    r: Array
-    x: Array
-    near_leg: tuple[Array, Array]
-    far_leg: tuple[Array, Array]
+    line_loss: Array  # (line,) the weights of the loss
+    node_loss: Array | None
+    ends: dict[str, End]
     rating: Array
-    rated_by_current: Array
 
 
 class Summary(NamedTuple, Generic[Values]):
@@ -62,21 +58,19 @@ def meter_of(feeder: Feeder, wide: bool) -> Meter:
 
     line_of_branch = np.full(len(feeder.branches), network.lines)
     line_of_branch[network.branch_of_line] = np.arange(network.lines)
-    leg_loss = np.zeros(network.nodes)
-    np.add.at(leg_loss, network.near, network.near_leg_p)
-    np.add.at(leg_loss, network.far, network.far_leg_p)
+    line_loss, node_loss = loss_weights(network)
     fields: dict[str, Any] = {
         "base_kva": np.float64(network.base_kva),
         "line_of_branch": line_of_branch.astype(np.uint32),
         "generation": by_node("generation_kw", "generation_kvar", base=network.base_kva),
         "current_share": by_node("i_share_p", "i_share_q"),
         "impedance_share": by_node("z_share_p", "z_share_q"),
-        "leg_loss": sparse(leg_loss),
-        "near_leg": (network.near_leg_p[:, None], network.near_leg_q[:, None]),
-        "far_leg": (network.far_leg_p[:, None], network.far_leg_q[:, None]),
+        "line_loss": line_loss,
+        "node_loss": node_loss if node_loss.any() else None,
+        "ends": {side: End._make(part[:, None] for part in ends_of(network, side)) for side in ("near", "far")},
+        "rating": network.rating[:, None],
     }
-    fields |= {name: getattr(network, name).astype(np.uint32) for name in ("bus_of_node", "node_of_bus", "near", "far")}
-    fields |= {name: getattr(network, name)[:, None] for name in ("r", "x", "rating", "rated_by_current")}
+    fields |= {name: getattr(network, name).astype(np.uint32) for name in ("bus_of_node", "node_of_bus")}
     try:
         return Meter(prepare_flow(network, wide), **fields)
     except InputError as error:
@@ -96,22 +90,22 @@ def read_summary(meter: Meter, p_kw: Array, q_kvar: Array) -> Summary[Array]:
 def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
     state = solve_loads(meter, p_kw, q_kvar)
 
-    def at_end(node: Array, leg: tuple[Array, Array], p: Array, q: Array) -> tuple[Array, Array]:
-        """The apparent power and the loading, given what enters the series impedance from this end."""
-        v_squared = state.v_squared[node]
-        power = jnp.hypot(p + leg[0] * v_squared, q + leg[1] * v_squared)
-        return power, power / (meter.rating * jnp.where(meter.rated_by_current, jnp.sqrt(v_squared), 1))
+    def at_end(side: str) -> tuple[Array, Array]:
+        """The squares of the apparent power and of the loading."""
+        end = meter.ends[side]
+        carried = Carried(state.flow_p, state.flow_q, state.i_squared, state.v_squared[end.node[:, 0]])
+        return current_squared(side, end, carried) * carried.v_squared, loading_squared(
+            side, end, carried, meter.rating
+        )
 
     def by_branch(values: Array, if_open: float) -> Array:
         padded = jnp.pad(values, ((0, 1), (0, 0)), constant_values=if_open)
         return _or_nan(state, padded[meter.line_of_branch]).T
 
-    near_power, near_loading = at_end(meter.near, meter.near_leg, state.flow_p, state.flow_q)
-    far_p, far_q = meter.r * state.i_squared - state.flow_p, meter.x * state.i_squared - state.flow_q
-    far_power, far_loading = at_end(meter.far, meter.far_leg, far_p, far_q)
+    power, loading = (jnp.sqrt(jnp.maximum(*ends).clip(min=0)) for ends in zip(*map(at_end, meter.ends), strict=True))
     return Details(
-        loading=by_branch(jnp.maximum(near_loading, far_loading), jnp.nan),
-        branch_kva=by_branch(jnp.maximum(near_power, far_power) * meter.base_kva, 0),
+        loading=by_branch(loading, jnp.nan),
+        branch_kva=by_branch(power * meter.base_kva, 0),
         source_kw=_or_nan(state, state.source_p * meter.base_kva).T,
         source_kvar=_or_nan(state, state.source_q * meter.base_kva).T,
         loss_kw=loss_kw_of(meter, state),
@@ -132,9 +126,9 @@ def _demand(meter: Meter, p_kw: Array, q_kvar: Array) -> Demand:
 
 
 def loss_kw_of(meter: Meter, state: State) -> Array:
-    loss = meter.r[:, 0] @ state.i_squared
-    if meter.leg_loss is not None:
-        loss += meter.leg_loss[:, 0] @ state.v_squared
+    loss = meter.line_loss @ state.i_squared
+    if meter.node_loss is not None:
+        loss += meter.node_loss @ state.v_squared
     return _or_nan(state, loss * meter.base_kva)
 
 

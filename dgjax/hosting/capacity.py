@@ -95,7 +95,7 @@ class _Probe:
         plans.node[:, 0], plans.built[:], plans.size_kw[:, 0], plans.p_kw[:, 0, 0] = nodes, 1, size_kw, size_kw
         plans.q_kvar[:] = plans.p_kw * self._instance.study.units[0].resting_kvar_per_kw
         rows = []
-        for scores, _, excess, nearer_upper in self._instance.inspections(plans):
+        for scores, _, excess, nearer_upper, _ in self._instance.inspections(plans):
             # A voltage that was too low has no licence to be too high.
             over = excess - np.where(nearer_upper == self._nearer_upper, self.allowed, 0)
             worst = over.argmax(axis=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dgjax.study.study import Study
 
@@ -33,6 +33,7 @@ class Wording:
     shown: Callable[[float], float] = float  # from the constraint's own terms to `unit`
     lower_key: str | None = None  # the study's key for the lower bound, and likewise the upper
     upper_key: str | None = None
+    line: Callable[[Any], int] | None = None  # for a limit on branches, the line that a row is about
 
     def key_of(self, family: Any, upper: bool) -> str:
         """What a program can tell a broken bound by: the study's key, or else the family's own name."""
@@ -50,13 +51,32 @@ class Figure:
     rates: list[Expression] | None
 
 
+class Gauge(NamedTuple):
+    """A place at which the network is read: a voltage, or an end of a branch."""
+
+    key: tuple[Any, ...]  # what the rows of its limit are indexed by, before the period
+    owner: int  # its node or its line, in the network's order
+    name: str  # for people
+    real: bool = True  # False inside a reader's own equipment, where nobody is connected
+
+
+class Gauges(NamedTuple):
+    """One quantity at some places. It must be the same expression of the state in every period."""
+
+    places: Sequence[Gauge]
+    squares: list[Expression]  # in the first period
+
+
 @dataclass(frozen=True)
 class Formulation:
-    """The model plugin. `build` declares decisions, state, objectives and limits: all that is lowered.
+    """The problem over one formulation of the network: the model plug-in.
+
+    `build` declares decisions, state, objectives and limits: all that is lowered.
 
     The other builders add the block `physics`, which only exact solves and checks need: `add_physics` with the nodes
     that each unit may use, `add_relaxation` with a convex relaxation of it and bounds on the state. That block's
-    `pool_values()` completes a plan's values with those of the relaxation's own variables.
+    `complete(variables)` gives the values of its own variables from one plan's values of the rest, and `pool_values()`
+    then sets those of the relaxation's.
     """
 
     catalogue: Callable[[], Mapping[str, Objective]]
@@ -64,6 +84,7 @@ class Formulation:
     add_physics: Callable[[Model, Sequence[Sequence[int]]], None]
     add_relaxation: Callable[[Model, bool], None]
     figures: Callable[[Model], list[Figure]]
+    gauges: Callable[[Model], dict[str, Gauges]]
 
 
 def maximum(model: Model, terms: Iterable[Expression]) -> Expression:

@@ -1,7 +1,7 @@
 """A Pyomo model's objectives and limits, lowered."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -16,12 +16,6 @@ from dgjax.lowering.vector_program import Program, families_used, run_program
 from dgjax.lowering.walk import NotLowerableError, Walker, compact_column
 from dgjax.study.documents import KeyedError
 
-# The variables that JAX has values for, by their names on the model. Each is flattened in the order of its index.
-DECISIONS = (
-    *("site", "built", "size_kw", "energy_kwh", "p_kw", "q_kvar"),
-    *("charge_kw", "discharge_kw", "stored_kwh", "shift_kw"),
-)
-STATE = ("v_squared", "flow_p", "flow_q", "i_squared", "source_p", "source_q")
 Rows = tuple[Any, list[Any]]  # a family of constraints, and its active rows
 
 
@@ -52,6 +46,7 @@ class LoweredLimit:
 class LoweredModel:
     objectives: tuple[Program, ...]  # all minimised
     limits: tuple[LoweredLimit, ...]
+    state: tuple[str, ...] = field(metadata={"static": True})  # the families of variables that the kernel gives
 
     def families(self) -> set[str]:
         return set().union(*map(families_used, (*self.objectives, *(limit.body for limit in self.limits))))
@@ -80,7 +75,7 @@ def scale_of(wording: Wording, lower: float | None, upper: float | None) -> floa
 def lower_model(model: Model, limit_rows: list[Rows]) -> LoweredModel:
     variables = {
         id(variable): (name, position)
-        for name in (*DECISIONS, *STATE)
+        for name in (*model.decision_families, *model.formulation.state)
         for position, variable in enumerate(model.component(name).values())
     }
     walker = Walker(variables, dict(zip(map(id, model.peak.values()), model.peak_terms, strict=True)))
@@ -89,7 +84,7 @@ def lower_model(model: Model, limit_rows: list[Rows]) -> LoweredModel:
         if not families_used(program):
             raise KeyedError(f"'{each.name}' is the same for every plan: no unit has what it counts.", "objectives")
     limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limit_rows]
-    return LoweredModel(tuple(objectives), tuple(limits))
+    return LoweredModel(tuple(objectives), tuple(limits), model.formulation.state)
 
 
 def _lower(walker: Walker, component: Any, expressions: Iterable[Expression]) -> Program:

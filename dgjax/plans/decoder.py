@@ -1,4 +1,4 @@
-"""From genes to decisions. Bounds, whole numbers, storage cycles and flexible energy hold by construction."""
+"""From genes to decisions. Bounds, whole numbers and each kind's own rules hold by construction."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,112 +9,70 @@ import numpy as np
 from jax import Array
 
 from dgjax.plans.decisions import Decisions
-from dgjax.plans.genome import FIXED, Genome, size_levels
-from dgjax.plans.schedules import Batteries, Shifts, batteries_of, run_batteries, shift_loads, shifts_of
+from dgjax.plans.genome import Genome, size_levels
+from dgjax.plans.kinds import genes_of
+from dgjax.plans.kinds.kind_genes import Runs
+from dgjax.plans.simulation import Rows, take_rows
+from dgjax.plans.spans import Span, read, span, used
 from dgjax.study.study import Study
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Span:
-    """Values between `low` and `low + width`, picked by genes. With no genes, all are at the top."""
-
-    gene: Any
-    low: Any
-    width: Any
-
-    def pick(self, genes: Array) -> Array:
-        return jnp.add(self.low, self.width if self.gene is None else read(genes, self.gene) * self.width)
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
 class Decoder:
-    """Arrays are indexed by unit, and then by period. A part that the study does not use is None."""
+    """Arrays are indexed by asset. A part that the study does not use is None."""
 
     built_gene: Any
     site_gene: Any
-    sites: Any  # how many nodes each unit has to choose from
-    nodes: Any  # (unit, site)
+    sites: Any  # how many connection points each has to choose from
+    nodes: Any  # (asset, site)
     size: Span
     size_levels: Any
-    energy: Span
-    energy_per_kw: Any
-    output: Span  # a share of size
-    kvar_per_kw: Span
-    inverter: Span | None  # the share of the room in the inverter's circle, from -1 to 1
-    kva_per_kw: Any
-    is_capacitor: Any
-    batteries: Batteries | None
-    shifts: Shifts | None
+    kinds: tuple[Runs, ...]
     # For `canonical`.
-    owner: Any  # (gene,) its unit; the number of units for a flexible load's
-    keeps_meaning: Any  # (gene,) 2 if it still counts when its unit is unbuilt, 1 if when it has no size, else 0
+    owner: Any  # (gene,) its asset; the number of assets for a gene that has none
+    keeps_meaning: Any  # (gene,) 2 if it still counts when its asset is unbuilt, 1 if when it has no size, else 0
     levels: Any
+    rows: tuple[Rows, ...] = field(metadata={"static": True})  # of each kind
     twins: tuple[tuple[int, int, int], ...] = field(metadata={"static": True})  # first gene, units, genes a unit
 
 
-def read(genes: Array, numbers: Any) -> Array:
-    """The numbered genes of each plan, with the plan first."""
-    padded = jnp.pad(genes, ((0, 0), (0, 1)), constant_values=1)
-    return padded[:, numbers]
-
-
 def build_decoder(study: Study, genome: Genome) -> Decoder:
-    units = study.units
+    assets = study.assets
+    nodes = np.zeros((len(assets), max(len(asset.nodes) for asset in assets)), dtype=np.int32)
+    for u, asset in enumerate(assets):
+        nodes[u, : len(asset.nodes)] = asset.nodes
 
-    def column(value: Any) -> Any:
-        return np.array([value(unit) for unit in units], dtype=float)
+    def of_kind(kind: str, rows: Rows) -> Runs:
+        numbers = {name: np.array([genome.own[u][name] for u in rows]) for name in genome.own[rows[0]]}
+        return genes_of(kind).decoder(study, list(rows), numbers)
 
-    def used(numbers: Any) -> Any:
-        return numbers.astype(np.int32) if (numbers != FIXED).any() else None
-
-    def span(numbers: Any, low: Any, high: Any) -> Span:
-        return Span(used(numbers), low, high - low)
-
-    nodes = np.zeros((len(units), max((len(unit.nodes) for unit in units), default=1)), dtype=np.int32)
-    for u, unit in enumerate(units):
-        nodes[u, : len(unit.nodes)] = unit.nodes
-    by_duration = column(lambda unit: unit.spec.duration_hours or 0)
-    kva_per_kw = column(lambda unit: unit.spec.inverter_kva_per_kw or 0)[:, None]
-    is_capacitor = column(lambda unit: unit.spec.kind == "capacitor")[:, None]
-    levels = column(size_levels)
-    owner, keeps_meaning = _ownership(genome, len(units))
+    levels = np.array([size_levels(asset) for asset in assets], dtype=float)
+    owner, keeps_meaning = _ownership(study, genome)
     return Decoder(
         built_gene=used(genome.built),
         site_gene=used(genome.site),
-        sites=column(lambda unit: len(unit.nodes)),
+        sites=np.array([len(asset.nodes) for asset in assets], dtype=float),
         nodes=nodes,
-        size=span(genome.size, column(lambda unit: unit.min_kw), column(lambda unit: unit.max_kw)),
+        size=span(genome.size, [asset.min_kw for asset in assets], [asset.max_kw for asset in assets]),
         size_levels=levels if levels.any() else None,
-        energy=span(
-            genome.energy,
-            column(lambda unit: unit.min_kwh) * (by_duration == 0),
-            column(lambda unit: unit.max_kwh) * (by_duration == 0),
-        ),
-        energy_per_kw=by_duration,
-        output=span(genome.p, study.least_output, study.availability),
-        kvar_per_kw=span(
-            genome.q, *(column(lambda unit, side=side: unit.kvar_per_kw[side])[:, None] for side in (0, 1))
-        ),
-        inverter=span(genome.q, -np.sign(kva_per_kw), np.sign(kva_per_kw)) if kva_per_kw.any() else None,
-        kva_per_kw=kva_per_kw,
-        is_capacitor=is_capacitor if is_capacitor.any() else None,
-        batteries=batteries_of(study, genome),
-        shifts=shifts_of(study, genome),
+        kinds=tuple(of_kind(*each) for each in study.rows_by_kind.items()),
         owner=owner,
         keeps_meaning=keeps_meaning,
         levels=genome.space.levels,
+        rows=tuple(study.rows_by_kind.values()),
         twins=tuple(_twin_genes(owner, run) for run in genome.twins if (owner == run[0]).any()),
     )
 
 
-def _ownership(genome: Genome, units: int) -> tuple[Any, Any]:
-    owner = np.full(genome.space.genes + 1, units, dtype=np.int32)  # the last entry takes the writes to FIXED
+def _ownership(study: Study, genome: Genome) -> tuple[Any, Any]:
+    owner = np.full(genome.space.genes + 1, len(study.assets), np.int32)  # the last entry takes the writes to FIXED
     keeps_meaning = np.zeros_like(owner)
-    for numbers in (genome.built, genome.site, genome.size, genome.energy, genome.p, genome.q, genome.first_charge):
-        owner[numbers.T] = np.arange(units)
-    keeps_meaning[genome.size], keeps_meaning[genome.energy], keeps_meaning[genome.built] = 1, 1, 2
+    for u, (asset, own) in enumerate(zip(study.assets, genome.own, strict=True)):
+        owner[[genome.built[u], genome.site[u], genome.size[u]]] = u
+        for name, numbers in own.items():
+            owner[numbers], keeps_meaning[numbers] = u, name in genes_of(asset.kind).sizing_genes
+    keeps_meaning[genome.size], keeps_meaning[genome.built] = 1, 2
     return owner[:-1], keeps_meaning[:-1]
 
 
@@ -145,27 +103,15 @@ def decode(decoder: Decoder, genes: Array) -> Decisions:
         jnp.zeros_like(built) if decoder.site_gene is None else _option(read(genes, decoder.site_gene), decoder.sites)
     )
     node = jnp.asarray(decoder.nodes)[jnp.arange(len(decoder.nodes)), site.astype(jnp.int32)]
-    energy_kwh = built * decoder.energy.pick(genes) + size_kw * decoder.energy_per_kw
-
-    p_kw = size_kw[..., None] * decoder.output.pick(genes)
-    stored_kwh = jnp.zeros_like(p_kw)
-    if batteries := decoder.batteries:
-        wish, start = read(genes, batteries.power_gene), read(genes, batteries.start_gene)
-        power, stored = run_batteries(batteries, wish, start, size_kw[:, batteries.unit], energy_kwh[:, batteries.unit])
-        p_kw, stored_kwh = p_kw.at[:, batteries.unit].set(power), stored_kwh.at[:, batteries.unit].set(stored)
-
-    q_kvar = p_kw * decoder.kvar_per_kw.pick(genes)
-    if decoder.inverter is not None:
-        room = (decoder.kva_per_kw * size_kw[..., None]) ** 2 - p_kw**2
-        # The inner `where` keeps the gradient finite on the circle itself.
-        q_kvar += jnp.where(room > 1e-9, jnp.sqrt(jnp.where(room > 1e-9, room, 1)), 0) * decoder.inverter.pick(genes)
-    if decoder.is_capacitor is not None:
-        p_kw, q_kvar = p_kw * (1 - decoder.is_capacitor), q_kvar + p_kw * decoder.is_capacitor
-
-    shift_kw = jnp.zeros((len(genes), 0, p_kw.shape[-1]), genes.dtype)
-    if decoder.shifts is not None:
-        shift_kw = shift_loads(decoder.shifts, read(genes, decoder.shifts.gene))
-    return Decisions(node, built, size_kw, energy_kwh, p_kw, q_kvar, stored_kwh, shift_kw)
+    parts = []
+    for kind, rows in zip(decoder.kinds, decoder.rows, strict=True):
+        own_kw = take_rows(size_kw, rows, axis=1)
+        p_kw, q_kvar, energy_kwh, stored_kwh = kind.run(genes, take_rows(built, rows, axis=1), own_kw)
+        energy_kwh = jnp.zeros_like(own_kw) if energy_kwh is None else energy_kwh
+        parts.append((energy_kwh, p_kw, q_kvar, jnp.zeros_like(p_kw) if stored_kwh is None else stored_kwh))
+    order = np.argsort(np.concatenate(decoder.rows)).tolist()
+    scheduled = (take_rows(jnp.concatenate(arrays, axis=1), order, axis=1) for arrays in zip(*parts, strict=True))
+    return Decisions(node, built, size_kw, *scheduled)
 
 
 def canonical(decoder: Decoder, genes: Array) -> Array:

@@ -1,9 +1,6 @@
-"""Which gene holds which decision.
+"""Which gene holds which decision. Only what can vary gets one."""
 
-Only what can vary gets a gene. Every other decision points at one extra gene, `FIXED`, which is always 1.
-"""
-
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -12,29 +9,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dgjax.arrays import Ints
-from dgjax.feeder.network import Network
+from dgjax.plans.kinds import genes_of
+from dgjax.plans.spans import FIXED
 from dgjax.search.search_problem import GeneSpace
-from dgjax.study.candidates import Candidate
+from dgjax.study.kinds.asset import Asset
 from dgjax.study.study import Study
 
-FIXED = -1
 _NEIGHBOUR_SLOTS = 6
 
 
 @dataclass(frozen=True)
 class Genome:
-    """Gene numbers, indexed by unit or flexible load, and then by period or day."""
+    """Gene numbers, indexed by asset."""
 
     space: GeneSpace
     built: Ints
     site: Ints
     size: Ints
-    energy: Ints
-    p: Ints
-    q: Ints
-    first_charge: Ints  # the state of charge that each day starts and ends with
-    shift: Ints
+    own: tuple[dict[str, Ints], ...]  # those of its kind, by name
     twins: tuple[tuple[int, ...], ...]  # runs of units that can swap places without changing the plan
+
+    def named(self, name: str) -> Ints:
+        """Every asset's own genes of this name, in one row."""
+        return np.concatenate([np.ravel(genes.get(name, FIXED)) for genes in self.own])
 
 
 class _Genes:
@@ -52,80 +49,56 @@ class _Genes:
 
 
 def build_genome(study: Study) -> Genome:
-    genes, periods = _Genes(), len(study.periods)
-    days = periods // study.periods.steps
-    by_unit = []
-    for u, unit in enumerate(study.units):
-        spec, stores = unit.spec, unit.spec.kind == "storage"
-        free = study.least_output[u] < study.availability[u]
-        chooses_ratio = (study.availability[u] > 0) & (unit.kvar_per_kw[0] < unit.kvar_per_kw[1])
-        by_unit.append(
-            (
-                genes.add(u, unit.optional, 2),
-                genes.add(u, len(unit.nodes) > 1, len(unit.nodes)),
-                genes.add(u, unit.min_kw < unit.max_kw, size_levels(unit)),
-                genes.add(u, unit.min_kwh < unit.max_kwh and not spec.duration_hours),
-                genes.add(u, free | stores),
-                genes.add(u, chooses_ratio | bool(spec.inverter_kva_per_kw)),
-                genes.add(u, np.full(days, stores)),
-            )
+    genes, common, own = _Genes(), [], []
+    for u, asset in enumerate(study.assets):
+        built, sites = genes.add(u, asset.optional, 2), len(asset.nodes)
+        common.append(
+            (built, genes.add(u, sites > 1, sites), genes.add(u, asset.min_kw < asset.max_kw, size_levels(asset)))
         )
-    least_kw, most_kw = study.shift_range_kw
-    shift = [genes.add(len(study.units) + f, wanted) for f, wanted in enumerate(least_kw < most_kw)]
+        own.append({name: genes.add(u, wanted) for name, wanted in genes_of(asset.kind).genes(study, u).items()})
     genes.add(0, not genes.levels)  # solvers need a gene even where the study leaves no choice
-
-    def stacked(position: int, *shape: int) -> Ints:
-        return np.array([numbers[position] for numbers in by_unit], dtype=np.int64).reshape(len(by_unit), *shape)
-
-    site = stacked(1)
+    built, site, size = np.array(common, dtype=np.int64).T
     runs = groupby(range(len(study.units)), key=lambda u: (study.units[u].table, study.units[u].nodes))
-    return Genome(
-        space=_space(study, genes, site),
-        built=stacked(0),
-        site=site,
-        size=stacked(2),
-        energy=stacked(3),
-        p=stacked(4, periods),
-        q=stacked(5, periods),
-        first_charge=stacked(6, days),
-        shift=np.array(shift, dtype=np.int64).reshape(len(shift), periods),
-        twins=tuple(run for run in (tuple(units) for _, units in runs) if len(run) > 1),
-    )
+    twins = tuple(run for run in (tuple(units) for _, units in runs) if len(run) > 1)
+    return Genome(_space(study, genes, site), built, site, size, tuple(own), twins)
 
 
-def size_levels(unit: Candidate) -> int:
+def size_levels(asset: Asset) -> int:
     """How many catalogue sizes there are; 0 for a continuous size."""
-    return round((unit.max_kw - unit.min_kw) / unit.spec.step_kw) + 1 if unit.spec.step_kw else 0
+    return round((asset.max_kw - asset.min_kw) / asset.step_kw) + 1 if asset.step_kw else 0
 
 
 def _space(study: Study, genes: _Genes, site: Ints) -> GeneSpace:
-    choices = list(dict.fromkeys(unit.nodes for unit in study.units if len(unit.nodes) > 1))
+    choices = list(dict.fromkeys(asset.nodes for asset in study.assets if len(asset.nodes) > 1))
     graph = np.full(len(genes.levels), -1, dtype=np.int32)
     neighbours = np.zeros((max(len(choices), 1), max(map(len, choices), default=1), _NEIGHBOUR_SLOTS), dtype=np.int32)
     for table, nodes in enumerate(choices):
-        neighbours[table, : len(nodes)] = neighbouring_sites(study.network, nodes)
-        graph[[gene for gene, unit in zip(site, study.units, strict=True) if unit.nodes == nodes]] = table
+        neighbours[table, : len(nodes)] = neighbouring_sites(study, nodes)
+        graph[[gene for gene, asset in zip(site, study.assets, strict=True) if asset.nodes == nodes]] = table
     owners, block = np.unique(genes.block, return_inverse=True)
     # NumPy arrays until the driver puts them on a device.
     arrays: tuple[Any, Any, Any, Any] = np.array(genes.levels, np.int32), block.astype(np.int32), graph, neighbours
     return GeneSpace(*arrays, len(owners))
 
 
-def neighbouring_sites(network: Network, nodes: tuple[int, ...]) -> Ints:
+def neighbouring_sites(study: Study, nodes: tuple[int, ...]) -> Ints:
     """(site, slot): the positions in `nodes` that are reached first from each site, walking along the lines."""
+    network = study.network
     adjacent: list[list[int]] = [[] for _ in range(network.nodes)]
     for near, far in zip(network.near.tolist(), network.far.tolist(), strict=True):
         adjacent[near].append(far)
         adjacent[far].append(near)
-    position = {node: k for k, node in enumerate(nodes)}
+    bus_nodes, at_node = study.connections.node[list(nodes)].tolist(), defaultdict(list)
+    for k, node in enumerate(bus_nodes):
+        at_node[node].append(k)
     table = np.empty((len(nodes), _NEIGHBOUR_SLOTS), dtype=np.int64)
-    for k, start in enumerate(nodes):
-        found: list[int] = []
+    for k, start in enumerate(bus_nodes):
+        found = [other for other in at_node[start] if other != k]
         seen, queue = {start}, deque([start])
         while queue and len(found) < _NEIGHBOUR_SLOTS:
             for node in adjacent[queue.popleft()]:
                 if node not in seen:
                     seen.add(node)
-                    found.append(position[node]) if node in position else queue.append(node)
+                    found.extend(at_node[node]) if node in at_node else queue.append(node)
         table[k] = np.resize(found or [(k + 1) % len(nodes)], _NEIGHBOUR_SLOTS)
     return table

@@ -8,16 +8,19 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Bools, Floats
-from dgjax.flow.flow_state import Demand
-from dgjax.lowering.declare import Formulation, Model
+from dgjax.feeder.feeder import Feeder
+from dgjax.kernels.contract import kernel_of
+from dgjax.lowering.declare import Formulation, Gauges, Model
+from dgjax.lowering.gauges import LoweredGauges, lower_gauges
 from dgjax.lowering.model import constraints_of, lower_model, objectives_of
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.decoder import build_decoder, decode
 from dgjax.plans.genome import Genome, build_genome
-from dgjax.plans.simulation import Simulator, build_simulator, objectives_and_excesses, simulate
+from dgjax.plans.simulation import Simulated, Simulator, build_simulator, objectives_and_excesses, simulate
 from dgjax.plans.study_problem import build_problem, evaluation_of, hardware_for, plans_a_chunk
 from dgjax.plugins import MODELS, load_plugin
 from dgjax.runtime.chunks import map_chunks
@@ -62,22 +65,25 @@ class Inspection(NamedTuple):
     variables: dict[str, Floats]  # (plan, variable) for each family of the model
     excess: Floats  # (plan, row) over the rows of all limits
     nearer_upper: Bools  # (plan, row): whether that is from the row's upper bound
+    readings: dict[str, Floats]  # (plan, gauge, period) for each of `Instance.gauges`
 
 
-def load_formulation() -> Formulation:
-    formulation: Formulation = load_plugin(MODELS, "branch_flow")
+def load_formulation(name: str = Feeder.formulation) -> Formulation:
+    formulation: Formulation = load_plugin(MODELS, name)
     return formulation
 
 
 class Instance:
     def __init__(self, study: Study, extend: Extension | None = None, hardware: Hardware | None = None) -> None:
         self.study, self.extend = study, extend
-        self.formulation = load_formulation()
+        self.formulation = load_formulation(study.feeder.formulation)
         self.model = self.fresh_model()
         with located(study.origin, study.text), PauseGC():
             self.limits = constraints_of(self.model)  # in the order of `Inspection.excess`
             self.lowered = lower_model(self.model, self.limits)
-        self.goals = tuple(Goal(each.name, each.doc or "", int(each.sense)) for each in objectives_of(self.model))
+        self.goals = tuple(
+            Goal(each.name, each.parent_component().doc or "", int(each.sense)) for each in objectives_of(self.model)
+        )
         self.hardware = hardware or choose_hardware()
         # Calls from the host are padded to this, so it stays small on an accelerator too.
         self.chunk = plans_a_chunk(study, self.lowered, wide=False)
@@ -104,6 +110,15 @@ class Instance:
     def _simulator(self) -> Simulator:
         return self.hardware.single().put(build_simulator(self.study, self.lowered, self.hardware.wide))
 
+    @cached_property
+    def gauges(self) -> dict[str, Gauges]:
+        """Where the network is read, whether or not a limit holds there: "voltage", "flow" and "loading"."""
+        return self.formulation.gauges(self.model)
+
+    @cached_property
+    def _readings(self) -> LoweredGauges:
+        return self.hardware.single().put(lower_gauges(self.model, self.gauges))
+
     def decode(self, genes: Floats) -> Decisions:
         decoder = build_decoder(self.study, self.genome)
         return _joined(_in_batches(lambda part: _decode(decoder, part), genes, _DECODE_BATCH))
@@ -114,13 +129,19 @@ class Instance:
 
         return _joined(_in_batches(run, decisions, self.chunk * _CHUNKS_A_CALL))
 
-    def inspect(self, decisions: Decisions, demand: Demand | None = None) -> Inspection:
-        """Every value, so for few plans. `demand`, (plan, node, period) in per unit, gives each its own loads."""
-        return _joined(self.inspections(decisions, demand))
+    def inspect(self, decisions: Decisions, load_factor: Floats | None = None) -> Inspection:
+        """Every value, so for few plans. `load_factor`, (node, plan × period), gives each its own loads."""
+        return _joined(self.inspections(decisions, load_factor))
 
-    def inspections(self, decisions: Decisions, demand: Demand | None = None) -> Iterator[Inspection]:
+    def inspections(self, decisions: Decisions, load_factor: Floats | None = None) -> Iterator[Inspection]:
         """The same a chunk at a time, for many plans."""
-        return _in_batches(lambda part: _inspect(self._simulator, *part), (decisions, demand), self.chunk)
+        loads = None if load_factor is None else kernel_of(self.study).loads(self.study, load_factor)
+        loads = jax.tree.map(
+            lambda part: np.moveaxis(part.reshape(*part.shape[:-1], decisions.plans, -1), -2, 0), loads
+        )
+        return _in_batches(
+            lambda part: _inspect(self._simulator, self._readings, *part), (decisions, loads), self.chunk
+        )
 
 
 def _in_batches(run: Callable[[Any], Tree], inputs: Any, size: int) -> Iterator[Tree]:
@@ -138,22 +159,26 @@ def _joined(parts: Iterator[Tree]) -> Tree:
     return joined
 
 
-def _inspect_chunk(simulator: Simulator, decisions: Decisions, demand: Demand | None = None) -> Any:
-    simulated = simulate(simulator, decisions, jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), demand))
+def _scores(simulator: Simulator, simulated: Simulated) -> tuple[Any, Array]:
+    """And the excess, (row, plan)."""
     evaluation = evaluation_of(simulator, simulated)
     excess = jnp.concatenate(objectives_and_excesses(simulator, simulated)[1])
     worst: Any = jnp.where(evaluation.converged, excess.max(axis=0), jnp.inf)
-    scores = Scores._make([evaluation.objectives, evaluation.violation, worst, evaluation.converged])
-    sides = jnp.concatenate(
-        [each.nearer_upper(simulated.variables, decisions.plans) for each in simulator.lowered.limits]
-    )
-    return Inspection._make(
-        [scores, {name: values.T for name, values in simulated.variables.items()}, excess.T, sides.T]
-    )
+    return Scores._make([evaluation.objectives, evaluation.violation, worst, evaluation.converged]), excess
+
+
+def _inspect_chunk(simulator: Simulator, gauges: LoweredGauges, decisions: Decisions, loads: Any) -> Any:
+    simulated = simulate(simulator, decisions, jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), loads))
+    (scores, excess), variables, plans = _scores(simulator, simulated), simulated.variables, decisions.plans
+    sides = jnp.concatenate([each.nearer_upper(variables, plans) for each in simulator.lowered.limits])
+    by_plan = {name: values.T for name, values in variables.items()}
+    return Inspection._make([scores, by_plan, excess.T, sides.T, gauges.read(variables, plans)])
 
 
 def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardware: Hardware) -> Any:
-    return map_chunks(lambda shared, part: _inspect_chunk(shared, part).scores, simulator, decisions, chunk, hardware)
+    return map_chunks(
+        lambda shared, part: _scores(shared, simulate(shared, part))[0], simulator, decisions, chunk, hardware
+    )
 
 
 _decode = jit(decode)

@@ -1,5 +1,6 @@
 """From decisions to the values of the model's variables, and from those to objectives and limits. All traceable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,32 +9,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dgjax.arrays import Floats
-from dgjax.flow.flow_state import Demand
-from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
-from dgjax.lowering.model import STATE, LoweredModel
+from dgjax.kernels.contract import Feed, Feeds, Kernel, kernel_of
+from dgjax.lowering.model import LoweredModel
 from dgjax.lowering.vector_program import run_program
 from dgjax.plans.decisions import Decisions
+from dgjax.plans.kinds import genes_of
 from dgjax.search.search_problem import Margins
 from dgjax.study.study import Study
 
 Tree = TypeVar("Tree")
+Rows = tuple[int, ...]  # of a plan's assets
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Simulator:
-    kernel: FlowKernel
+    kernel: Kernel
     lowered: LoweredModel
-    demand: Demand  # with no units: (node, period, 1)
-    per_kva: Any
-    is_capacitor: Any  # (unit, 1, 1), or None if there is none
-    batteries: Any  # their unit numbers
-    site_unit: Any  # for each of the model's `site` variables, its unit and its node
+    site_unit: Any  # for each of the model's `site` variables, its unit and its connection point
     site_node: Any
-    flexible_nodes: Any
-    shift_kvar_per_kw: Any
-    reactive: bool = field(metadata={"static": True})  # False skips the units' reactive power, where none has any
+    units: int = field(metadata={"static": True})
+    kinds: tuple[tuple[str, Rows], ...] = field(metadata={"static": True})
+    reactive: Rows = field(metadata={"static": True})  # the assets whose reactive power is constant
+    impedances: Rows = field(metadata={"static": True})  # and those whose follows the voltage
 
 
 class Simulated(NamedTuple):
@@ -41,21 +39,21 @@ class Simulated(NamedTuple):
     converged: Array  # (plan,) in every period
 
 
-def build_simulator(study: Study, lowered: LoweredModel, wide: bool, dtype: Any = np.float64) -> Simulator:
-    kinds = np.array([unit.spec.kind for unit in study.units])
+def build_simulator(
+    study: Study, lowered: LoweredModel, wide: bool, dtype: Any = np.float64, decoded: bool = False
+) -> Simulator:
+    """`decoded` says that plans come from genes, and so have reactive power only where the study allows it."""
     sites = np.array([(u, node) for u, unit in enumerate(study.units) for node in unit.nodes], dtype=np.int32)
+    powers = [(u, asset) for u, asset in enumerate(study.assets) if not asset.is_impedance]
     simulator = Simulator(
-        kernel=prepare_flow(study.network, wide, dtype),
+        kernel=kernel_of(study).prepare(study, wide, np.dtype(dtype)),
         lowered=lowered,
-        demand=jax.tree.map(lambda part: part[..., None], demand_of(study)),
-        per_kva=np.array(1 / study.network.base_kva),
-        is_capacitor=(kinds == "capacitor")[:, None, None] if "capacitor" in kinds else None,
-        batteries=np.flatnonzero(kinds == "storage"),
         site_unit=sites.reshape(-1, 2)[:, 0],
         site_node=sites.reshape(-1, 2)[:, 1],
-        flexible_nodes=study.flexible_nodes,
-        shift_kvar_per_kw=study.shift_kvar_per_kw[:, None, None],
-        reactive=True,
+        units=len(study.units),
+        kinds=tuple(study.rows_by_kind.items()),
+        reactive=tuple(u for u, asset in powers if asset.has_reactive_power or not decoded),
+        impedances=tuple(u for u, asset in enumerate(study.assets) if asset.is_impedance),
     )
     return in_precision(simulator, dtype)
 
@@ -65,67 +63,31 @@ def in_precision(tree: Tree, dtype: Any) -> Tree:
     return cast
 
 
-def demand_of(study: Study, load_factor: Floats | None = None) -> Demand:
-    """The feeder's demand in per unit, (node, period), without the parts that none of its loads has."""
-    active, reactive = (study.demand(is_reactive, load_factor) for is_reactive in (False, True))
-
-    def part(values: Floats, share: str | None = None) -> Any:
-        return values / study.network.base_kva if share is None or study.by_node(share).any() else None
-
-    return Demand(
-        part(active.power),
-        part(reactive.power),
-        part(active.current, "i_share_p"),
-        part(reactive.current, "i_share_q"),
-        part(active.impedance, "z_share_p"),
-        part(reactive.impedance, "z_share_q"),
-    )
+def take_rows(array: Array, rows: Sequence[int], axis: int = 0) -> Array:
+    """A slice where the rows are a run, as that costs nothing."""
+    if list(rows) == list(range(rows[0], rows[-1] + 1)):
+        return jax.lax.slice_in_dim(array, rows[0], rows[-1] + 1, axis=axis)
+    return jnp.take(array, np.array(rows, np.int32), axis=axis, mode="clip")
 
 
-def simulate(simulator: Simulator, decisions: Decisions, demand: Demand | None = None) -> Simulated:
-    """`demand`, (node, period, plan), gives each plan loads of its own."""
+def simulate(simulator: Simulator, decisions: Decisions, loads: Any = None) -> Simulated:
+    """`loads`, as the kernel takes them, gives each plan loads of its own."""
     plans = decisions.plans
     last = Decisions._make(jnp.moveaxis(array, 0, -1) for array in decisions)
-    state = solve_flow(simulator.kernel, _net_demand(simulator, last, demand or simulator.demand))
-    battery_kw = last.p_kw[simulator.batteries]
-    variables = {name: getattr(state, name) for name in STATE} | {
-        "site": (last.node[simulator.site_unit] == simulator.site_node[:, None]).astype(last.p_kw.dtype),
-        "built": last.built,
-        "size_kw": last.size_kw,
-        "energy_kwh": last.energy_kwh[simulator.batteries],
-        "p_kw": last.p_kw,
-        "q_kvar": last.q_kvar,
-        "charge_kw": jnp.maximum(-battery_kw, 0),
-        "discharge_kw": jnp.maximum(battery_kw, 0),
-        "stored_kwh": last.stored_kwh[simulator.batteries],
-        "shift_kw": last.shift_kw,
+
+    def reactive(rows: Rows) -> Feed | None:
+        return Feed(take_rows(last.node, rows), take_rows(last.q_kvar, rows)) if rows else None
+
+    feeds = Feeds(Feed(last.node, last.p_kw), reactive(simulator.reactive), reactive(simulator.impedances))
+    state, converged = simulator.kernel.solve(feeds, loads)
+    variables = state | {
+        name: getattr(last, name)[: simulator.units] for name in ("built", "size_kw", "p_kw", "q_kvar")
     }
+    variables["site"] = (last.node[simulator.site_unit] == simulator.site_node[:, None]).astype(last.p_kw.dtype)
+    for kind, rows in simulator.kinds:
+        variables |= genes_of(kind).variables(Decisions._make(take_rows(array, rows) for array in last))
     flat = {name: values.reshape(values.size // plans, plans) for name, values in variables.items()}
-    return Simulated(flat, state.converged.reshape(-1, plans).all(axis=0))
-
-
-def _net_demand(simulator: Simulator, decisions: Decisions, base: Demand) -> Demand:
-    """(node, period × plan), from decisions with the plan last."""
-    _, periods, plans = decisions.p_kw.shape
-    shape = (len(base.p), periods, plans)
-    net: Demand = jax.tree.map(lambda part: jnp.broadcast_to(part, shape), base)
-
-    def less(demand: Array | None, fed: Array) -> Array:
-        place = decisions.node[:, None, :], jnp.arange(periods)[:, None], jnp.arange(plans)
-        whole = jnp.zeros(shape, fed.dtype) if demand is None else demand
-        return whole.at[place].add(-fed * simulator.per_kva, mode="promise_in_bounds", wrap_negative_indices=False)
-
-    q_kvar = decisions.q_kvar
-    if simulator.is_capacitor is not None:
-        net = net._replace(impedance_q=less(net.impedance_q, jnp.where(simulator.is_capacitor, q_kvar, 0)))
-        q_kvar = jnp.where(simulator.is_capacitor, 0, q_kvar)
-    net = net._replace(p=less(net.p, decisions.p_kw), q=less(net.q, q_kvar) if simulator.reactive else net.q)
-    if len(simulator.flexible_nodes):
-        shift = decisions.shift_kw * simulator.per_kva
-        at = simulator.flexible_nodes
-        net = net._replace(p=net.p.at[at].add(shift), q=net.q.at[at].add(shift * simulator.shift_kvar_per_kw))
-    flat: Demand = jax.tree.map(lambda part: part.reshape(len(part), -1), net)
-    return flat
+    return Simulated(flat, converged.reshape(-1, plans).all(axis=0))
 
 
 def objectives_and_excesses(simulator: Simulator, simulated: Simulated) -> tuple[Array, list[Array], Array]:

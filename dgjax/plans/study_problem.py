@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from dgjax.flow.kernel import best_chunk
-from dgjax.lowering.model import STATE, LoweredLimit, LoweredModel
+from dgjax.kernels.contract import kernel_of
+from dgjax.lowering.model import LoweredLimit, LoweredModel
 from dgjax.lowering.vector_program import families_used
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.decoder import Decoder, build_decoder, canonical, decode
@@ -53,7 +53,7 @@ def plans_a_chunk(study: Study, lowered: LoweredModel, wide: bool) -> int:
 
     Where one plan already fills the cache, it goes alone, unless much is gathered: that is slow a number at a time.
     """
-    flows, periods = best_chunk(study.network, wide), len(study.periods)
+    flows, periods = kernel_of(study).flows_a_chunk(study, wide), len(study.periods)
     gathered = sum(leaf.size for leaf in jax.tree.leaves(lowered) if leaf.dtype == np.int32)
     if periods > flows and (wide or gathered <= 2 * study.network.nodes * periods):
         return 1
@@ -69,8 +69,7 @@ def hardware_for(study: Study, population: int, hardware: Hardware) -> Hardware:
 def build_problem(
     study: Study, lowered: LoweredModel, genome: Genome, hardware: Hardware, dtype: str = "float64"
 ) -> Problem:
-    simulator = build_simulator(study, lowered, hardware.wide, np.dtype(dtype))
-    simulator = replace(simulator, reactive=any(unit.kvar_per_size != (0, 0) for unit in study.units))
+    simulator = build_simulator(study, lowered, hardware.wide, dtype, decoded=True)
     decoder = in_precision(build_decoder(study, genome), dtype)
     parts = _Parts(decoder, simulator, plans_a_chunk(study, lowered, hardware.wide), hardware)
     bind: Any = Partial  # JAX leaves it untyped
@@ -86,7 +85,7 @@ def build_problem(
 
 def evaluation_of(simulator: Simulator, simulated: Simulated) -> Evaluation:
     objectives, excesses, sound = objectives_and_excesses(simulator, simulated)
-    allowances = (_allowance(limit, objectives.dtype) for limit in simulator.lowered.limits)
+    allowances = (_allowance(limit, simulator.lowered.state, objectives.dtype) for limit in simulator.lowered.limits)
     over = [jnp.maximum(excess - allowance, 0) for excess, allowance in zip(excesses, allowances, strict=True)]
     violation: Any = sum(rows.sum(axis=0) for rows in over)
     penalty: Any = sum(jnp.square(rows).sum(axis=0) for rows in over)
@@ -95,11 +94,11 @@ def evaluation_of(simulator: Simulator, simulated: Simulated) -> Evaluation:
     return Evaluation(objectives, jnp.where(sound, violation, worst), jnp.where(sound, penalty, worst), sound)
 
 
-def _allowance(limit: LoweredLimit, dtype: Any) -> float:
+def _allowance(limit: LoweredLimit, state: tuple[str, ...], dtype: Any) -> float:
     """In float32, a limit on decisions alone, such as a count of units, must still be allowed to hold exactly."""
     if dtype == np.float64:
         return FEASIBILITY_TOLERANCE
-    return _FLOAT32_ROUNDING if families_used(limit.body).isdisjoint(STATE) else -_FLOAT32_MARGIN
+    return _FLOAT32_ROUNDING if families_used(limit.body).isdisjoint(state) else -_FLOAT32_MARGIN
 
 
 def _evaluate(parts: _Parts, genes: Array) -> Evaluation:

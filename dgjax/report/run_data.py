@@ -8,8 +8,9 @@ from dgjax.report.page import packed
 from dgjax.report.run_tables import PLAN_HEADER
 from dgjax.report.shown import Shown, State
 from dgjax.results import phrases
-from dgjax.results.phrases import built_units, plan_rows
+from dgjax.results.phrases import plan_rows
 from dgjax.results.records import Plan, Result
+from dgjax.study.kinds import KINDS
 from dgjax.study.study import Study
 
 
@@ -24,6 +25,7 @@ def run_data(
         "limits": [study.spec.limits.v_min, study.spec.limits.v_max],
         "periods": {"labels": result.period_labels, "steps": study.periods.steps},
         "base": _state(base),
+        "kinds": {name: kind.title for name, kind in KINDS.items()},
         "planHeader": PLAN_HEADER,
         "plans": [
             _plan(result, each, node_of) | {"state": _state(state)} for each, state in zip(shown, states, strict=True)
@@ -74,17 +76,16 @@ def _plan(result: Result, shown: Shown, node_of: dict[str, int]) -> dict[str, An
 
 def _assets(plan: Plan, node_of: dict[str, int]) -> list[dict[str, Any]]:
     """In the order of `plan_rows`."""
-    units = [
-        {"name": unit.name, "node": node_of[unit.bus], "kind": unit.kind, "size": unit.size_kvar or unit.size_kw}
-        | {key: packed(values) for key, values in series.items() if values and any(values)}
-        for unit in built_units(plan)
-        for series in [{"p": unit.p_kw, "q": unit.q_kvar, "stored": unit.stored_kwh}]
+    return [
+        {
+            "name": asset.name,
+            "node": node_of[asset.bus],
+            "kind": asset.kind,
+            "size": next(iter(asset.sizes.values()), 0),
+        }
+        | {key: packed(values) for key, values in asset.series.items() if any(values)}
+        for asset in plan.in_use()
     ]
-    loads = [
-        {"name": "shift", "node": node_of[load.bus], "kind": "flexible", "size": 0, "shift": packed(load.shift_kw)}
-        for load in plan.flexible_loads
-    ]
-    return [*units, *loads]
 
 
 def _state(state: State | None) -> dict[str, str | None] | None:

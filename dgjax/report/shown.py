@@ -54,7 +54,7 @@ def _front_numbers(result: Result, buses: int) -> list[int]:
     if result.compromise is None:
         return []
     periods = len(result.period_labels)
-    schedules = max(2 * len(plan.units) + len(plan.flexible_loads) for plan in result.front) * periods
+    schedules = 2 * max(len(plan.in_use()) for plan in result.front) * periods
     room = min(_MOST_NUMBERS // max(4 * buses, schedules), _MOST_BUS_PERIODS // (buses * periods))
     values = np.array([[plan.objectives[each.name] for plan in result.front] for each in result.objectives]).T
     return thin(values, min(max(room, _LEAST_PLANS), _MOST_PLANS), keep=[result.compromise])

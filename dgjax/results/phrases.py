@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from dgjax.errors import some_of
-from dgjax.results.records import Anchor, ObjectiveInfo, Plan, PlannedUnit, Replay, Result, Review, Violation
+from dgjax.results.records import Anchor, AssetView, ObjectiveInfo, Plan, Replay, Result, Review, Violation
 
 _RULES = {"max_min": "max-min", "normalised_sum": "normalised-sum"}
 
@@ -28,25 +28,18 @@ def change(before: float | None, after: float | None) -> str:
     return f"{(after - before) / abs(before):+.1%}"
 
 
-def unit_size(unit: PlannedUnit) -> str:
-    if unit.size_kvar is not None:
-        return f"{unit.size_kvar:,.1f} kvar"
-    return f"{unit.size_kw:,.1f} kW" + ("" if unit.energy_kwh is None else f", {unit.energy_kwh:,.1f} kWh")
-
-
 def span(values: list[float]) -> str:
     low, high = (f"{round(value, 1) + 0.0:,.1f}" for value in (min(values), max(values)))
     return low if low == high else f"{low} to {high}"
 
 
-def built_units(plan: Plan) -> list[PlannedUnit]:
-    return [unit for unit in plan.units if unit.size_kw or unit.size_kvar]
-
-
 def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
-    units = [(unit.name, unit.bus, unit_size(unit), span(unit.p_kw), span(unit.q_kvar)) for unit in built_units(plan)]
-    loads = [(f"shift {load.name}", load.bus, "", span(load.shift_kw), "") for load in plan.flexible_loads]
-    return [*units, *loads]
+    def row(asset: AssetView) -> tuple[str, ...]:
+        size = ", ".join(f"{amount:,.1f} {unit}" for unit, amount in asset.sizes.items())
+        active, *others = asset.series.values()
+        return asset.name, asset.bus, size, span(active), span(others[0]) if others else ""
+
+    return list(map(row, plan.in_use()))
 
 
 def verdict(review: Review, most: int | None = None) -> list[str]:

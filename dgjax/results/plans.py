@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from dgjax.arrays import Floats
-from dgjax.plans.decisions import Decisions
+from dgjax.errors import InputError
+from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.instance import Goal, Instance
-from dgjax.results.records import ObjectiveInfo, Plan, PlannedUnit, ShiftedLoad
+from dgjax.plans.kinds import listings
+from dgjax.results.records import ObjectiveInfo, Plan
 from dgjax.study.study import Study
 
 
@@ -19,32 +23,20 @@ def natural(goals: Sequence[Goal], minimised: Floats) -> dict[str, float]:
 
 
 def to_plans(study: Study, decisions: Decisions, objectives: Sequence[dict[str, float]]) -> list[Plan]:
-    labels = study.network.labels
-    rows = map(Decisions._make, zip(*((array + 0).tolist() for array in decisions), strict=True))
-
-    def unit(plan: Decisions, u: int) -> PlannedUnit:
-        spec, size = study.units[u].spec, plan.size_kw[u]
-        stores, is_capacitor = spec.kind == "storage", spec.kind == "capacitor"
-        return PlannedUnit(
-            name=spec.name,
-            bus=labels[plan.node[u]],
-            size_kw=0.0 if is_capacitor else size,
-            p_kw=plan.p_kw[u],
-            q_kvar=plan.q_kvar[u],
-            kind=spec.kind,
-            size_kvar=size if is_capacitor else None,
-            energy_kwh=plan.energy_kwh[u] if stores else None,
-            stored_kwh=plan.stored_kwh[u] if stores else None,
-        )
-
+    rows, lists = map(Decisions._make, zip(*((array + 0).tolist() for array in decisions), strict=True)), listings()
     return [
-        Plan(
-            objectives=values,
-            units=[unit(plan, u) for u, built in enumerate(plan.built) if built],
-            flexible_loads=[
-                ShiftedLoad(name=load.name or load.bus, bus=load.bus, shift_kw=shift_kw)
-                for load, shift_kw in zip(study.spec.flexible_load, plan.shift_kw, strict=True)
-            ],
-        )
+        Plan.model_validate({"objectives": values} | {each.stored_as: each.entries(study, plan) for each in lists})
         for plan, values in zip(rows, objectives, strict=True)
     ]
+
+
+def decisions_of(study: Study, plans: Sequence[Plan], file: object = "result") -> Decisions:
+    """The inverse of `to_plans`. It fills nothing in, and so is far quicker than reading each as a typed plan."""
+    decisions = no_new_units(study).take(np.zeros(len(plans)))
+    try:
+        for listing in listings():
+            for row, plan in enumerate(plans):
+                listing.restore(study, getattr(plan, listing.stored_as), decisions, row)
+    except (KeyError, StopIteration, ValueError) as error:
+        raise InputError("a plan's units, buses or periods are not the study's.", file=file, place="front") from error
+    return decisions

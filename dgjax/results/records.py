@@ -3,11 +3,12 @@
 Stored results must open in every later release: add fields with defaults, and never change or remove one.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from dgjax.study.schema import Kind, Rule
+from dgjax.study.kinds import Kind
+from dgjax.study.schema import Rule
 
 RESULT_FORMAT = 1
 Status = Literal["local", "bounded", "proven", "failed"]
@@ -16,6 +17,16 @@ Stopped = Literal["finished", "time limit", "interrupted"]
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class AssetView(NamedTuple):
+    """An asset of any kind, as tables and figures show it."""
+
+    name: str
+    bus: str
+    kind: str
+    sizes: dict[str, float]  # by unit of measure
+    series: dict[str, list[float]]  # its active power first; by the name of the report's panel
 
 
 class PlannedUnit(Record):
@@ -29,17 +40,31 @@ class PlannedUnit(Record):
     energy_kwh: float | None = None
     stored_kwh: list[float] | None = None  # at the end of each period
 
+    def view(self) -> AssetView:
+        sizes = {"kW": self.size_kw} if self.size_kvar is None else {"kvar": self.size_kvar}
+        sizes |= {} if self.energy_kwh is None else {"kWh": self.energy_kwh}
+        series = {"p": self.p_kw, "q": self.q_kvar, "stored": self.stored_kwh or []}
+        return AssetView(self.name, self.bus, self.kind, sizes, series)
+
 
 class ShiftedLoad(Record):
     name: str
     bus: str
     shift_kw: list[float]  # added to the load
 
+    def view(self) -> AssetView:
+        return AssetView(f"shift {self.name}", self.bus, "flexible_load", {}, {"added": self.shift_kw})
+
 
 class Plan(Record):
     objectives: dict[str, float]  # empty if its power flow does not converge
     units: list[PlannedUnit]  # without the optional units that are not built
     flexible_loads: list[ShiftedLoad] = []
+
+    def in_use(self) -> list[AssetView]:
+        """Every asset but the units of no size."""
+        units = [unit.view() for unit in self.units if unit.size_kw or unit.size_kvar]
+        return units + [load.view() for load in self.flexible_loads]
 
 
 class ObjectiveInfo(Record):

@@ -13,6 +13,7 @@ from dgjax.results.records import RESULT_FORMAT, Plan, Result
 from dgjax.study.documents import parse_document, validated
 
 RESULT_FILE, FRONT_FILE, REPORT_FILE = "result.json", "front.csv", "report.html"
+_SIZE_COLUMNS = {"kW": "size_kw", "kvar": "size_kvar", "kWh": "energy_kwh"}
 _RUNS = Path("dgjax-runs")
 
 
@@ -130,8 +131,7 @@ def _sites_and_sizes(plan: Plan) -> dict[str, object]:
     seen: dict[str, int] = {}
     for unit in plan.units:
         seen[unit.name] = seen.get(unit.name, 0) + 1
-        size = {"size_kvar": unit.size_kvar} if unit.kind == "capacitor" else {"size_kw": unit.size_kw}
-        energy = {"energy_kwh": unit.energy_kwh} if unit.kind == "storage" else {}
-        for column, cell in ({"bus": unit.bus} | size | energy).items():
+        sizes = {_SIZE_COLUMNS[measure]: amount for measure, amount in unit.view().sizes.items()}
+        for column, cell in {"bus": unit.bus, **sizes}.items():
             cells[f"{unit.name}_{seen[unit.name]}_{column}"] = cell
     return cells

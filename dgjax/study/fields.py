@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
+HOURS_A_DAY = 24.0
 MAX_KW = 1e8
 MAX_MONEY = 1e12
 

@@ -93,9 +93,8 @@ def _reconfigured(study: Study) -> Study:
 
     weights = study.periods.expected_hours / study.periods.expected_hours.sum()
     factor, generation_kw = study.load_factor @ weights, np.zeros(study.network.nodes)
-    for unit, output in zip(study.units, study.idle_output, strict=True):
-        if unit.spec.kind == "generator":
-            generation_kw[unit.nodes[0]] += unit.max_kw * output @ weights
+    for asset, p_kw in zip(study.assets, study.unplanned[0], strict=True):
+        generation_kw[study.connections.node[asset.nodes[0]]] += p_kw @ weights
     mean_buses = tuple(
         replace(
             bus,

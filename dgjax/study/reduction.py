@@ -11,8 +11,10 @@ import numpy as np
 
 from dgjax.arrays import Floats, Ints
 from dgjax.study.documents import KeyedError
+from dgjax.study.fields import HOURS_A_DAY
+from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.schema import StudyFile
-from dgjax.study.timeline import HOURS_A_DAY, Timeline
+from dgjax.study.timeline import Timeline
 
 _DEFAULT_DAYS = 6
 _LONGEST_UNREDUCED_DAYS = 14
@@ -55,9 +57,11 @@ def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) 
 def _extreme_days(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> list[int]:
     load_kw = class_load_kw @ timeline.load
     load_share = load_kw / max(np.abs(load_kw).max(), 1e-9)
-    generators = [k for k, unit in enumerate(spec.unit) if unit.kind == "generator"]
-    surpluses = [timeline.availability[k] - load_share for k in generators] or [-load_share]
-    return [int(timeline.day[np.argmax(series)]) for series in (load_kw, *surpluses)]
+    directions = [UNIT_KINDS[unit.kind].kw_per_output for unit in spec.unit]
+    # A unit is hardest to take when what it feeds in, or draws, goes furthest beyond the load.
+    strains = [timeline.availability[k] - sign * load_share for k, sign in enumerate(directions) if sign]
+    lightest = [] if 1 in directions else [-load_share]
+    return [int(timeline.day[np.argmax(series)]) for series in (load_kw, *strains, *lightest)]
 
 
 def _daily_shapes(timeline: Timeline) -> Floats:

@@ -8,7 +8,6 @@ from dgjax.formats.read_options import ProfileOptions, ReadOptions
 from dgjax.study.fields import (
     ByPollutant,
     CostSeries,
-    Efficiency,
     Factor,
     FactorSeries,
     HoursSeries,
@@ -24,9 +23,12 @@ from dgjax.study.fields import (
     ShareSeries,
     Table,
 )
+from dgjax.study.kinds import Kind
+from dgjax.study.kinds.flexible_load_keys import FlexibleLoad
+from dgjax.study.kinds.generator_keys import GeneratorTechnology
+from dgjax.study.kinds.storage_keys import StorageTechnology, StorageUnit
 
 STUDY_FORMAT = 1
-Kind = Literal["generator", "storage", "capacitor"]
 Operation = Literal["must_run", "curtailable", "dispatchable"]
 Rule = Literal["max_min", "normalised_sum"]
 
@@ -88,26 +90,14 @@ class LoadClass(Table):
     load: FactorSeries = Field(description="Factor on their load, in place of `periods.load`.")
 
 
-class Technology(Table):
+class _AnyTechnology(Table):
     kind: Kind = Field(default="generator", description="What the unit is. A capacitor's sizes and costs count kvar.")
     operation: Operation = Field(
         default="must_run",
         description="`must_run` gives all that is available; the others choose the output of each period.",
     )
-    min_output: Share = Field(
-        default=0.0, description="Least output of a built unit that is not `must_run`, over its size."
-    )
     power_factor: PowerFactor = Field(
         default=1.0, description="Fixed power factor. Below 1, the unit supplies reactive power."
-    )
-    absorbs_reactive: bool = Field(
-        default=False, description="Whether the fixed power factor absorbs reactive power instead."
-    )
-    power_factor_lag: PowerFactor | None = Field(
-        default=None, description="Chosen per period: the lowest when supplying."
-    )
-    power_factor_lead: PowerFactor | None = Field(
-        default=None, description="Chosen per period: the lowest when absorbing."
     )
     inverter_kva_per_kw: float | None = Field(
         default=None,
@@ -115,23 +105,14 @@ class Technology(Table):
         le=10,
         description="Inverter rating over size. Reactive power is then free within that circle.",
     )
-    charge_efficiency: Efficiency = Field(default=0.95, description="Storage: energy stored over energy drawn.")
-    discharge_efficiency: Efficiency = Field(
-        default=0.95, description="Storage: energy delivered over energy released."
-    )
-    soc_min: Share = Field(default=0.0, description="Storage: lowest state of charge.")
-    soc_max: Share = Field(default=1.0, description="Storage: highest state of charge.")
     capital_per_kw: Money = Field(default=0.0, description="Capital cost per kW of size.")
-    capital_per_kwh: Money = Field(default=0.0, description="Storage: capital cost per kWh of energy capacity.")
     lifetime_years: float = Field(default=20.0, ge=1, le=200, description="Years over which capital is recovered.")
     om_per_kw_year: Money = Field(default=0.0, description="Fixed operation and maintenance cost.")
     om_per_kwh: Money = Field(default=0.0, description="Operation and maintenance cost per kWh delivered.")
-    fuel_per_hour: Money = Field(
-        default=0.0, description="Fuel cost an hour is c + b·P + a·P², with P in kW. This is c."
-    )
-    fuel_per_kwh: Money = Field(default=0.0, description="The fuel cost's b.")
-    fuel_per_kw2h: Money = Field(default=0.0, description="The fuel cost's a.")
-    emissions_kg_per_kwh: ByPollutant = Field(default={}, description="Emissions by pollutant.")
+
+
+class Technology(StorageTechnology, GeneratorTechnology, _AnyTechnology):
+    """The keys that a preset can give."""
 
 
 class NamedTechnology(Technology):
@@ -139,7 +120,7 @@ class NamedTechnology(Technology):
     needs_availability: bool = Field(default=False, description="Whether each unit of it must give its availability.")
 
 
-class Unit(Technology):
+class _AnyUnit(Table):
     name: Label = Field(default="dg", description="Its name in results. Each table needs its own.")
     technology: str | None = Field(
         default=None, description="A preset or a `[technology.NAME]`, which supplies defaults."
@@ -163,19 +144,12 @@ class Unit(Technology):
     step_kw: PositiveKw | None = Field(
         default=None, description="The size is a whole number of catalogue units of this size."
     )
-    size_kwh: PositiveKw | None = Field(default=None, description="Storage: a fixed energy capacity.")
-    min_kwh: Kw = Field(default=0.0, description="Storage: least energy capacity of a built unit.")
-    max_kwh: PositiveKw | None = Field(default=None, description="Storage: largest energy capacity.")
-    duration_hours: float | None = Field(default=None, gt=0, le=1000, description="Storage: energy capacity over size.")
     availability: ShareSeries = Field(default=1.0, description="The share of its size that a generator can deliver.")
     available_kw: KwSeries | None = Field(default=None, description="The same in kW, for a generator of fixed size.")
 
 
-class FlexibleLoad(Table):
-    name: Label | None = Field(default=None, description="Its name in results. Default: its bus.")
-    bus: Label = Field(description="The bus whose load can shift. It keeps its energy over each day.")
-    down: Share = Field(default=0.2, description="The share of a period's load that may be moved away.")
-    up: Factor = Field(default=0.2, description="The share of a period's load that may be added.")
+class Unit(StorageUnit, _AnyUnit, Technology):
+    """A unit table. It has every kind's keys, and its own kind says which of them apply."""
 
 
 class Scenario(Table):

@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
+from dgjax.feeder.connections import Connections, connections_of, real_nodes
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of
-from dgjax.study.candidates import Candidate, expand_units, find_nodes, real_nodes
+from dgjax.study.candidates import expand_units
 from dgjax.study.documents import Key, KeyedError, located, updated, validated
+from dgjax.study.kinds import OWN_TABLE_KINDS
+from dgjax.study.kinds.asset import Asset, find_nodes
+from dgjax.study.kinds.candidate import Candidate
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
-from dgjax.study.timeline import HOURS_A_DAY, Timeline, build_timeline
+from dgjax.study.timeline import Timeline, build_timeline
 
 MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 
@@ -35,8 +40,9 @@ class Study:
     origin: str  # the file or bundled name, for messages
     spec: StudyFile
     feeder: Feeder
+    connections: Connections
     units: tuple[Candidate, ...]
-    flexible_nodes: Ints
+    assets: tuple[Asset, ...]  # the units, and then those with a table of their own: the rows of a plan
     class_of_node: Ints
     timeline: Timeline  # every period of the profile
     periods: Timeline  # those that the model holds
@@ -84,31 +90,23 @@ class Study:
     @cached_property
     def least_output(self) -> Floats:
         """(unit, period): the least output, as a share of size."""
-        floor = [unit.spec.min_output if unit.controllable else 1.0 for unit in self.units]
-        return np.asarray(np.minimum(self.availability, np.array(floor).reshape(-1, 1)))
-
-    @property
-    def idle_output(self) -> Floats:
-        """(unit, period): output as a share of size when nothing is planned, so only existing units run."""
-        runs = [unit.spec.existing and unit.spec.kind != "storage" for unit in self.units]
-        on_order = np.array([unit.spec.operation == "dispatchable" for unit in self.units]).reshape(-1, 1)
-        return np.where(np.array(runs).reshape(-1, 1), np.where(on_order, self.least_output, self.availability), 0.0)
+        rows = [unit.least_output(share) for unit, share in zip(self.units, self.availability, strict=True)]
+        return np.reshape(rows, self.availability.shape)
 
     @cached_property
-    def shift_range_kw(self) -> tuple[Floats, Floats]:
-        """(flexible load, period): the least and most load added."""
-        return self.shift_range_at(self.load_factor)
-
-    def shift_range_at(self, load_factor: Floats) -> tuple[Floats, Floats]:
-        nodes, loads = self.flexible_nodes, self.spec.flexible_load
-        load_kw = self.by_node("load_kw")[nodes, None] * load_factor[nodes]
-        down, up = np.array([(load.down, load.up) for load in loads]).reshape(-1, 2).T
-        return -down[:, None] * load_kw, up[:, None] * load_kw
+    def unplanned(self) -> tuple[Floats, Floats]:
+        """(asset, period): the kW and kvar fed in when nothing is planned, so that only existing units run."""
+        shares = chain(self.availability, repeat(np.ones(len(self.periods))))
+        p_kw, q_kvar = zip(
+            *(asset.unplanned(share) for asset, share in zip(self.assets, shares, strict=False)), strict=True
+        )
+        return np.array(p_kw) + 0.0, np.array(q_kvar) + 0.0
 
     @cached_property
-    def shift_kvar_per_kw(self) -> Floats:
-        """Shifted load keeps its bus's power factor."""
-        return self.by_node("load_kvar")[self.flexible_nodes] / self.by_node("load_kw")[self.flexible_nodes]
+    def rows_by_kind(self) -> dict[str, tuple[int, ...]]:
+        """The positions among `assets` of each kind that the study has."""
+        kinds = [asset.kind for asset in self.assets]
+        return {kind: tuple(row for row, own in enumerate(kinds) if own == kind) for kind in dict.fromkeys(kinds)}
 
     def with_periods(self, periods: Timeline) -> "Study":
         return replace(self, periods=periods, timeline=periods, stand_in=None)
@@ -124,21 +122,24 @@ class Study:
 def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> Study:
     _check_tables(spec)
     _check_pollutants(spec)
-    units = expand_units(spec, feeder)
+    connections = connections_of(feeder)
+    units = expand_units(spec, feeder, connections)
+    assets = (*units, *(asset for kind in OWN_TABLE_KINDS for asset in kind.declared_in(spec, feeder)))
     class_of_node = _load_classes(spec, feeder)
     load_kw = feeder.column("load_kw")[network_of(feeder).bus_of_node]
     class_load_kw = np.bincount(class_of_node, load_kw, len(spec.load_class) + 1).astype(float)
     timeline = build_timeline(spec)
     reduction = reduce_timeline(spec, timeline, class_load_kw)
     periods = reduction.periods if reduction else timeline
-    _check_periods(spec, periods, len(load_kw))
+    _check_periods(assets, periods, len(load_kw))
     return Study(
         name=name,
         origin=origin,
         spec=spec,
         feeder=feeder,
+        connections=connections,
         units=units,
-        flexible_nodes=_flexible_nodes(spec, feeder, load_kw),
+        assets=assets,
         class_of_node=class_of_node,
         timeline=timeline,
         periods=periods,
@@ -148,8 +149,9 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
 
 
 def _check_tables(spec: StudyFile) -> None:
-    if not spec.unit and not spec.flexible_load:
-        raise KeyedError("there is nothing to decide. Add a [[unit]] or a [[flexible_load]].", "unit")
+    tables = ["unit", *(kind.kind for kind in OWN_TABLE_KINDS)]
+    if not any(getattr(spec, table) for table in tables):
+        raise KeyedError(f"there is nothing to decide. Add a [[{']] or a [['.join(tables)}]].", "unit")
     if spec.limits.v_min >= spec.limits.v_max:
         raise KeyedError(f"must be below v_max, {spec.limits.v_max:g}.", "limits", "v_min")
     if spec.periods.growth and not spec.periods.growth_years:
@@ -180,16 +182,12 @@ def _check_pollutants(spec: StudyFile) -> None:
                 raise KeyedError(f"nothing emits '{name}'. {hint}", *key)
 
 
-def _check_periods(spec: StudyFile, periods: Timeline, buses: int) -> None:
+def _check_periods(assets: tuple[Asset, ...], periods: Timeline, buses: int) -> None:
     if buses * len(periods) > MAX_BUS_PERIODS:
         cause = f"{buses:,} buses × {len(periods):,} periods exceeds the limit of {MAX_BUS_PERIODS:,}."
         raise KeyedError(f"{cause} Use fewer periods, days or scenarios.", "periods")
-    has_storage = any(unit.kind == "storage" for unit in spec.unit)
-    if has_storage and (periods.steps < 2 or periods.duration.max() > HOURS_A_DAY):
-        cause = "storage needs a day of two or more periods, in order. Weight whole days with `days`."
-        raise KeyedError(cause, "periods", "hours")
-    if spec.flexible_load and periods.steps < 2:
-        raise KeyedError("a flexible load needs two or more periods to shift between.", "periods")
+    for asset in assets:
+        asset.check_periods(periods)
 
 
 def _load_classes(spec: StudyFile, feeder: Feeder) -> Ints:
@@ -201,14 +199,3 @@ def _load_classes(spec: StudyFile, feeder: Feeder) -> Ints:
             raise KeyedError(f"bus '{bus}' is in an earlier class too.", "load_class", position, "buses")
         class_of_node[nodes] = position + 1
     return class_of_node
-
-
-def _flexible_nodes(spec: StudyFile, feeder: Feeder, load_kw: Floats) -> Ints:
-    nodes: list[int] = []
-    for position, load in enumerate(spec.flexible_load):
-        [node] = find_nodes(feeder, [load.bus], "flexible_load", position, "bus")
-        if load_kw[node] <= 0 or node in nodes:
-            fault = "is flexible already" if node in nodes else "has no load to shift"
-            raise KeyedError(f"bus '{load.bus}' {fault}.", "flexible_load", position, "bus")
-        nodes.append(node)
-    return np.array(nodes, dtype=np.int64)

@@ -7,12 +7,12 @@ import numpy as np
 
 from dgjax.arrays import Floats, Ints
 from dgjax.study.documents import KeyedError
-from dgjax.study.fields import Series
-from dgjax.study.schema import Scenario, StudyFile, Unit
+from dgjax.study.fields import HOURS_A_DAY, Series
+from dgjax.study.kinds import UNIT_KINDS
+from dgjax.study.schema import Scenario, StudyFile
 from dgjax.study.series import each_series
 
 HOURS_A_YEAR = 8760.0
-HOURS_A_DAY = 24.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +92,8 @@ def build_timeline(spec: StudyFile) -> Timeline:
     shapes = [spread(spec.periods.load, "periods", "load")]
     shapes += [spread(one.load, "load_class", k, "load") for k, one in enumerate(spec.load_class)]
     weather = by_scenario("generation")
-    availability = [
-        np.minimum(tiled(_availability(spec, k, spread)) * (weather if follows_weather(unit) else 1.0), 1.0)
-        for k, unit in enumerate(spec.unit)
-    ]
+    factors = [weather if UNIT_KINDS[unit.kind].follows_weather(unit) else 1.0 for unit in spec.unit]
+    availability = [np.minimum(tiled(_availability(spec, k, spread)) * each, 1.0) for k, each in enumerate(factors)]
     grid, total_weight = spec.grid, sum(one.weight for one in scenarios)
     factor = spread(grid.price_factor, "grid", "price_factor")
     price = spread(grid.price or 0.0, "grid", "price")
@@ -121,11 +119,6 @@ def build_timeline(spec: StudyFile) -> Timeline:
         reactive_price=tiled(spread(grid.reactive_price, "grid", "reactive_price") * factor),
         sale_price=tiled(spread(spec.economics.sale_price or 0.0, "economics", "sale_price")),
     )
-
-
-def follows_weather(unit: Unit) -> bool:
-    """Whether scenarios and Monte Carlo draws change what the unit can deliver."""
-    return unit.kind == "generator" and unit.operation != "dispatchable"
 
 
 @dataclass(frozen=True)

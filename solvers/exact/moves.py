@@ -38,13 +38,11 @@ class Moves:
         self._random = np.random.default_rng(0)
         self._twins = genome.twins
         self._most = max(16, _WORK_A_UNIT // (self._study.network.nodes * len(self._study.periods)))
-        tables = {
-            nodes: neighbouring_sites(self._study.network, nodes) for nodes in {u.nodes for u in self._study.units}
-        }
+        tables = {nodes: neighbouring_sites(self._study, nodes) for nodes in {u.nodes for u in self._study.units}}
         self._adjacent = [np.array(unit.nodes)[tables[unit.nodes]] for unit in self._study.units]
         # What a unit that is absent comes back as: its full size, run flat out, or as low as it goes.
         genes = np.ones((2, genome.space.genes + 1))
-        genes[1, genome.p], genes[:, genome.q] = 0.0, 0.5
+        genes[1, genome.named("p")], genes[:, genome.named("q")] = 0.0, 0.5
         self._templates = instance.decode(genes[:, :-1])
 
     @property
@@ -56,7 +54,7 @@ class Moves:
         parts = [
             (int(node), round(size_kw / (unit.spec.step_kw or np.inf))) if built else (-1, 0)
             for unit, node, built, size_kw in zip(
-                self._study.units, plans.node[row], plans.built[row], plans.size_kw[row], strict=True
+                self._study.units, plans.node[row], plans.built[row], plans.size_kw[row], strict=False
             )
         ]
         for run in self._twins:

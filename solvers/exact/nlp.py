@@ -5,6 +5,7 @@ decisions are columns that each solve fixes through their bounds, so the file is
 """
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from dgjax.arrays import Floats, Ints
 from dgjax.lowering.model import objectives_of
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
-from dgjax.plans.values import load_values, physics_values
+from dgjax.plans.values import load_values, read_back, settle
 
 from .ipopt import Ipopt
 from .moves import resized
@@ -41,6 +42,7 @@ class Nlp:
         m = instance.fresh_model()
         instance.formulation.add_physics(m, [unit.nodes for unit in self._study.units])
         load_values(m, start)
+        self._complete, self._opposed = m.physics.complete, m.physics.opposed
         objectives = objectives_of(m)
         m.physics.weight = pyo.Var(range(len(objectives)), initialize=0)
         m.physics.score = pyo.Var(range(len(objectives)), initialize=0)
@@ -67,7 +69,7 @@ class Nlp:
         """
         file = self.file
         x, lower, upper = file.start.copy(), file.lower.copy(), file.upper.copy()
-        values = variables | physics_values(self._study, variables)
+        values = variables | self._complete(variables)
         values |= {"physics.weight": aim.weights, "physics.score": objectives / self._scales}
         for family, numbers in values.items():
             for vector in (x, lower, upper) if family in (*_WHOLE_NUMBERS, "physics.weight") else (x,):
@@ -83,32 +85,23 @@ class Nlp:
             if not optimal or not self._fix_directions(x, upper, variables, everywhere=not rounds_left):
                 break
             x, optimal = run()
-        return self._plan(x, plan) if optimal else plan
+        return read_back(self._study, plan, partial(file.read, x)) if optimal else plan
 
     def _fix_directions(self, x: Floats, upper: Floats, variables: dict[str, Floats], everywhere: bool) -> bool:
-        """IPOPT ignores integrality, so it may burn energy by charging and discharging at once. Returns whether it did.
+        """IPOPT ignores integrality, so it may burn energy by two opposed decisions at once. Returns whether it did.
 
-        The clearest third of such periods are then held to their net direction, so that the rest can adapt.
+        The clearest third of such places are then held to their net direction, so that the rest can adapt.
         """
-        charge, discharge = (self.file.read(x, name, variables[name]) for name in ("charge_kw", "discharge_kw"))
-        both = np.flatnonzero(np.minimum(charge, discharge) > _NEGLIGIBLE * self._study.network.base_kva)
-        if not len(both):
-            return False
-        specs = [unit.spec for unit in self._study.units if unit.spec.kind == "storage"]
-        round_trip = np.repeat([s.charge_efficiency * s.discharge_efficiency for s in specs], len(self._study.periods))
-        gain = round_trip * charge - discharge
-        held = np.arange(len(gain)) if everywhere else both[np.argsort(-np.abs(gain[both]))][: -(-len(both) // 3)]
-        upper[np.where(gain > 0, self.file.columns["discharge_kw"], self.file.columns["charge_kw"])[held]] = 0
-        return True
-
-    def _plan(self, x: Floats, start: Decisions) -> Decisions:
-        plan = start.take([0])
-        for name in ("size_kw", "p_kw", "q_kvar", "shift_kw"):
-            getattr(plan, name)[0] = self.file.read(x, name, getattr(plan, name)[0])
-        batteries = [u for u, unit in enumerate(self._study.units) if unit.spec.kind == "storage"]
-        for name in ("energy_kwh", "stored_kwh"):
-            getattr(plan, name)[0, batteries] = self.file.read(x, name, getattr(plan, name)[0, batteries])
-        return plan
+        changed = False
+        for *names, worth in self._opposed:
+            first, second = (self.file.read(x, name, variables[name]) for name in names)
+            both = np.flatnonzero(np.minimum(first, second) > _NEGLIGIBLE * self._study.network.base_kva)
+            if len(both):
+                gain, changed = worth * first - second, True
+                clearest = both[np.argsort(-np.abs(gain[both]))][: -(-len(both) // 3)]
+                losers = np.where(gain > 0, self.file.columns[names[1]], self.file.columns[names[0]])
+                upper[losers if everywhere else losers[clearest]] = 0
+        return changed
 
     def rounded(self, plan: Decisions) -> Decisions:
         """An interior point stops just short of its bounds. This is the plan with those slivers closed."""
@@ -117,12 +110,8 @@ class Nlp:
             ends = plan.built[0, u] * np.array([unit.min_kw, unit.max_kw])
             nearest = ends[[np.abs(ends - plan.size_kw[0, u]).argmin()]]
             # Resizing scales the energy capacity too, which must stay within its own range.
-            energy_allows = unit.spec.kind != "storage" or unit.spec.duration_hours or nearest[0] == unit.min_kwh == 0
+            energy_allows = not unit.max_kwh or unit.spec.duration_hours or nearest[0] == unit.min_kwh == 0
             if energy_allows and abs(nearest[0] - plan.size_kw[0, u]) < sliver:
                 plan = resized(plan, u, nearest)
-            if unit.spec.kind == "generator" and not unit.spec.inverter_kva_per_kw:
-                p_kw = plan.p_kw[0, u]
-                for edge in plan.size_kw[0, u] * np.array([study.least_output[u], study.availability[u]]):
-                    p_kw[:] = np.where(np.abs(p_kw - edge) < sliver, edge, p_kw)
-                plan.q_kvar[0, u] = np.clip(plan.q_kvar[0, u], *np.multiply.outer(unit.kvar_per_kw, p_kw))
+        settle(study, plan, sliver)
         return plan

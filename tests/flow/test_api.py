@@ -11,7 +11,7 @@ from support.flow_networks import counting_compilations, matpower_case
 from typer.testing import CliRunner
 
 from dgjax import InputError, power_flow
-from dgjax.cli.bench_command import bench
+from dgjax.cli.bench_command import bench_command as bench
 from dgjax.flow.batches import solve_batch
 from dgjax.flow.readings import read_summary
 from dgjax.flow.throughput import random_loads

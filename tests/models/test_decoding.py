@@ -30,11 +30,11 @@ def test_storage_keeps_its_energy_balance_and_limits(plans):
 
 def test_flexible_loads_keep_their_energy_and_range(plans):
     study = everything().study
-    least_kw, most_kw = study.shift_range_kw
-    by_day = (plans.shift_kw * study.periods.duration).reshape(500, -1, study.periods.steps).sum(axis=-1)
+    (least_kw, most_kw), shift_kw = study.assets[-1].shift_range_kw(study.load_factor), -plans.p_kw[:, -1]
+    by_day = (shift_kw * study.periods.duration).reshape(500, -1, study.periods.steps).sum(axis=-1)
     assert by_day == pytest.approx(0, abs=1e-8)
-    assert ((plans.shift_kw >= least_kw - 1e-9) & (plans.shift_kw <= most_kw + 1e-9)).all()
-    assert plans.shift_kw.std(axis=0).min() > 0
+    assert ((shift_kw >= least_kw - 1e-9) & (shift_kw <= most_kw + 1e-9)).all()
+    assert shift_kw.std(axis=0).min() > 0
 
 
 def test_catalogue_sizes_minimum_output_and_power_factor(plans):

@@ -24,7 +24,7 @@ LAYERS = [
         "intake",
         "switching",
     ),
-    *("search", "study", "lowering", "plans", "results", "decision", "report"),
+    *("search", "study", "kernels", "lowering", "plans", "results", "decision", "report"),
     *("checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
 ]
 
@@ -50,7 +50,7 @@ def test_the_core_imports_downwards_only(layer):
 
 
 def test_models_hold_no_jax_and_evolutionary_solvers_no_power_systems():
-    for path in (ROOT / "models").glob("*.py"):
+    for path in (ROOT / "models").rglob("*.py"):
         assert not any(name.startswith(("jax", "dgjax.solvers", "dgjax.models")) for name in imports(path)), path
     for path in (ROOT / "solvers").rglob("*.py"):
         assert "exact" in path.parts or core_parts(path) <= {"search", "errors", "runtime"}, path

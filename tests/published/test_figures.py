@@ -175,7 +175,7 @@ def test_demand44_network_and_energy(demand44):
     renewable_kw = 50 * demand44.availability[:3].sum(axis=0)
     assert (4 * demand44.peak_load_kw, renewable_kw.sum()) == pytest.approx((1010, 296))
     assert demand44.peak_load_kw - renewable_kw == pytest.approx([185, 187, 178, 164])
-    assert 4 * demand44.by_node("load_kw")[demand44.flexible_nodes] == pytest.approx([80, 69, 74])
+    assert [4 * load.max_kw for load in demand44.assets[len(demand44.units) :]] == pytest.approx([80, 69, 74])
 
 
 @pytest.mark.parametrize(

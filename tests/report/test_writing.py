@@ -12,13 +12,14 @@ import dgjax
 from dgjax.cli.report_command import report_command as report
 from dgjax.errors import InputError
 from dgjax.exporting import run_report as writing
-from dgjax.exporting.plan_states import decisions_of, plan_states
+from dgjax.exporting.plan_states import plan_states
 from dgjax.exporting.save import save_result
 from dgjax.plans.decisions import join, no_new_units
 from dgjax.plans.instance import Instance
 from dgjax.plans.typed import to_decisions
 from dgjax.report.shown import shown_plans
 from dgjax.report.thinning import thin
+from dgjax.results.plans import decisions_of
 from dgjax.results.store import load_result
 
 

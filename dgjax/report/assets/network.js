@@ -9,12 +9,17 @@ const LOADING_CLASSES = [
   { most: Infinity, color: RED, name: "loading over 100%" },
 ];
 const UNRATED = { color: "#b7c7d9", name: "no rating" };
-const ASSET_MARKS = {
-  generator: { symbol: "circle-open", color: GREEN, name: "generator" },
-  storage: { symbol: "square-open", color: "#5b4b9e", name: "storage" },
-  capacitor: { symbol: "diamond-open", color: "#b5579b", name: "capacitor" },
-  flexible: { symbol: "triangle-up-open", color: "#7a5240", name: "flexible load" },
-};
+// The kinds of asset take these in their order.
+const MARKS = [
+  { symbol: "circle-open", color: GREEN },
+  { symbol: "square-open", color: "#5b4b9e" },
+  { symbol: "diamond-open", color: "#b5579b" },
+  { symbol: "triangle-up-open", color: "#7a5240" },
+  { symbol: "triangle-down-open", color: "#17717d" },
+];
+const ASSET_MARKS = Object.fromEntries(
+  Object.entries(DATA.kinds).map(([kind, name], k) => [kind, { ...MARKS[k % MARKS.length], name }]),
+);
 
 function readState(state, period) {
   const reduced = (text, count, extreme) => {

@@ -30,7 +30,7 @@ const PANELS = [
   { key: "p", title: "output (kW)", unit: "kW", share: 1.5 },
   { key: "q", title: "Q (kvar)", unit: "kvar", share: 1 },
   { key: "stored", title: "stored (kWh)", unit: "kWh", share: 1 },
-  { key: "shift", title: "load added (kW)", unit: "kW", share: 1 },
+  { key: "added", title: "load added (kW)", unit: "kW", share: 1 },
 ];
 
 function scheduleFigure(plan, width) {

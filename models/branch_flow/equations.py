@@ -1,73 +1,22 @@
-"""The network: its state, and the branch-flow equations.
-
-On line k, P + jQ enters the series impedance r + jx at the near end, l is the squared current through it, and v is a
-squared voltage. An end with a tap sees v / tap².
-"""
+"""The branch-flow equations. `form` has the symbols."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from types import SimpleNamespace
+from collections.abc import Callable
 
 import numpy as np
-from pyomo.core import Constraint, Set, Var, atan, sqrt
+from pyomo.core import Constraint, Var, atan, sqrt
 
+from dgjax.arrays import Floats
 from dgjax.feeder.loops import loop_nodes
 from dgjax.feeder.network import Network
 from dgjax.lowering.declare import Expression, Model
 
-# What units and flexible loads feed in at a bus in a period, in kW and in kvar.
-Injections = Mapping[tuple[str, int], tuple[list[Expression], list[Expression]]]
-
-_LINE_FIELDS = (
-    *("r", "x", "near_tap", "far_tap", "shift", "rating", "rated_by_current"),
-    *("near_leg_p", "near_leg_q", "far_leg_p", "far_leg_q"),
-)
-
-
-def declare_state(m: Model) -> None:
-    network = m.study.network
-    m.base_kva, m.line = network.base_kva, _line_data(network)
-    m.periods = Set(initialize=range(len(m.study.periods)))
-    m.buses = Set(initialize=network.labels)
-    m.sources = Set(initialize=network.labels[: network.sources])
-    m.real_buses = Set(initialize=[network.labels[node] for node in m.study.real_nodes])
-    m.supplied_buses = Set(initialize=[b for b in m.real_buses if b not in m.sources])
-    m.lines = Set(initialize=range(network.lines))
-
-    m.v_squared = Var(m.buses, m.periods)
-    m.flow_p = Var(m.lines, m.periods)
-    m.flow_q = Var(m.lines, m.periods)
-    m.i_squared = Var(m.lines, m.periods)
-    m.source_p = Var(m.sources, m.periods)
-    m.source_q = Var(m.sources, m.periods)
-
-
-def _line_data(network: Network) -> list[SimpleNamespace]:
-    """Plain floats, as NumPy's scalars are several times slower in Pyomo expressions."""
-    columns = {name: getattr(network, name).tolist() for name in _LINE_FIELDS}
-    columns |= {end: [network.labels[node] for node in getattr(network, end)] for end in ("near", "far")}
-    return [SimpleNamespace(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+from ..vocabulary import Injections
 
 
 def v_near(m: Model, k: int, t: int) -> Expression:
     """The squared voltage that the series impedance sees at its near end."""
     return m.v_squared[m.line[k].near, t] / m.line[k].near_tap ** 2
-
-
-def received(m: Model, k: int, t: int) -> tuple[Expression, Expression]:
-    """The power that leaves the series impedance at its far end."""
-    return m.flow_p[k, t] - m.line[k].r * m.i_squared[k, t], m.flow_q[k, t] - m.line[k].x * m.i_squared[k, t]
-
-
-def terminal_current_squared(m: Model, k: int, t: int, end: str) -> Expression:
-    """The squared current at one end of the whole branch, outside its tap and its shunt leg."""
-    line, at_near = m.line[k], end == "near"
-    g, b = (line.near_leg_p, line.near_leg_q) if at_near else (line.far_leg_p, line.far_leg_q)
-    series = m.i_squared[k, t] / (line.near_tap if at_near else line.far_tap) ** 2
-    if g == 0 and b == 0:
-        return series
-    p, q = (m.flow_p[k, t], m.flow_q[k, t]) if at_near else (-part for part in received(m, k, t))
-    return series + 2 * (g * p + b * q) + (g**2 + b**2) * m.v_squared[getattr(line, end), t]
 
 
 def voltage_drop(m: Model) -> None:
@@ -104,8 +53,9 @@ def power_balance(m: Model, injections: Injections) -> None:
             supply = sum(flow[k, t] - getattr(m.line[k], impedance) * m.i_squared[k, t] for k in arriving[b])
             if b in m.sources:
                 supply += source[b, t]
-            if (b, t) in injections:
-                supply += sum(injections[b, t][part]) / m.base_kva
+            if fed := injections.get((b, t)):
+                terms = [*fed.q, *(kvar * m.v_squared[b, t] for kvar in fed.q_at_1pu)] if part else fed.p
+                supply += sum(terms) / m.base_kva
             return supply - sum(flow[k, t] for k in leaving[b]) - demand(b, t) == 0
 
         return Constraint(m.buses, m.periods, rule=rule)
@@ -159,3 +109,17 @@ def _whole_turns(network: Network) -> list[float]:
     gap = np.array(no_load)[network.near] - np.array(no_load)[network.far] - network.shift
     turns: list[float] = (np.round(gap / (2 * np.pi)) * 2 * np.pi).tolist()
     return turns
+
+
+def recovered_angles(network: Network, variables: dict[str, Floats]) -> Floats:
+    """Those of `physics.angle`, in radians. The kernel has no need of them, so they are found along the tree."""
+    v = variables["v_squared"].reshape(network.nodes, -1)
+    p, q = (variables[name].reshape(-1, v.shape[1]) for name in ("flow_p", "flow_q"))
+    angle = np.zeros_like(v)
+    angle[: network.sources] = network.source_angle[:, None]
+    for node in loop_nodes(network):
+        k = node - network.sources
+        near = network.near[k]
+        drop = (network.r[k] + 1j * network.x[k]) * (p[k] - 1j * q[k])
+        angle[node] = angle[near] - network.shift[k] + np.angle(v[near] / network.near_tap[k] ** 2 - drop)
+    return angle[loop_nodes(network)].ravel()

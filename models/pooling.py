@@ -1,15 +1,17 @@
-"""What the cone relaxation needs besides the cone: linear siting, and bounds on the state that cut off no plan."""
+"""The assets' side of a relaxation: linear siting, and the most that they can feed in."""
 
 from itertools import groupby
 
 import numpy as np
 from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
 
-from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model, Wording
 
-from .assets import delivered_kvar, proportional, shifted_load
-from .network import Injections
+from .assets import fixed_injections, reactive_terms
+from .kinds import ROWS, UNIT_ROWS
+from .kinds.kind_rows import Powers, proportional
+from .terms import powered_units
+from .vocabulary import Injections, Reach
 
 
 def pooled_injections(m: Model, with_sites: bool) -> Injections:
@@ -17,11 +19,11 @@ def pooled_injections(m: Model, with_sites: bool) -> Injections:
 
     `with_sites` ties each unit's own `site` to its pool, for objectives and limits that are written with it.
     """
-    block, labels, fed = m.physics, m.study.network.labels, shifted_load(m)
+    block, labels, fed = m.physics, m.study.connections.labels, fixed_injections(m)
     pools = [list(units) for _, units in groupby(m.units, key=lambda u: (m.unit[u].table, m.unit[u].nodes))]
     places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
     block.pool_count = Var(places, domain=NonNegativeIntegers)
-    block.pool_steps = Var([(u, b) for u, b in places if m.unit[u].spec.step_kw], domain=NonNegativeIntegers)
+    block.pool_steps = Var([(u, b) for u, b in places if m.unit[u].step_kw], domain=NonNegativeIntegers)
     block.pool_size_kw = Var(places, bounds=(0, None))
     block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
     block.counting, block.pooling = Constraint(Any), Constraint(Any)
@@ -36,8 +38,8 @@ def pooled_injections(m: Model, with_sites: bool) -> Injections:
             _bound_pooled_size(m, pool, b)
             for t in m.periods:
                 _bound_pooled_output(m, u, b, t)
-                fed[b, t][0].append(block.pool_p_kw[u, b, t])
-                fed[b, t][1].append(delivered_kvar(m, u, b, t, block.pool_q_kvar[u, b, t]))
+                fed[b, t].p.append(block.pool_p_kw[u, b, t])
+                reactive_terms(m, u, fed[b, t]).append(block.pool_q_kvar[u, b, t])
     return fed
 
 
@@ -68,7 +70,7 @@ def _bound_pooled_size(m: Model, pool: list[int], b: str) -> None:
     count.setub(len(pool))
     least_kw = m.unit[u].min_kw
     proportional(block.pooling, ("size", u, b), size, count, least_kw, max(least_kw, _largest_kw(m, u)))
-    if step_kw := m.unit[u].spec.step_kw:
+    if step_kw := m.unit[u].step_kw:
         block.pooling["steps", u, b] = size - step_kw * block.pool_steps[u, b] == 0
 
 
@@ -76,11 +78,11 @@ def _pool_values(m: Model, pools: list[list[int]]) -> None:
     """Give the pools the values that their units' own variables hold."""
     block = m.physics
     for pool in pools:
-        for b in (m.study.network.labels[node] for node in m.unit[pool[0]].nodes):
+        for b in (m.study.connections.labels[node] for node in m.unit[pool[0]].nodes):
             here = [u for u in pool if m.site[u, b].value and m.built[u].value]
             block.pool_count[pool[0], b].set_value(len(here))
             block.pool_size_kw[pool[0], b].set_value(sum(m.size_kw[u].value for u in here), skip_validation=True)
-            if step_kw := m.unit[pool[0]].spec.step_kw:
+            if step_kw := m.unit[pool[0]].step_kw:
                 block.pool_steps[pool[0], b].set_value(round(block.pool_size_kw[pool[0], b].value / step_kw))
             for t in m.periods:
                 block.pool_p_kw[pool[0], b, t].set_value(sum(m.p_kw[u, t].value for u in here))
@@ -92,62 +94,24 @@ def _largest_kw(m: Model, u: int) -> float:
     limits, bounds = m.study.spec.limits, [m.unit[u].max_kw]
     if limits.penetration is not None and u in m.generators:
         bounds.append(limits.penetration * m.study.peak_load_kw)
-    if limits.bus_kw is not None and u not in m.capacitors:
+    if limits.bus_kw is not None and u in powered_units(m):
         bounds.append(limits.bus_kw)
     return float(min(bounds))
 
 
 def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
-    block, unit = m.physics, m.unit[u]
-    size, p, q = block.pool_size_kw[u, b], block.pool_p_kw[u, b, t], block.pool_q_kvar[u, b, t]
-    shares = (m.least_output[u][t], m.available[u][t])
-    p_shares = shares if u in m.generators else (-1.0, 1.0) if u in m.batteries else (0.0, 0.0)
-    proportional(block.pooling, ("p", u, b, t), p, size, *p_shares)
-    if u in m.capacitors:
-        proportional(block.pooling, ("q", u, b, t), q, size, *shares)
-    elif unit.spec.inverter_kva_per_kw:
-        proportional(block.pooling, ("q", u, b, t), q, size, *unit.kvar_per_size)
-    else:
-        proportional(block.pooling, ("q", u, b, t), q, p, *unit.kvar_per_kw)
+    block, rows = m.physics, UNIT_ROWS[m.unit[u].kind]
+    powers = Powers(block.pool_size_kw[u, b], block.pool_p_kw[u, b, t], block.pool_q_kvar[u, b, t])
+    proportional(block.pooling, ("p", u, b, t), powers.p, powers.size, *rows.output_range(m, u, t))
+    rows.bound_reactive(m, u, t, powers, block.pooling, ("q", u, b, t))
 
 
-def bound_state(m: Model) -> None:
-    limits, network = m.study.spec.limits, m.study.network
-    for b in m.supplied_buses:
-        for t in m.periods:
-            m.v_squared[b, t].bounds = (limits.v_min**2, limits.v_max**2)
-    v_high = max(limits.v_max, network.source_v.max())
-    current = _largest_currents(m, min(limits.v_min, network.source_v.min()), v_high)
-    for k, line in enumerate(m.line):
-        for t in m.periods:
-            most = float(current[k, t]) if np.isfinite(current[k, t]) else None
-            m.i_squared[k, t].bounds = (0, None if most is None else most**2)
-            if most is not None:
-                power = most * v_high / line.near_tap
-                m.flow_p[k, t].bounds = m.flow_q[k, t].bounds = (-power, power)
-
-
-def _largest_currents(m: Model, v_low: float, v_high: float) -> Floats:
-    """(line, period). In a tree a line carries at most the currents of the buses beyond it, and of the units.
-
-    Infinite where that cannot be said: with loops, or with a bus whose voltage has no floor.
-    """
-    study, network = m.study, m.study.network
-    if network.links or v_low <= 0 or len(study.real_nodes) < network.nodes:
-        return np.full((network.lines, len(m.periods)), np.inf)
-    power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
-    shifted_kw = np.abs(study.shift_range_kw).max(axis=0) * np.hypot(1, study.shift_kvar_per_kw)[:, None]
-    power[study.flexible_nodes] += shifted_kw / m.base_kva
-    drawn = power / v_low + current + (impedance + np.hypot(network.shunt_p, network.shunt_q)[:, None]) * v_high
-    # Each unit's current, at the nodes that it can reach.
-    units = np.zeros((network.nodes, len(m.unit)))
+def reach(m: Model) -> Reach:
+    nodes = m.study.network.nodes
+    fixed, units = np.zeros((nodes, len(m.periods))), np.zeros((nodes, len(m.unit)))
+    for rows in ROWS.values():
+        rows.add_reach(m, fixed)
     for u, unit in enumerate(m.unit):
         kva = _largest_kw(m, u) * np.hypot(1, np.abs(unit.kvar_per_size).max())
-        units[list(unit.nodes), u] = kva / m.base_kva * max(1 / v_low, v_high)
-    series = np.empty((network.lines, len(m.periods)))
-    for k in reversed(m.lines):
-        near, far, tap = network.near[k], network.far[k], network.far_tap[k]
-        series[k] = (drawn[far] + units[far].sum()) * tap
-        drawn[near] += drawn[far] * tap / network.near_tap[k]
-        units[near] = np.maximum(units[near], units[far] * tap / network.near_tap[k])
-    return series
+        units[m.study.connections.node[list(unit.nodes)], u] = kva
+    return Reach(fixed, units)

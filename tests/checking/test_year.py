@@ -13,6 +13,7 @@ from dgjax.checking.monte_carlo import monte_carlo
 from dgjax.checking.replay import replay, replay_moments
 from dgjax.checking.snapshots import snapshot_instance
 from dgjax.plans.carry_over import carry_over
+from dgjax.plans.kinds.kind_genes import Conditions
 
 
 @pytest.fixture(scope="module")
@@ -118,18 +119,18 @@ def test_carrying_over_keeps_a_plan_and_its_rules():
     study, random = everything().study, np.random.default_rng(0)
     plan, same = random_plans(everything(), 1, seed=4), np.arange(len(study.periods))
     for carried, planned in zip(
-        carry_over(study, plan, same, study.availability, study.load_factor), plan, strict=True
+        carry_over(study, plan, Conditions(same, study.availability, study.load_factor)), plan, strict=True
     ):
         assert carried == pytest.approx(planned, abs=1e-9)
 
     availability, load_factor = (
         each * random.uniform(0.1, 1, each.shape) for each in (study.availability, study.load_factor)
     )
-    other = carry_over(study, plan, same, availability, load_factor)
-    assert (other.p_kw[0, :5] <= (plan.size_kw[0, :, None] * availability)[:5] + 1e-9).all()
-    least_kw, most_kw = study.shift_range_at(load_factor)
-    assert ((least_kw - 1e-9 <= other.shift_kw) & (other.shift_kw <= most_kw + 1e-9)).all()
-    assert (other.shift_kw * study.periods.duration).reshape(-1, 3).sum(axis=1) == pytest.approx(0, abs=1e-9)
+    other = carry_over(study, plan, Conditions(same, availability, load_factor))
+    assert (other.p_kw[0, :5] <= plan.size_kw[0, :5, None] * availability[:5] + 1e-9).all()
+    least_kw, most_kw = study.assets[-1].shift_range_kw(load_factor)
+    assert ((least_kw - 1e-9 <= -other.p_kw[0, -1]) & (-other.p_kw[0, -1] <= most_kw + 1e-9)).all()
+    assert (-other.p_kw[0, -1] * study.periods.duration).reshape(-1, 3).sum(axis=1) == pytest.approx(0, abs=1e-9)
 
 
 def test_the_monte_carlo_interval_holds_the_true_chance():

@@ -1,0 +1,56 @@
+"""What a formulation's kernel takes and gives. A plug-in is a subclass, registered as a pytree."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
+
+from jax import Array
+
+from dgjax.arrays import Floats
+from dgjax.plugins import KERNELS, load_plugin
+from dgjax.study.study import Study
+
+
+class Feed(NamedTuple):
+    """What some assets feed in, in kW or kvar."""
+
+    connection: Array  # (asset, plan)
+    amount: Array  # (asset, period, plan)
+
+
+class Feeds(NamedTuple):
+    """None where no asset has that part."""
+
+    p: Feed
+    q: Feed | None
+    q_at_1pu: Feed | None  # of impedances, which follows the squared voltage
+
+
+class Solved(NamedTuple):
+    state: dict[str, Array]  # for each family of the formulation's Pyomo state: (item, period × plan)
+    converged: Array  # (period × plan,)
+
+
+class Kernel(ABC):
+    @classmethod
+    @abstractmethod
+    def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
+        """The study's network and its periods' loads, as NumPy arrays. `wide` asks for the form for accelerators."""
+
+    @staticmethod
+    @abstractmethod
+    def loads(study: Study, load_factor: Floats) -> Any:
+        """The feeder's own loads under these factors, (node, period), as a pytree of arrays with the period last."""
+
+    @staticmethod
+    @abstractmethod
+    def flows_a_chunk(study: Study, wide: bool) -> int:
+        """How many flows are best solved at a time."""
+
+    @abstractmethod
+    def solve(self, feeds: Feeds, loads: Any = None) -> Solved:
+        """Differentiable in `feeds`. `loads`, with a last axis for the plan, takes the place of the periods' own."""
+
+
+def kernel_of(study: Study) -> type[Kernel]:
+    kernel: type[Kernel] = load_plugin(KERNELS, study.feeder.formulation)
+    return kernel

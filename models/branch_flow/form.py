@@ -1,0 +1,111 @@
+"""The branch-flow state, in the problem's vocabulary.
+
+On line k, P + jQ enters the series impedance r + jx at the near end, l is the squared current through it, and v is a
+squared voltage. An end with a tap sees v / tap².
+"""
+
+import math
+from types import SimpleNamespace
+
+from pyomo.core import Var, quicksum
+
+from dgjax.arrays import Floats
+from dgjax.feeder.line_readings import Carried, End, ends_of, loading_squared, loss_weights, received
+from dgjax.feeder.network import Network
+from dgjax.lowering.declare import Expression, Gauge, Model
+
+from ..places import branch_name
+from ..vocabulary import Injections, NetworkForm, Reach
+from . import equations
+from .state_bounds import bound_state
+
+_LINE_FIELDS = (
+    *("r", "x", "near_tap", "far_tap", "shift", "rating", "rated_by_current"),
+    *("near_leg_p", "near_leg_q", "far_leg_p", "far_leg_q"),
+)
+_SIDES = ("near", "far")
+
+
+class BranchFlow(NetworkForm):
+    name = "balanced"
+    state = ("v_squared", "flow_p", "flow_q", "i_squared", "source_p", "source_q")
+    never_negative = ("v_squared", "i_squared")
+
+    def __init__(self, m: Model) -> None:
+        super().__init__(m)
+        network = m.study.network
+        m.line = _line_data(network)
+        m.v_squared = Var(m.buses, m.periods)
+        m.flow_p = Var(m.lines, m.periods)
+        m.flow_q = Var(m.lines, m.periods)
+        m.i_squared = Var(m.lines, m.periods)
+        m.source_p = Var(m.sources, m.periods)
+        m.source_q = Var(m.sources, m.periods)
+
+        self.voltages = [Gauge((b,), node, f"bus {b}", b in m.real_buses) for node, b in enumerate(network.labels)]
+        ends = [("near", k) for k in m.lines] + [("far", k) for k in m.lines if _ends_differ(m.line[k])]
+        self.branch_ends = [Gauge(end, end[1], branch_name(m, end[1])) for end in ends]
+        self._ends = {
+            side: list(map(End._make, zip(*(part.tolist() for part in ends_of(network, side)), strict=True)))
+            for side in _SIDES
+        }
+        line_weights, node_weights = (weights.tolist() for weights in loss_weights(network))
+        self._line_loss = list(enumerate(line_weights))
+        self._bus_loss = [(b, weight) for b, weight in zip(network.labels, node_weights, strict=True) if weight]
+
+    def voltage_squared(self, place: Gauge, t: int) -> Expression:
+        return self.m.v_squared[place.key[0], t]
+
+    def loss_kw(self, t: int) -> Expression:
+        m = self.m
+        series = quicksum(weight * m.i_squared[k, t] for k, weight in self._line_loss)
+        return m.base_kva * (series + quicksum(weight * m.v_squared[b, t] for b, weight in self._bus_loss))
+
+    def supply(self, source: str, t: int) -> tuple[Expression, Expression]:
+        return self.m.source_p[source, t], self.m.source_q[source, t]
+
+    def flow_squared(self, k: int, t: int) -> Expression:
+        return self.m.flow_p[k, t] ** 2 + self.m.flow_q[k, t] ** 2
+
+    def rating(self, end: Gauge) -> float | None:
+        rating: float = self.m.line[end.owner].rating
+        return None if math.isnan(rating) else rating
+
+    def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
+        m, (side, k) = self.m, end.key
+        carried = Carried(m.flow_p[k, t], m.flow_q[k, t], m.i_squared[k, t], m.v_squared[getattr(m.line[k], side), t])
+        return loading_squared(side, self._ends[side][k], carried, rating)
+
+    def stability_index(self, k: int, t: int) -> Expression:
+        m, r, x = self.m, self.m.line[k].r, self.m.line[k].x
+        (p, q), v = received(r, x, m.flow_p[k, t], m.flow_q[k, t], m.i_squared[k, t]), equations.v_near(m, k, t)
+        return 4 * ((p * x - q * r) ** 2 + (p * r + q * x) * v) / v**2
+
+    def add_physics(self, injections: Injections) -> None:
+        equations.voltage_drop(self.m)
+        equations.power_balance(self.m, injections)
+        equations.branch_current(self.m)
+        equations.loop_angles(self.m)
+
+    def add_relaxation(self, injections: Injections, reach: Reach) -> None:
+        equations.voltage_drop(self.m)
+        equations.power_balance(self.m, injections)
+        equations.branch_current(self.m, relaxed=True)
+        bound_state(self.m, reach)
+
+    def physics_values(self, variables: dict[str, Floats]) -> dict[str, Floats]:
+        has_angles = self.m.physics.component("angle") is not None
+        return {"physics.angle": equations.recovered_angles(self.m.study.network, variables)} if has_angles else {}
+
+
+def _line_data(network: Network) -> list[SimpleNamespace]:
+    """Plain floats, as NumPy's scalars are several times slower in Pyomo expressions."""
+    columns = {name: getattr(network, name).tolist() for name in _LINE_FIELDS}
+    columns |= {side: [network.labels[node] for node in getattr(network, side)] for side in _SIDES}
+    return [SimpleNamespace(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+
+
+def _ends_differ(line: SimpleNamespace) -> bool:
+    """Where the current is rated and is the same at both ends, one end tells all."""
+    legs = (line.near_leg_p, line.near_leg_q, line.far_leg_p, line.far_leg_q)
+    return not line.rated_by_current or any(legs) or line.near_tap != line.far_tap

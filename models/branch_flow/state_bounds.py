@@ -1,0 +1,45 @@
+"""Bounds on the branch-flow state that cut off no feasible plan. The cone relaxation needs them."""
+
+import numpy as np
+
+from dgjax.arrays import Floats
+from dgjax.lowering.declare import Model
+
+from ..vocabulary import Reach
+
+
+def bound_state(m: Model, reach: Reach) -> None:
+    limits, network = m.study.spec.limits, m.study.network
+    for b in m.supplied_buses:
+        for t in m.periods:
+            m.v_squared[b, t].bounds = (limits.v_min**2, limits.v_max**2)
+    v_high = max(limits.v_max, network.source_v.max())
+    current = _largest_currents(m, reach, min(limits.v_min, network.source_v.min()), v_high)
+    for k, line in enumerate(m.line):
+        for t in m.periods:
+            most = float(current[k, t]) if np.isfinite(current[k, t]) else None
+            m.i_squared[k, t].bounds = (0, None if most is None else most**2)
+            if most is not None:
+                power = most * v_high / line.near_tap
+                m.flow_p[k, t].bounds = m.flow_q[k, t].bounds = (-power, power)
+
+
+def _largest_currents(m: Model, reach: Reach, v_low: float, v_high: float) -> Floats:
+    """(line, period). In a tree a line carries at most the currents of the buses beyond it, and of the units.
+
+    Infinite where that cannot be said: with loops, or with a bus whose voltage has no floor.
+    """
+    study, network = m.study, m.study.network
+    if network.links or v_low <= 0 or len(study.real_nodes) < network.nodes:
+        return np.full((network.lines, len(m.periods)), np.inf)
+    power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
+    power += reach.fixed / m.base_kva
+    drawn = power / v_low + current + (impedance + np.hypot(network.shunt_p, network.shunt_q)[:, None]) * v_high
+    units = reach.units / m.base_kva * max(1 / v_low, v_high)  # each one's current
+    series = np.empty((network.lines, len(m.periods)))
+    for k in reversed(m.lines):
+        near, far, tap = network.near[k], network.far[k], network.far_tap[k]
+        series[k] = (drawn[far] + units[far].sum()) * tap
+        drawn[near] += drawn[far] * tap / network.near_tap[k]
+        units[near] = np.maximum(units[near], units[far] * tap / network.near_tap[k])
+    return series

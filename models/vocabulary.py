@@ -1,0 +1,88 @@
+"""What a formulation of the network tells the problem. Objectives, limits and readings speak only these words.
+
+Every variable of its state is indexed by the period last, and has a counterpart in the formulation's kernel.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+from dgjax.arrays import Floats
+from dgjax.lowering.declare import Expression, Gauge, Model
+
+
+class Fed(NamedTuple):
+    """Terms of what is fed in at one connection point in one period, in kW and kvar."""
+
+    p: list[Expression]
+    q: list[Expression]
+    q_at_1pu: list[Expression]  # of impedances, which follows the squared voltage
+
+
+class Injections(defaultdict[tuple[str, int], Fed]):
+    """By the connection point's label and the period."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda: Fed([], [], []))
+
+
+class Reach(NamedTuple):
+    """The most apparent power that the assets can exchange, in kVA, for bounds on the state."""
+
+    fixed: Floats  # (node, period), of those with no choice of size
+    units: Floats  # (node, unit): each unit's, at every node where it may stand
+
+
+class NoMeaningError(Exception):
+    """A word that this formulation does not have. Whoever asked for it is refused by name."""
+
+
+class NetworkForm(ABC):
+    """Making one declares its state on the model. Powers are in per unit of `m.base_kva` unless named otherwise."""
+
+    name: ClassVar[str]  # for messages
+    state: ClassVar[tuple[str, ...]]  # the families of variables that its kernel gives
+    never_negative: ClassVar[tuple[str, ...]] = ()  # those among them
+
+    voltages: Sequence[Gauge]  # the voltages that customers get, and those inside equipment
+    branch_ends: Sequence[Gauge]  # wherever a branch's loading can be highest
+
+    def __init__(self, m: Model) -> None:
+        self.m = m
+
+    @abstractmethod
+    def voltage_squared(self, place: Gauge, t: int) -> Expression: ...
+
+    @abstractmethod
+    def loss_kw(self, t: int) -> Expression: ...
+
+    @abstractmethod
+    def supply(self, source: str, t: int) -> tuple[Expression, Expression]:
+        """The active and reactive power that the source at this bus gives."""
+
+    @abstractmethod
+    def flow_squared(self, k: int, t: int) -> Expression:
+        """The squared apparent power into a line."""
+
+    @abstractmethod
+    def rating(self, end: Gauge) -> float | None: ...
+
+    @abstractmethod
+    def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
+        """The square of the share of this rating that is used."""
+
+    def stability_index(self, k: int, t: int) -> Expression:
+        raise NoMeaningError
+
+    @abstractmethod
+    def add_physics(self, injections: Injections) -> None:
+        """Add to `m.physics` the equations that the kernel solves."""
+
+    def add_relaxation(self, injections: Injections, reach: Reach) -> None:
+        """Add a convex relaxation of them instead, and bounds on the state that cut off no feasible plan."""
+        raise NoMeaningError
+
+    def physics_values(self, variables: dict[str, Floats]) -> dict[str, Floats]:
+        """Values of the variables that only its equations have, from one plan's state."""
+        return {}
