@@ -143,6 +143,10 @@ def catalogue() -> Mapping[str, Objective]:
     return _BUILT_IN | {name: load_plugin(OBJECTIVES, name) for name in plugin_names(OBJECTIVES)}
 
 
+def names_a_plugin(m: Model) -> bool:
+    return not set(m.study.spec.objectives).isdisjoint(plugin_names(OBJECTIVES))
+
+
 def declare_objectives(m: Model) -> None:
     """Those that the study names and the catalogue has. An extension may declare the rest."""
     spec, periods, known = m.study.spec, m.study.periods, catalogue()

@@ -13,7 +13,7 @@ from dgjax.lowering.declare import Formulation, Model
 from dgjax.study.study import Study
 
 from . import assets, limits, objectives, pooling
-from .extension import apply_extension
+from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
 from .vocabulary import NetworkForm
@@ -43,9 +43,12 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     limits.bus_capacity(m)
     limits.unit_counts(m)
 
-    if extend:
+    if extend is not None:
         apply_extension(m, extend)
     objectives.require_objectives(m)
+    m.has_users_code = extend is not None or objectives.names_a_plugin(m)
+    if m.has_users_code:
+        require_sound_maxima(m)
     return m
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dgjax.errors import InputError
 from dgjax.study.study import Study
 
 # Pyomo has no type information; these names say what is meant.
@@ -93,6 +94,8 @@ def maximum(model: Model, terms: Iterable[Expression]) -> Expression:
     The epigraph is exact only where a smaller maximum is never worse, so minimise it or bound it from above.
     """
     listed = list(terms)
+    if not listed:
+        raise InputError("needs at least one term.", place="dgjax.maximum")
     if len(listed) == 1:
         return listed[0]
     model.peak_terms.append(listed)

@@ -84,6 +84,8 @@ def lower_model(model: Model, limit_rows: list[Rows]) -> LoweredModel:
         if not families_used(program):
             raise KeyedError(f"'{each.name}' is the same for every plan: no unit has what it counts.", "objectives")
     limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limit_rows]
+    if not limits:
+        raise InputError("removed every limit. Widen `v_min` and `v_max` instead.", place="extend")
     return LoweredModel(tuple(objectives), tuple(limits), model.formulation.state)
 
 

@@ -40,10 +40,11 @@ class Checkpoint:
     solver: str
     settings: Settings
     code: SolverCode | None = None  # of a solver from another package
+    signature: tuple[float, ...] = ()
 
     def write(self, carry: Carry, seconds: float) -> None:
         header = {"format": FORMAT, "fingerprint": self.fingerprint, "run": self._run(), "seconds": seconds}
-        header["code"] = self.code
+        header |= {"code": self.code, "signature": self.signature}
         arrays: dict[str, Any] = {_name(path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(carry)}
         stream = io.BytesIO()
         np.savez(stream, header=json.dumps(header), allow_pickle=False, **arrays)
@@ -90,6 +91,9 @@ class Checkpoint:
             raise InputError(f"the checkpoint has format {header['format']}, which needs a later dgjax", file=self.path)
         if header["fingerprint"] != self.fingerprint:
             raise self._error("the checkpoint is of another study, or the study has changed.")
+        was = header.get("signature", self.signature)  # release 0.1.0 did not record it
+        if len(was) != len(self.signature) or not np.allclose(was, self.signature, rtol=1e-6, atol=1e-9):
+            raise self._error("the objectives or constraints that were added in Python have changed.")
         for name, value in self._run().items():
             if name not in _BUDGETS and (was := header["run"].get(name, value)) != value:
                 raise InputError(

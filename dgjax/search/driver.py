@@ -46,6 +46,7 @@ class Control:
     progress: Callable[[int, int, int], None] | None = None  # generation, expected total, front size
     checkpoint: Path | None = None
     fingerprint: str = ""  # of the study, so that no other resumes from its checkpoint
+    signature: tuple[float, ...] = ()  # the same for what only figures can tell apart, which may differ by rounding
     resume: bool = False
     or_afresh: bool = False  # whether to start afresh if there is no checkpoint that can be resumed
 
@@ -94,7 +95,9 @@ class _Run:
         self.settings, self.control = settings, control
         self.hardware = control.hardware or choose_hardware()
         path = control.checkpoint
-        self.checkpoint = Checkpoint(path, control.fingerprint, algorithm.name, settings) if path else None
+        self.checkpoint = path and Checkpoint(
+            path, control.fingerprint, algorithm.name, settings, signature=control.signature
+        )
         stored = self.stored()
 
         began = perf_counter()

@@ -26,6 +26,7 @@ from dgjax.search.driver import Control, run_search
 from dgjax.search.stopping import Stopped
 from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
 from dgjax.solving.fronts import Front, evolved_front, front_among, load_solver, traced_front
+from dgjax.solving.model_signature import model_signature
 from dgjax.solving.progress import Progress
 from dgjax.solving.run_options import RunOptions
 from dgjax.solving.whole_result import assemble_result
@@ -149,11 +150,14 @@ class _Run:
             progress=self._progress.generation,
             checkpoint=checkpoint,
             fingerprint=fingerprint(instance.study, options.precision, *(goal.name for goal in instance.goals)),
+            signature=model_signature(instance) if checkpoint else (),
             resume=options.resume and checkpoint is not None,
             or_afresh=self._round > 0,  # a longer first round can lead to other days
         )
         outcome = run_search(problem, solver, self._settings, control)
-        return evolved_front(instance, self._solver_name, outcome, options.precision), []
+        front = evolved_front(instance, self._solver_name, outcome, options.precision)
+        # A checkpoint of release 0.1.0 has no signature, so its scores may be those of other code.
+        return front_among(instance, front.plans, front.search) if control.resume and control.signature else front, []
 
     def _tell(self, text: str) -> None:
         self._progress.stage(text[0].upper() + text[1:])
