@@ -10,11 +10,11 @@ from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
 from dgjax.formats.bundled import bundled_folders
+from dgjax.formats.feeder_reading import Reading
 from dgjax.formats.flags import flag
 from dgjax.formats.matlab.workspace import Workspace
 from dgjax.formats.matpower import case_prefix, read_case
 from dgjax.formats.read_options import ReadOptions
-from dgjax.formats.reading import Reading
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
 

@@ -9,8 +9,8 @@ from typing import Any
 from dgjax.feeder.feeder import Feeder
 from dgjax.formats.any_feeder import read_source
 from dgjax.formats.bundled import bundled_feeders
+from dgjax.formats.feeder_reading import OwnSolution, Reading
 from dgjax.formats.read_options import ReadOptions, read_options
-from dgjax.formats.reading import OwnSolution, Reading
 
 __all__ = ["bundled_feeders", "load_feeder", "read_feeder"]
 

@@ -171,8 +171,8 @@ def test_loading_writes_nothing_and_stays_in_its_folder(tmp_path):
     )
     write(tmp_path, "a town/Sub Folder/Parts.DSS", BALANCED_CIRCUIT + "Redirect ..\\Reports\n")
     write(tmp_path, "a town/reports.dss", reports + "New Loadshape.s npts=2 mult=(file=Shape.csv) action=dblsave")
-    write(tmp_path, "a town/shape.csv", "1\n0.5\n")
-    write(tmp_path, "a town/xy.csv", "b, 3, 4\n")
+    write(tmp_path, "a town/shape.csv", "1\0\n\x000.5\n")
+    write(tmp_path, "a town/xy.csv", "b\0, 3, 4\n")
     master = (
         'Redirect "sub folder\\parts.dss"\n/* Clear\n*/\nBusCoords xy.csv ! é\nBusCoords none.csv\nSolve mode=yearly\n'
     )

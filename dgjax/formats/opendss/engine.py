@@ -12,10 +12,10 @@ from typing import Any
 
 from dgjax.errors import InputError
 from dgjax.feeder.validate import check_size
+from dgjax.formats.opendss.circuit_records import add_admittances, bus_record, element_record, kind_of
 from dgjax.formats.opendss.script import Script
 from dgjax.formats.opendss.stated import Stated
 
-_SERIES = ("line", "reactor", "capacitor")
 _CONTROLS = {
     *("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse"),
     *("invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
@@ -50,6 +50,7 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         [executive.Command(k + 1).lower() for k in range(executive.NumCommands())],
         [executive.Option(k + 1).lower() for k in range(executive.NumOptions())],
         encoding,
+        scratch=Path.cwd(),
     )
     script.follow(path)
     stated = Stated(dss)
@@ -74,18 +75,16 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "cleared": stated.cleared,
         "options": stated.options,
         "year": dss.Solution.Year(),
-        "controls": sorted(_CONTROLS & set(map(_kind, dss.Circuit.AllElementNames()))),
+        "controls": sorted(_CONTROLS & set(map(kind_of, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,
-        "buses": [_bus(dss, k) for k in range(dss.Circuit.NumBuses())],
-        "elements": [_element(dss, name) for name in dss.Circuit.AllElementNames() if _kind(name) not in _PASSIVE],
+        "buses": [bus_record(dss, k) for k in range(dss.Circuit.NumBuses())],
+        "elements": [
+            element_record(dss, name) for name in dss.Circuit.AllElementNames() if kind_of(name) not in _PASSIVE
+        ],
     }
-    _add_admittances(dss, document["elements"])
+    add_admittances(dss, document["elements"])
     return document
-
-
-def _kind(name: str) -> str:
-    return name.partition(".")[0].lower()
 
 
 def _solve(dss: Any) -> None:
@@ -128,93 +127,13 @@ def _complete_bases(dss: Any) -> bool:
 
 def _misfits(dss: Any) -> dict[str, float]:
     """The highest voltage of each supplied bus that is far from its base."""
-    buses = [_bus(dss, k) for k in range(dss.Circuit.NumBuses())]
+    buses = [bus_record(dss, k) for k in range(dss.Circuit.NumBuses())]
     levels = [(bus, max(map(math.hypot, bus["volts"][::2], bus["volts"][1::2]), default=0)) for bus in buses]
     return {
         bus["name"]: volts
         for bus, volts in levels
         if volts >= 1 and not 600 * bus["kv_ln"] < volts < 1400 * bus["kv_ln"]
     }
-
-
-def _bus(dss: Any, index: int) -> dict[str, Any]:
-    dss.Circuit.SetActiveBusi(index)
-    bus = dss.Bus
-    place = [bus.X(), bus.Y()] if bus.Coorddefined() else [None, None]
-    return {"name": bus.Name(), "kv_ln": bus.kVBase(), "nodes": bus.Nodes(), "volts": bus.Voltages(), "place": place}
-
-
-def _element(dss: Any, name: str) -> dict[str, Any]:
-    dss.Circuit.SetActiveElement(name)
-    element, kind = dss.CktElement, _kind(name)
-    terminals, phases = range(1, element.NumTerminals() + 1), range(1, element.NumPhases() + 1)
-    record = {
-        "name": name,
-        "kind": kind,
-        "enabled": element.Enabled(),
-        "buses": [bus.partition(".")[0].lower() for bus in element.BusNames()],
-        "phases": len(phases),
-        "open": [sum(element.IsOpen(terminal, phase) for phase in phases) for terminal in terminals],
-    }
-    if record["enabled"]:
-        record |= {"nodes": element.NodeOrder(), "powers": element.Powers()}
-    return record | _properties(dss, kind, name.partition(".")[2])
-
-
-def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
-    def values(*names: str) -> dict[str, float]:
-        return {key: float(dss.Properties.Value(key)) for key in names}
-
-    if kind == "load":
-        load = dss.Loads
-        load.Name(name)
-        multiplier = dss.Solution.LoadMult() if load.Status() == 0 else 1.0
-        return {
-            **{
-                "kw": load.kW() * multiplier,
-                "kvar": load.kvar() * multiplier,
-                "kv": load.kV(),
-                "delta": load.IsDelta(),
-            },
-            **{"model": int(load.Model()), "zipv": load.ZipV(), "exponents": [load.CVRwatts(), load.CVRvars()]},
-            "stated_kva": [load.kW(), load.kvar()],
-            "v_min_pu": load.VminNorm(),
-            "band": [load.Vminpu(), load.Vmaxpu()],
-        }
-    if kind == "transformer":
-        transformer, windings = dss.Transformers, []
-        transformer.Name(name)
-        for winding in range(transformer.NumWindings()):
-            transformer.Wdg(winding + 1)
-            tap = transformer.Tap()
-            windings.append({"kv": transformer.kV() * tap, "tap": tap, "kva": transformer.kVA(), "r": transformer.R()})
-        return {"windings": windings} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
-    if kind == "line":
-        dss.Lines.Name(name)
-        return {"amps": dss.Lines.NormAmps(), "switch": dss.Lines.IsSwitch()}
-    if kind == "capacitor":
-        dss.Capacitors.Name(name)
-        return {"amps": dss.CktElement.NormalAmps(), "states": dss.Capacitors.States()}
-    if kind == "reactor":
-        return {"amps": dss.CktElement.NormalAmps()}
-    return values(*{"generator": ["model"], "vsource": ["r1", "x1", "basekv"]}.get(kind, []))
-
-
-def _add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:
-    """An open element has no admittance matrix, so everything is closed first. That spoils the solution."""
-    wanted = [e for e in elements if e["kind"] in (*_SERIES, "transformer") and len(set(e["buses"])) > 1]
-    for record in wanted:
-        dss.Circuit.SetActiveElement(record["name"])
-        if not record["enabled"]:
-            dss.CktElement.Enabled(True)
-        for terminal, count in enumerate(record["open"], start=1):
-            if count:
-                dss.CktElement.Close(terminal, 0)
-    dss.Solution.BuildYMatrix(2, True)
-    for record in wanted:
-        dss.Circuit.SetActiveElement(record["name"])
-        record["nodes"] = dss.CktElement.NodeOrder()
-        record["admittance"] = dss.CktElement.YPrim() if record["kind"] in _SERIES else []
 
 
 if __name__ == "__main__":

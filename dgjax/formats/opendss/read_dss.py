@@ -12,10 +12,10 @@ from typing import Any
 
 from dgjax.errors import InputError, some_of
 from dgjax.feeder.validate import validated
+from dgjax.formats.feeder_reading import OwnSolution, Reading
 from dgjax.formats.opendss.equivalent import balanced_equivalent
 from dgjax.formats.opendss.script_account import account_for
 from dgjax.formats.opendss.solved_circuit import SolvedBus
-from dgjax.formats.reading import OwnSolution, Reading
 from dgjax.formats.text import read_bytes
 
 _TIME_LIMIT_S = 600

@@ -6,6 +6,7 @@ known to build the circuit are kept. The rest report, plot, save or run long stu
 
 import os
 import re
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.limits import MAX_FILE_BYTES, MAX_NESTING
-from dgjax.formats.text import read_text
+from dgjax.formats.text import read_bytes, read_text
 
 _KEPT_COMMANDS = {
     *("new", "edit", "more", "m", "~", "select", "batchedit", "enable", "disable", "open", "close", "remove", "var"),
@@ -55,6 +56,7 @@ class Script:
     command_names: list[str]
     option_names: list[str]
     encoding: str | None
+    scratch: Path | None = None  # a folder for mended copies of the data files that OpenDSS reads itself
     commands: list[Command] = field(default_factory=list)
     skipped: dict[str, None] = field(default_factory=dict)  # in order of appearance
     missing: list[str] = field(default_factory=list)  # files of coordinates
@@ -118,8 +120,11 @@ class Script:
             yield from ["solve"] * (name == "solve")
         elif name in ("buscoords", "latlongcoords"):
             path = self._file(_first_value(rest))
-            self.missing += [] if os.path.isfile(path) else [path.name]  # noqa: PTH113 (Path's raises on a long name)
-            yield from [] if path.name in self.missing else [f'{name} "{path}"']
+            try:
+                read_bytes(path)
+                yield f'{name} "{self._mended(path)}"'
+            except InputError:  # only the map needs them
+                self.missing.append(path.name)
         else:
             self.skipped[name] = None
 
@@ -137,7 +142,19 @@ class Script:
         """Properties, without those that write files, and with the files that they read named in full."""
         if _LIBRARY.search(text):
             raise InputError("loads a user-written model, which dgjax does not run")
-        return _DATA_FILE.sub(lambda match: f'{match[1]}="{self._file(unquoted(match[2]))}"', _WRITING.sub("", text))
+        return _DATA_FILE.sub(self._data_file, _WRITING.sub("", text))
+
+    def _data_file(self, match: re.Match[str]) -> str:
+        path, is_binary = self._file(unquoted(match[2])), match[1].lower() in ("sngfile", "dblfile")
+        return f'{match[1]}="{path if is_binary else self._mended(path)}"'
+
+    def _mended(self, path: Path) -> Path:
+        """A text file with no zero bytes, which OpenDSS may take for the end of a number or a line."""
+        if self.scratch is None or not os.path.isfile(path) or b"\0" not in read_bytes(path):  # noqa: PTH113
+            return path
+        copy = Path(tempfile.mkdtemp(dir=self.scratch)) / path.name
+        copy.write_text(read_text(path, self.encoding), encoding="utf-8")
+        return copy
 
     def _file(self, name: str) -> Path:
         """A file as Windows finds it: with backslashes, and in any case."""
