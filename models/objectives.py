@@ -49,6 +49,12 @@ def hosting(m: Model, hours: Hours) -> Expression:
     return sum(m.size_kw[u] for u in m.new_units if u in m.generators)
 
 
+@_objective("kW", maximise=True)
+def load_hosting(m: Model, hours: Hours) -> Expression:
+    """Size of the new loads."""
+    return sum(m.size_kw[u] for u in m.new_units if u in m.new_loads)
+
+
 @_objective("")
 def voltage_deviation(m: Model, hours: Hours) -> Expression:
     """Sum over buses of ((V − 1) / (v_max − v_min))², as a mean weighted by hours."""

@@ -97,7 +97,8 @@ class _AnyTechnology(Table):
         description="`must_run` gives all that is available; the others choose the output of each period.",
     )
     power_factor: PowerFactor = Field(
-        default=1.0, description="Fixed power factor. Below 1, the unit supplies reactive power."
+        default=1.0,
+        description="Fixed power factor. Below 1, a generator supplies reactive power, and a load draws it.",
     )
     inverter_kva_per_kw: float | None = Field(
         default=None,
@@ -144,8 +145,10 @@ class _AnyUnit(Table):
     step_kw: PositiveKw | None = Field(
         default=None, description="The size is a whole number of catalogue units of this size."
     )
-    availability: ShareSeries = Field(default=1.0, description="The share of its size that a generator can deliver.")
-    available_kw: KwSeries | None = Field(default=None, description="The same in kW, for a generator of fixed size.")
+    availability: ShareSeries = Field(
+        default=1.0, description="The share of its size that a generator can deliver, or that a load draws."
+    )
+    available_kw: KwSeries | None = Field(default=None, description="The same in kW, for a unit of fixed size.")
 
 
 class Unit(StorageUnit, _AnyUnit, Technology):
@@ -155,7 +158,7 @@ class Unit(StorageUnit, _AnyUnit, Technology):
 class Scenario(Table):
     name: Label | None = Field(default=None, description="Its name in results.")
     weight: float = Field(default=1.0, gt=0, le=1e9, description="Its probability, relative to the others' weights.")
-    load: FactorSeries = Field(default=1.0, description="Factor on every load.")
+    load: FactorSeries = Field(default=1.0, description="Factor on the feeder's own loads.")
     generation: FactorSeries = Field(
         default=1.0,
         description="Factor on the availability of generators that are not dispatchable, capped at their size.",
@@ -222,7 +225,7 @@ class StudyFile(Table):
     periods: Periods = Field(default_factory=Periods, description="Time. The default is one period.")
     load_class: list[LoadClass] = Field(default=[], description="Buses with a load shape of their own.")
     unit: list[Unit] = Field(
-        default=[], description="Generators, storage and capacitors. Also takes every technology key."
+        default=[], description="Generators, storage, capacitors and new loads. Also takes every technology key."
     )
     technology: dict[str, NamedTechnology] = Field(default={}, description="A new technology, or changes to a preset.")
     flexible_load: list[FlexibleLoad] = Field(default=[], description="Demand response.")

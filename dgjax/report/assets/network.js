@@ -14,8 +14,8 @@ const MARKS = [
   { symbol: "circle-open", color: GREEN },
   { symbol: "square-open", color: "#5b4b9e" },
   { symbol: "diamond-open", color: "#b5579b" },
-  { symbol: "triangle-up-open", color: "#7a5240" },
   { symbol: "triangle-down-open", color: "#17717d" },
+  { symbol: "triangle-up-open", color: "#7a5240" },
 ];
 const ASSET_MARKS = Object.fromEntries(
   Object.entries(DATA.kinds).map(([kind, name], k) => [kind, { ...MARKS[k % MARKS.length], name }]),
