@@ -37,7 +37,8 @@ def _at(m: Model, places: Iterable[Gauge], rule: Callable[[Gauge, int], Expressi
 def voltage(m: Model) -> None:
     form, low, high = m.formulation, m.study.spec.limits.v_min, m.study.spec.limits.v_max
     supplied = (place for place in form.voltages if place.real and place.owner >= len(m.sources))
-    rows, place_of = _at(m, supplied, lambda place, t: (low**2, form.voltage_squared(place, t), high**2))
+    floor, ceiling = ([limit**2 for limit in side.tolist()] for side in m.study.voltage_limits)
+    rows, place_of = _at(m, supplied, lambda at, t: (floor[at.owner], form.voltage_squared(at, t), ceiling[at.owner]))
     wording = Wording("voltage", "pu", high**2 - low**2, lambda at: in_period(m, place_of(at).name, at[-1]), _root)
     _declare(m, "voltage_limit", rows, wording, "v_max", "v_min")
 
@@ -126,6 +127,21 @@ def bus_capacity(m: Model) -> None:
             installed.setdefault(b, []).append(is_there * m.size_kw[u] if len(m.unit[u].nodes) > 1 else m.size_kw[u])
     rows = Constraint(list(installed), rule=lambda _, b: sum(installed[b]) <= most_kw)
     _declare(m, "bus_limit", rows, Wording("capacity on one bus", "kW", where=lambda b: f"bus {b}"), "bus_kw")
+
+
+def distinct_buses(m: Model) -> None:
+    if not m.study.spec.limits.distinct_buses:
+        return
+    standing: dict[tuple[int, str], list[Expression]] = {}
+    for u in m.new_units:
+        for b, is_there in _presence(m, u).items():
+            standing.setdefault((m.unit[u].table, b), []).append(
+                is_there * m.built[u] if m.unit[u].optional else is_there
+            )
+    shared = [at for at, units in standing.items() if len(units) > 1]
+    rows = Constraint(shared, rule=lambda _, *at: sum(standing[at]) <= 1)
+    wording = Wording("units on one bus", where=lambda at: f"bus {at[1]}, unit {m.study.spec.unit[at[0]].name}")
+    _declare(m, "distinct_buses_limit", rows, wording, "distinct_buses")
 
 
 def unit_counts(m: Model) -> None:

@@ -41,6 +41,7 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     limits.penetration(m)
     limits.output_penetration(m)
     limits.bus_capacity(m)
+    limits.distinct_buses(m)
     limits.unit_counts(m)
 
     if extend is not None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.checking.monte_carlo import Risk, monte_carlo
-from dgjax.checking.replay import replay
+from dgjax.checking.replay import before_and_after, over_whole_profile, replay
 from dgjax.checking.review import Reviewer
 from dgjax.errors import InputError
 from dgjax.formats.text import read_text
@@ -26,22 +26,29 @@ PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str]
 _INLINE_UNIT = re.compile(r"\s*(?:(?P<name>[^@]+?)\s*@)?\s*(?P<bus>[^:@]+?)\s*:\s*(?P<kw>\d+\.?\d*)\s*")
 
 
+class Checked(Review):
+    replay: Replay | None = None  # over the whole profile, if the study is reduced
+
+
 def check(
     study: Study | str | os.PathLike[str], plan: PlanSource, *, load: float = 1.0, extend: Extension | None = None
-) -> Review:
-    """Every objective and every violated limit of a plan, with all loads times `load`.
+) -> Checked:
+    """Every objective and every violated limit of a plan, with the feeder's own loads times `load`.
 
     The plan is one from a result, a mapping or a file with the same keys, a run (its recommended plan), or text such
-    as "18:518,33:422.4".
+    as "18:518,33:422.4". A study that is reduced to representative days is judged over its whole profile.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    return Reviewer(Instance(at_load(study, load), extend)).check(read_plan(study, plan))
+    scaled, decisions = at_load(study, load), read_plan(study, plan)
+    review, replayed = Reviewer(Instance(scaled, extend)).check(decisions), replay(scaled, decisions)
+    return Checked(**dict(over_whole_profile(review, replayed)), replay=replayed)
 
 
 class LoadLevel(Record):
     load: float
     before: Review
     after: Review
+    replay: Replay | None
 
 
 class Audit(Record):
@@ -57,23 +64,25 @@ class Audit(Record):
 
     @property
     def feasible(self) -> bool:
-        """At the study's own load, and over the whole profile if that was reduced."""
-        return self.after.feasible and not (self.replay and self.replay.hours_in_violation)
+        """At the study's own load."""
+        return self.after.feasible
 
 
 def audit(study: Study, plan: Decisions, loads: Sequence[float], samples: int, seed: int) -> Audit:
+    def level(load: float, instance: Instance) -> LoadLevel:
+        replayed = replay(instance.study, plan)
+        before, after = before_and_after(Reviewer(instance), instance.study, plan, replayed)
+        return LoadLevel(load=load, before=before, after=after, replay=replayed)
+
     instances = [Instance(each) for each in [at_load(study, load) for load in (1.0, *loads)]]
-    own, *others = (
-        LoadLevel(load=load, before=reviewer.before(), after=reviewer.check(plan))
-        for load, reviewer in zip((1.0, *loads), map(Reviewer, instances), strict=True)
-    )
+    own, *others = map(level, (1.0, *loads), instances)
     return Audit(
         objectives=objective_infos(instances[0]),
         plan=to_plans(study, plan, [own.after.objectives])[0],
         before=own.before,
         after=own.after,
         load_levels=others,
-        replay=replay(study, plan),
+        replay=own.replay,
         risk=monte_carlo(study, plan, samples, seed) if samples else None,
     )
 
@@ -82,7 +91,8 @@ def at_load(study: Study, load: float) -> Study:
     """The limits stay as they are: penetration is still a share of the study's own peak."""
     if not 0 <= load <= 20:
         raise InputError(f"should be a factor from 0 to 20, not {load}.", place="load")
-    return study if load == 1 else study.with_periods(replace(study.periods, load=study.periods.load * load))
+    periods, timeline = (replace(each, load=each.load * load) for each in (study.periods, study.timeline))
+    return study if load == 1 else replace(study, periods=periods, timeline=timeline)
 
 
 def read_plan(study: Study, source: PlanSource, number: int | None = None) -> Decisions:

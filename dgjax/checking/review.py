@@ -13,6 +13,7 @@ from dgjax.plans.instance import CHECK_TOLERANCE, Instance
 from dgjax.plans.values import load_values
 from dgjax.results.records import DerivedFigure, Review, Violation
 
+VIOLATIONS_STORED = 20  # for each limit
 _Broken = list[tuple[float, Violation]]  # with each one's normalised excess
 
 
@@ -49,8 +50,12 @@ class Reviewer:
         return self._review(inspection.readings["voltage"][0], broken, residual)
 
     def before(self) -> Review:
-        """The feeder with no new units, against the limits alone. JAX says which rows to look at."""
-        model, inspection = self._instance.model, self._instance.inspect(no_new_units(self._instance.study))
+        """The feeder with no new units."""
+        return self.against_limits(no_new_units(self._instance.study))
+
+    def against_limits(self, plan: Decisions) -> Review:
+        """Without the physics and the assets' own rules. JAX says which rows to look at."""
+        model, inspection = self._instance.model, self._instance.inspect(plan)
         if not inspection.scores.converged[0]:
             return Review(converged=False)
         load_values(model, {name: values[0] for name, values in inspection.variables.items()})

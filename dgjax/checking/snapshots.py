@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dgjax.arrays import Bools, Floats
+from dgjax.arrays import Bools, Floats, Ints
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import Hardware
@@ -24,10 +24,13 @@ class Moments(NamedTuple):
     broken: Bools
     v_min_pu: Floats  # NaN where not converged
     v_max_pu: Floats
+    v_min_node: Ints
+    v_max_node: Ints
 
 
-def snapshot_instance(study: Study, hardware: Hardware | None = None) -> Instance:
-    moment = replace(study.periods.take(np.zeros(1, dtype=np.int64)), steps=1, probabilities=(1.0,))
+def snapshot_instance(study: Study, hardware: Hardware | None = None, at: int = 0) -> Instance:
+    """A model of one period of the whole profile."""
+    moment = replace(study.timeline.take(np.array([at])), steps=1, probabilities=(1.0,))
     spec = study.spec.model_copy(update={"objectives": ["loss"], "uncertainty": Uncertainty()})
     return Instance(replace(study.with_periods(moment), spec=spec), hardware=hardware)
 
@@ -46,11 +49,11 @@ def as_moments(plans: Decisions) -> Decisions:
 
 def judge(snapshot: Instance, moments: Decisions, load_factor: Floats) -> Moments:
     """`load_factor` is (node, moment)."""
-    real, parts = [place.real for place in snapshot.gauges["voltage"].places], []
+    places, parts = snapshot.gauges["voltage"].places, []
+    real, nodes = [place.real for place in places], np.array([place.owner for place in places if place.real])
     for inspection in snapshot.inspections(moments, load_factor):
         scores = inspection.scores
         v_pu = np.where(scores.converged[:, None], inspection.readings["voltage"][:, real, 0], np.nan)
-        parts.append(
-            (scores.objectives[:, 0], scores.worst_excess, ~scores.feasible, v_pu.min(axis=1), v_pu.max(axis=1))
-        )
+        extremes = v_pu.min(axis=1), v_pu.max(axis=1), nodes[v_pu.argmin(axis=1)], nodes[v_pu.argmax(axis=1)]
+        parts.append((scores.objectives[:, 0], scores.worst_excess, ~scores.feasible, *extremes))
     return Moments._make(map(np.concatenate, zip(*parts, strict=True)))

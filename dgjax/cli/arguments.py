@@ -11,6 +11,8 @@ from dgjax.errors import InputError
 FeederArgument = Annotated[str, typer.Argument(metavar="FEEDER", help="A bundled name, a file or a folder.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run, or its result.json.")]
 Device = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where the power flows run.")]
+LowestVoltage = Annotated[float | None, typer.Option(metavar="PU", help="Default: 0.95, or the file's if higher.")]
+HighestVoltage = Annotated[float | None, typer.Option(metavar="PU", help="Default: 1.05, or the file's if lower.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Certify = Annotated[bool, typer.Option("--certify", help="Bound each anchor with SCIP, to prove it where possible.")]
 AnchorTimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For all the anchors. Default: 50.")]

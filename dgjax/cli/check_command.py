@@ -55,8 +55,8 @@ def _print_audit(found: "Audit") -> None:
         checked = level or found
         print_comparison(found.objectives, checked.before, checked.after)
         print_verdict(checked.after, every_violation=True)
-    for line in replay_text(found.replay) if found.replay else []:
-        say(line)
+        for line in replay_text(checked.replay) if checked.replay else []:
+            say(line)
     if risk := found.risk:
         say()
         low, high = risk.interval

@@ -19,26 +19,30 @@ def flow_command(
     feeder: shared.FeederArgument,
     feeder_options: "ReadOptions",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every bus's voltage.")] = False,
-    v_min: Annotated[float, typer.Option(metavar="PU", help="Report voltages below this.")] = 0.95,
-    v_max: Annotated[float, typer.Option(metavar="PU", help="Report voltages above this.")] = 1.05,
+    v_min: shared.LowestVoltage = None,
+    v_max: shared.HighestVoltage = None,
 ) -> None:
     """Solve a feeder's power flow: load, loss, voltage extremes and violated limits."""
-    from dgjax.cli.console import print_json, tell_reading
+    from dgjax.cli.console import note, print_json, tell_reading
     from dgjax.intake.feeders import read_feeder
 
-    if not 0 <= v_min < v_max <= 2:
-        raise InputError(f"--v-min ({v_min:g}) must be below --v-max ({v_max:g}), and both from 0 to 2 pu")
+    given = shared.given(v_min=v_min, v_max=v_max)
+    low, high = ({"v_min": 0.95, "v_max": 1.05} | given).values()
+    if not 0 <= low < high <= 2:
+        raise InputError(f"--v-min ({low:g}) must be below --v-max ({high:g}), and both from 0 to 2 pu")
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
 
     from dgjax.checking.flow_summary import summarise_base_case  # imports JAX, which a bad file need not wait for
 
-    summary = summarise_base_case(loaded, v_min, v_max)
+    summary = summarise_base_case(loaded, given)
+    for text in summary["notes"][len(loaded.notes) :]:
+        note(f"Note: {text}")
     if as_json:
         print_json(summary)
     else:
         _print_summary(summary)
-        _print_violations(summary, v_min, v_max)
+        _print_violations(summary)
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -56,17 +60,22 @@ def _print_summary(summary: dict[str, Any]) -> None:
         say("Highest loading  {max_loading:.1%} on branch {max_loading_branch}".format(**summary))
 
 
-def _print_violations(summary: dict[str, Any], v_min: float, v_max: float) -> None:
+def _print_violations(summary: dict[str, Any]) -> None:
     from dgjax.cli.console import say
     from dgjax.errors import some_of
 
+    v_min, v_max = (
+        f"{each[0]:g} pu" if len(each) == 1 else "their own limit" for each in summary["limits_pu"].values()
+    )
     kinds = {
-        "v_min": (f"bus(es) below {v_min:g} pu", "{bus} ({value:.4f})"),
-        "v_max": (f"bus(es) above {v_max:g} pu", "{bus} ({value:.4f})"),
+        "v_min": (f"bus(es) below {v_min}", "{bus} ({value:.4f})"),
+        "v_max": (f"bus(es) above {v_max}", "{bus} ({value:.4f})"),
         "thermal": ("branch(es) above their rating", "{branch} ({value:.0%})"),
     }
     for limit, (title, entry) in kinds.items():
         if found := [entry.format(**item) for item in summary["violations"] if item["limit"] == limit]:
             say(f"{len(found):,} {title}, worst first: {some_of(found, _MOST_ROWS)}", "yellow")
     if not summary["violations"]:
-        say(f"No limit is violated ({v_min:g} to {v_max:g} pu, and any ratings).")
+        low, high = summary["limits_pu"].values()
+        band = f"{low[0]:g} to {high[0]:g} pu" if len(low) == len(high) == 1 else "each bus's voltage limits"
+        say(f"No limit is violated ({band}, and any ratings).")

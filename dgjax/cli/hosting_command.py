@@ -1,4 +1,4 @@
-"""`dgjax hosting`: the largest generator that fits at each bus."""
+"""`dgjax hosting`: the largest generator or load that fits at each bus."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,10 +18,12 @@ _HEADER = ("bus", "capacity_kw", "limit", "where")
 def hosting_command(
     feeder: shared.FeederArgument,
     feeder_options: "ReadOptions",
-    v_min: Annotated[float, typer.Option(metavar="PU", help="Lowest voltage allowed.")] = 0.95,
-    v_max: Annotated[float, typer.Option(metavar="PU", help="Highest voltage allowed.")] = 1.05,
-    load: Annotated[float, typer.Option(metavar="FACTOR", help="On the feeder's load; light load is worst.")] = 1.0,
-    power_factor: Annotated[float, typer.Option(metavar="PF", help="Negative absorbs reactive power.")] = 1.0,
+    kind: Annotated[str, typer.Option(metavar="generator|load", help="What is to be connected.")] = "generator",
+    buses: Annotated[str | None, typer.Option(metavar="A,B", help="Default: every bus but the sources.")] = None,
+    v_min: shared.LowestVoltage = None,
+    v_max: shared.HighestVoltage = None,
+    load: Annotated[float, typer.Option(metavar="FACTOR", help="On the feeder's own load.")] = 1.0,
+    power_factor: Annotated[float, typer.Option(metavar="PF", help="A generator absorbs if negative.")] = 1.0,
     branch_kva: Annotated[float | None, typer.Option(metavar="KVA", help="Rating of branches with none.")] = None,
     max_loading: Annotated[float, typer.Option(metavar="SHARE", help="Of a branch's rating.")] = 1.0,
     no_export: Annotated[bool, typer.Option("--no-export", help="The feeder may not feed the grid.")] = False,
@@ -30,7 +32,7 @@ def hosting_command(
     device: shared.Device = "auto",
     as_json: shared.AsJson = False,
 ) -> None:
-    """For every bus, find the largest solar plant that fits there alone, and the limit that binds."""
+    """For every bus, find the largest generator or new load that fits there alone, and the limit that binds."""
     from dataclasses import asdict, astuple
 
     from dgjax.cli.console import note, print_json, print_table, tell_reading, warn
@@ -40,6 +42,8 @@ def hosting_command(
     from dgjax.report.hosting_page import hosting_page
     from dgjax.report.page import render
     from dgjax.results import store
+    from dgjax.study.kinds import KINDS
+    from dgjax.study.schema import Limits
 
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
@@ -56,17 +60,28 @@ def hosting_command(
             load=load,
             power_factor=power_factor,
             device=device,
+            kind=kind,
+            buses=None if buses is None else shared.split_names(buses),
             progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
             **shared.given(max_kw=max_kw),
         )
         files = folder / "hosting.csv", folder / "hosting.html"
         progress.set_aside(store.set_aside(folder, files))
     write_atomically(files[0], csv_text(_HEADER, map(astuple, found.buses)))
-    settings = limits | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
-    page = hosting_page(loaded, [astuple(each) for each in found.buses], found.broken_already, settings)
+    usual = Limits()
+    settings = (
+        {"kind": kind, "v_min": usual.v_min, "v_max": usual.v_max}
+        | limits
+        | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
+    )
+    page = hosting_page(
+        loaded, KINDS[kind].title, [astuple(each) for each in found.buses], settings, found.notes, found.warnings
+    )
     write_atomically(files[1], render(page))
-    if found.broken_already:
-        warn(f"{found.broken_already:,} limit(s) are broken with no generator at all; those may only not get worse.")
+    for text in found.notes:
+        note(f"Note: {text}")
+    for text in found.warnings:
+        warn(text)
     if as_json:
         print_json(asdict(found))
     else:

@@ -85,6 +85,8 @@ def _open(
 
         if options.model_dump(exclude_none=True):
             raise InputError("is a run, which holds its feeder as it was read. Drop the reading flags.", file=source)
+        if limits := changes.get("limits"):  # which hold at every bus, though the run followed the file's own
+            changes = changes | {"limits": limits | {f"feeder_{key}": False for key in limits}}
         return study_of(load_result(source), result_path(source)).changed(**changes)
     if units is None:
         if source in bundled_feeders() or Path(source).exists():

@@ -1,31 +1,29 @@
-"""Hosting capacity: for every bus at once, the largest generator that fits there alone, and the limit that binds.
+"""Hosting capacity: for every bus at once, the largest new unit that fits there alone, and the limit that binds.
 
-Sizes grow by steps until a limit breaks, and are then bisected. A limit that the feeder breaks already, with no
-generator, may not get any worse.
+Sizes grow by steps until a limit breaks, and are then bisected.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dgjax.arrays import Floats, Ints
-from dgjax.errors import InputError
+from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.feeder import Feeder
-from dgjax.intake.base_case import solve_base_case
-from dgjax.lowering.model import wording_of
-from dgjax.plans.decisions import no_new_units
+from dgjax.hosting.probe import FITS, Probe
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
+from dgjax.study.documents import located
 from dgjax.study.fields import MAX_KW
+from dgjax.study.kinds import UNIT_KINDS
+from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.read_study import load_study
 
+_OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
 _RELATIVE_PRECISION = 1e-5
 _SMALLEST_KW = 1e-4
-_NOISE = 2e-7  # of a normalised limit: what the power flow's tolerance can move it by
-_FITS, _DIVERGES = -1, -2
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,10 @@ class BusCapacity:
 @dataclass(frozen=True)
 class Hosting:
     buses: tuple[BusCapacity, ...]  # in the feeder's order, without the sources
-    broken_already: int  # limits that the feeder breaks with no generator
+    broken_already: int  # limits that the feeder breaks with no new unit
+    kind: str = "generator"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def hosting_capacity(
@@ -51,62 +52,67 @@ def hosting_capacity(
     max_kw: float = MAX_KW,
     device: str = "auto",
     progress: Callable[[int, int], None] | None = None,
+    kind: str = "generator",
+    buses: Iterable[str | int] | None = None,
 ) -> Hosting:
-    """`limits` takes the keys of a study's `[limits]`. A negative power factor absorbs reactive power."""
-    unit = {"max_kw": max_kw, "power_factor": abs(power_factor), "absorbs_reactive": power_factor < 0}
-    document = {"objectives": ["hosting"], "limits": dict(limits or {}), "periods": {"load": load}, "unit": [unit]}
-    instance = Instance(load_study(document, feeder=feeder), hardware=choose_hardware(device))
-    study, probe = instance.study, _Probe(instance)
+    """The room for a new "generator" or "load", at each of `buses` or else at every bus but the sources.
+
+    `limits` takes the keys of a study's `[limits]`. A generator's negative power factor absorbs reactive power.
+    """
+    document = {"limits": dict(limits or {}), "periods": {"load": load}}
+    unit = _unit(feeder, kind, power_factor, buses) | {"max_kw": max_kw}
+    study = load_study(document | {"objectives": [_OBJECTIVES[kind]], "unit": [unit]}, feeder=feeder)
+    probe = Probe(Instance(study, hardware=choose_hardware(device)))
     nodes = np.array(study.units[0].nodes)
-    fits, breaks, binding = np.zeros(len(nodes)), np.full(len(nodes), np.inf), np.full(len(nodes), _FITS)
+    fits, breaks, binding = np.zeros(len(nodes)), np.full(len(nodes), np.inf), np.full(len(nodes), FITS)
     unsettled = np.arange(len(nodes))
     while len(unsettled):
         low, high = fits[unsettled], breaks[unsettled]
         grown = np.minimum(np.maximum(low * _GROWTH, study.network.base_kva / 100), max_kw)
         size_kw = np.where(np.isinf(high), grown, (low + high) / 2)
         row = probe.broken_row(nodes[unsettled], size_kw)
-        ok = row == _FITS
+        ok = row == FITS
         fits[unsettled[ok]] = size_kw[ok]
         breaks[unsettled[~ok]], binding[unsettled[~ok]] = size_kw[~ok], row[~ok]
         unsettled = np.flatnonzero((breaks - fits > _RELATIVE_PRECISION * fits + _SMALLEST_KW) & (fits < max_kw))
         if progress:
             progress(len(nodes) - len(unsettled), len(nodes))
-    in_file_order = np.argsort(study.network.bus_of_node[nodes])
-    buses = (
-        BusCapacity(study.network.labels[nodes[k]], float(fits[k]), *probe.words(binding[k])) for k in in_file_order
-    )
-    return Hosting(tuple(buses), int(np.count_nonzero(probe.allowed > _NOISE)))
+    in_file_order = np.argsort(study.network.bus_of_node[study.connections.node[nodes]], kind="stable")
+    labels = study.connections.labels
+    found = tuple(BusCapacity(labels[nodes[k]], float(fits[k]), *probe.words(binding[k])) for k in in_file_order)
+    broken = probe.broken_already
+    return Hosting(found, len(broken), kind, study.notes, (*study.warnings, *_broken_warning(broken)))
 
 
-class _Probe:
-    def __init__(self, instance: Instance) -> None:
-        self._instance, self._without = instance, no_new_units(instance.study)
-        self._rows = [(family, row) for family, rows in instance.limits for row in rows]
-        base = instance.inspect(self._without)
-        if not base.scores.converged[0]:
-            solve_base_case(instance.study.feeder)
-            raise InputError("the power flow does not converge at this load.", file=instance.study.feeder.origin)
-        self._nearer_upper = base.nearer_upper[0]
-        self.allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
+def _unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:
+    if not isinstance(feeder, Feeder):
+        raise InputError(f"expected a Feeder, not {type(feeder).__name__}: read it with load_feeder", place="feeder")
+    if kind not in _OBJECTIVES:
+        raise InputError(f"there is no hosting of '{kind}'. {suggest(str(kind), _OBJECTIVES)}", place="kind")
+    if power_factor < 0 and "absorbs_reactive" not in UNIT_KINDS[kind].keys:
+        raise InputError("a new load's is lagging, and is written as a positive number.", place="power factor")
+    unit = {"kind": kind, "power_factor": abs(power_factor), "absorbs_reactive": bool(power_factor < 0)}
+    if buses is None:
+        return unit
+    if not (
+        labels := [
+            str(bus) for bus in (buses if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses])
+        ]
+    ):
+        raise InputError("name at least one.", place="buses")
+    with located(feeder.origin):
+        nodes = find_nodes(feeder, labels, "buses")
+    if sources := [label for label, node in zip(labels, nodes, strict=True) if node < len(feeder.sources)]:
+        cause = f"bus '{sources[0]}' is a source, which holds its voltage whatever is connected."
+        raise InputError(cause, file=feeder.origin, place="buses")
+    return unit | {"buses": labels}
 
-    def broken_row(self, nodes: Ints, size_kw: Floats) -> Ints:
-        """For a generator at each node: twice the row broken most, plus 1 if from above; or _FITS or _DIVERGES."""
-        plans = self._without.take(np.zeros(len(nodes)))
-        plans.node[:, 0], plans.built[:], plans.size_kw[:, 0], plans.p_kw[:, 0, 0] = nodes, 1, size_kw, size_kw
-        plans.q_kvar[:] = plans.p_kw * self._instance.study.units[0].resting_kvar_per_kw
-        rows = []
-        for scores, _, excess, nearer_upper, _ in self._instance.inspections(plans):
-            # A voltage that was too low has no licence to be too high.
-            over = excess - np.where(nearer_upper == self._nearer_upper, self.allowed, 0)
-            worst = over.argmax(axis=1)
-            broken = np.where(over.max(axis=1) > 0, 2 * worst + nearer_upper[np.arange(len(worst)), worst], _FITS)
-            rows.append(np.where(scores.converged, broken, _DIVERGES))
-        return np.concatenate(rows)
 
-    def words(self, row: int) -> tuple[str, str]:
-        if row < 0:
-            return "max_kw" if row == _FITS else "no_solution", ""
-        position, upper = divmod(row, 2)
-        family, constraint = self._rows[position]
-        wording = wording_of(self._instance.model, family)
-        return wording.key_of(family, bool(upper)), wording.where(constraint.index())
+def _broken_warning(broken: list[tuple[str, str]]) -> list[str]:
+    if not broken:
+        return []
+    places = some_of([" at ".join(filter(None, each)) for each in broken], 4)
+    return [
+        f"{len(broken):,} limit(s) are broken with no new unit at all: {places}. Those may only not get worse, "
+        "but an overloaded branch limits only the buses whose power it carries."
+    ]

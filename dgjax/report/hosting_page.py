@@ -1,4 +1,4 @@
-"""The page of a hosting study: how much generation fits at each bus, and what stops more."""
+"""The page of a hosting study: how large a unit fits at each bus, and what stops more."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,23 +13,27 @@ from dgjax.report.page import Card, Cards, Group, Page, Section, Slot, Table, Te
 
 Capacity = tuple[str, float, str, str]  # bus, kW, the limit that binds, and where
 _MEANING = (
-    "Each figure is the largest generator that fits at that bus with no other new one. "
+    "Each figure is the largest {} that fits at that bus with no other new one. "
     "The buses share the feeder, so their capacities do not add up."
 )
 
 
-def hosting_page(feeder: Feeder, buses: Sequence[Capacity], broken_already: int, settings: Mapping[str, Any]) -> Page:
-    cautions = list(feeder.warnings)
-    if broken_already:
-        cautions.append(
-            f"{broken_already:,} limit(s) are broken with no generator at all; those may only not get worse."
-        )
+def hosting_page(
+    feeder: Feeder,
+    what: str,
+    buses: Sequence[Capacity],
+    settings: Mapping[str, Any],
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> Page:
+    """`what` is the kind of unit, for people."""
+    cautions, meaning = Text([*feeder.warnings, *warnings], "warning"), Text([_MEANING.format(what)])
     rows = [(bus, limit, where, f"{kw:,.1f}") for bus, kw, limit, where in buses]
     record = [fact_table("Settings", settings), fact_table("Versions", {"dgjax": __version__})]
     sections = [
-        Section("Capacity", [Text(cautions, "warning"), _cards(buses), Text([_MEANING]), Slot("map"), Slot("bars")]),
+        Section("Capacity", [cautions, _cards(buses), meaning, Slot("map"), Slot("bars")]),
         Section("Every bus", [Table("", ["Bus", "Limit", "Where", "Capacity (kW)"], rows, text_columns=3)]),
-        Section("Assumptions and versions", [Text(feeder.notes, "bullets"), Group(record, "tiles")]),
+        Section("Assumptions and versions", [Text([*feeder.notes, *notes], "bullets"), Group(record, "tiles")]),
     ]
     node_of = {label: node for node, label in enumerate(network_of(feeder).labels)}
     data = {
@@ -37,7 +41,7 @@ def hosting_page(feeder: Feeder, buses: Sequence[Capacity], broken_already: int,
         "feeder": feeder_drawing(feeder),
         "buses": [{"node": node_of[bus], "kw": kw, "limit": limit, "where": where} for bus, kw, limit, where in buses],
     }
-    subtitle = f"{len(buses):,} buses, each on its own"
+    subtitle = f"A {what} at {len(buses):,} buses, each on its own"
     return Page(f"Hosting capacity of {feeder.name}", subtitle, sections, data, ("map.js", "hosting.js"))
 
 

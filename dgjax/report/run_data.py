@@ -18,11 +18,13 @@ def run_data(
     result: Result, study: Study, shown: Sequence[Shown], states: Sequence[State | None], base: State | None
 ) -> dict[str, Any]:
     node_of = {label: node for node, label in enumerate(study.network.labels)}
+    v_min, v_max = (side[study.real_nodes[study.network.sources :]] for side in study.voltage_limits)
     return {
         "name": result.name,
         "objectives": _objectives(result),
         "feeder": feeder_drawing(study.feeder),
-        "limits": [study.spec.limits.v_min, study.spec.limits.v_max],
+        "limits": [float(v_min.min()), float(v_max.max())],
+        "busLimits": [packed(side) for side in study.voltage_limits],
         "periods": {"labels": result.period_labels, "steps": study.periods.steps},
         "base": _state(base),
         "kinds": {name: kind.title for name, kind in KINDS.items()},

@@ -61,6 +61,8 @@ def violation_text(violation: Violation) -> str:
         return f"{number(value, 6)} {violation.unit}".rstrip().replace(" %", "%")
 
     subject = f"{violation.limit} at {violation.where}" if violation.where else violation.limit
+    if violation.key == "no_solution":
+        return f"{subject}: does not converge"
     if violation.bound == 0:
         return f"{subject}: by {amount(abs(violation.value))}"
     side = "below" if violation.value < violation.bound else "above"

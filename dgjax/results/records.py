@@ -146,6 +146,9 @@ class Replay(Record):
     v_max_pu: float
     representative_days: list[int]
     added_days: list[int] = []  # after earlier replays found them in violation
+    worst_moment: Review | None = None  # where a limit is broken: the period in which that goes furthest
+    v_min_bus: str | None = None
+    v_max_bus: str | None = None
 
     @property
     def reduction_error(self) -> float:

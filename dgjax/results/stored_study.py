@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -36,11 +36,15 @@ def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any
 
 def fingerprint(study: Study, *more: str) -> str:
     """Of all that decides how a plan scores. Defaults are left out, so that a new key does not orphan checkpoints."""
-    spec = study.spec.model_dump(
-        exclude_defaults=True, exclude={"title", "assumptions", "decision", "solver", "feeder"}
-    )
-    feeder = feeder_document(study.feeder, with_defaults=False)
+    own_voltages = {"feeder_v_min", "feeder_v_max"}
+    unscored: dict[str, Any] = dict.fromkeys(("title", "assumptions", "decision", "solver", "feeder"), True)
+    spec = study.spec.model_dump(exclude_defaults=True, exclude=unscored | {"limits": own_voltages})
+    # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
+    buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
+    feeder = feeder_document(replace(study.feeder, bus_data=buses), with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
+    if any(getattr(study.spec.limits, key) for key in own_voltages):
+        content.append([side.tolist() for side in study.voltage_limits])
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

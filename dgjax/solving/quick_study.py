@@ -11,6 +11,7 @@ from dgjax.study.documents import updated
 from dgjax.study.read_study import load_study
 from dgjax.study.schema import Limits
 from dgjax.study.study import Study
+from dgjax.study.voltage_limits import with_feeders_limits
 
 DEFAULT_OBJECTIVES = ["loss", "capacity"]
 
@@ -22,12 +23,18 @@ def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
         "v_min": min(usual.v_min, math.floor(v_pu.min() * 1000) / 1000),
         "v_max": max(usual.v_max, math.ceil(v_pu.max() * 1000 - 1e-9) / 1000),
     }
+    own = with_feeders_limits(usual, feeder)
+    limits |= {
+        f"feeder_{key}": True for key in limits if getattr(own, f"feeder_{key}") and limits[key] == getattr(usual, key)
+    }
     max_kw = math.ceil(abs(feeder.column("load_kw")).sum()) or 1000
     return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [{"count": units, "max_kw": max_kw}]}
 
 
 def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_changes: Mapping[str, Any]) -> Study:
     document = updated(quick_document(feeder, units), changes)
+    for key in changes.get("limits", {}):
+        document["limits"].pop(f"feeder_{key}", None)
     document["unit"][0].update(unit_changes)
     study = load_study(document, feeder=feeder)
     limits, unit, usual = study.spec.limits, study.spec.unit[0], Limits()
@@ -38,4 +45,4 @@ def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_cha
     defaults = {key for key in ("v_min", "v_max") if key not in changes.get("limits", {})}
     if any(getattr(limits, key) != getattr(usual, key) for key in defaults):
         note += ", widened to what the feeder has today (--v-min and --v-max set them)"
-    return replace(study, name=feeder.name, origin=feeder.origin, notes=(f"{note}.",))
+    return replace(study, name=feeder.name, origin=feeder.origin, notes=(f"{note}.", *study.notes))

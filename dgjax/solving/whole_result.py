@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from dgjax import __version__
-from dgjax.checking.review import Reviewer
+from dgjax.checking.replay import before_and_after
+from dgjax.checking.review import VIOLATIONS_STORED, Reviewer
 from dgjax.decision.recommend import Preference, recommend, with_gaps
 from dgjax.plans.exact import Optimum
 from dgjax.plans.instance import Instance
@@ -15,7 +16,6 @@ from dgjax.results.stored_study import feeder_document, study_document
 from dgjax.solving.anchoring import anchor_records
 from dgjax.solving.fronts import Front
 
-VIOLATIONS_STORED = 20  # for each limit
 REPLAY_WARNING = "Outside the representative days, the recommended plan breaks a limit"
 
 
@@ -34,7 +34,7 @@ def assemble_result(instance: Instance, front: Front, optima: Sequence[Optimum],
         anchors = with_gaps(objectives, front.objectives, anchors)
         chosen, decision = recommend(objectives, front.objectives, anchors, Preference(study.spec.decision))
     reviewer = Reviewer(instance, VIOLATIONS_STORED)
-    after = reviewer.check(front.plans.take([chosen or 0]))
+    before, after = before_and_after(reviewer, study, front.plans.take([chosen or 0]), replay)
     values = [natural(instance.goals, row) for row in front.objectives] if front.feasible else [after.objectives]
     plans = to_plans(study, front.plans, values)
     return Result(
@@ -45,7 +45,7 @@ def assemble_result(instance: Instance, front: Front, optima: Sequence[Optimum],
         anchors=anchors,
         least_violating=None if front.feasible else plans[0],
         decision=decision,
-        before=reviewer.before(),
+        before=before,
         after=after,
         replay=replay,
         search=front.search,

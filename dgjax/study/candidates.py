@@ -37,7 +37,12 @@ def expand_units(spec: StudyFile, feeder: Feeder, connections: Connections) -> t
         if unit.min_count > len(sites):
             raise KeyedError(f"exceeds the table's {len(sites)} units.", "unit", table, "min_count")
         # A unit that may shrink to nothing must also be able to shed its count and its standing cost.
-        optional = unit.optional or (min_kw == 0 and (spec.limits.max_units is not None or unit.fuel_per_hour > 0))
+        crowded = spec.limits.distinct_buses and not unit.existing and len(sites) > len(nodes)
+        sheds = spec.limits.max_units is not None or unit.fuel_per_hour > 0 or crowded
+        optional = unit.optional or (min_kw == 0 and sheds)
+        if crowded and (unit.min_count if optional else unit.count) > len(nodes):
+            cause = f"exceeds the {len(nodes)} bus(es) that these units may use, and `distinct_buses` is set."
+            raise KeyedError(cause, "unit", table, "min_count" if optional else "count")
         kind = UNIT_KINDS[unit.kind]
         candidates += [kind(unit.name, site, unit.existing, optional, min_kw, max_kw, unit, table) for site in sites]
     return tuple(candidates)

@@ -21,6 +21,7 @@ from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.study import Study, resolve_study
 from dgjax.study.technologies import with_technologies_merged
+from dgjax.study.voltage_limits import stated_limit_notes, with_feeders_limits
 
 
 def bundled_study_files() -> dict[str, Path]:
@@ -73,7 +74,9 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         spec = with_technologies_merged(spec)
         feeder = feeder or _read_feeder(spec, folder)
         spec, notes, warnings = with_series_inline(spec, folder, feeder)
+        spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
         study = resolve_study(name, origin, spec, feeder)
+        notes = [*notes, *stated_limit_notes(spec.limits, feeder)]
         if spec.reconfigure:
             study = _reconfigured(study)
     return replace(study, notes=(*study.notes, *notes), warnings=(*study.warnings, *warnings), text=text)

@@ -36,6 +36,11 @@ Rule = Literal["max_min", "normalised_sum"]
 class Limits(Table):
     v_min: PerUnitVoltage = Field(default=0.95, description="Lowest voltage at any bus but the sources, in pu.")
     v_max: PerUnitVoltage = Field(default=1.05, description="Highest voltage at any bus but the sources, in pu.")
+    feeder_v_min: bool | None = Field(
+        default=None,
+        description="Whether the feeder file's own limits hold where higher. Default: if `v_min` is not given.",
+    )
+    feeder_v_max: bool | None = Field(default=None, description="The same where they are lower than `v_max`.")
     thermal: bool = Field(default=True, description="Whether branch ratings are limits.")
     max_loading: float = Field(default=1.0, gt=0, le=20, description="The share of its rating that a branch may carry.")
     branch_kva: PositiveKw | None = Field(
@@ -49,6 +54,7 @@ class Limits(Table):
     )
     bus_kw: Kw | None = Field(default=None, description="Installed kW of generators and storage on any one bus.")
     max_units: int | None = Field(default=None, ge=0, description="The most new units built, of all tables together.")
+    distinct_buses: bool = Field(default=False, description="Whether no two new units of one table may share a bus.")
 
 
 class Periods(Table):

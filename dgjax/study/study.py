@@ -20,6 +20,7 @@ from dgjax.study.kinds.candidate import Candidate
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import Timeline, build_timeline
+from dgjax.study.voltage_limits import VoltageLimits, voltage_limits
 
 MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 
@@ -59,6 +60,10 @@ class Study:
     @cached_property
     def real_nodes(self) -> Ints:
         return real_nodes(self.feeder)
+
+    @cached_property
+    def voltage_limits(self) -> VoltageLimits:
+        return voltage_limits(self.spec.limits, self.feeder)
 
     def by_node(self, field: str) -> Floats:
         """One field of every bus, in the network's order."""

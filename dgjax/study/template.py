@@ -17,6 +17,7 @@ objectives = {objectives}
 # The usual 0.95 to 1.05 pu, widened if the feeder is outside that today.
 v_min = {v_min}
 v_max = {v_max}
+{own_limits}# distinct_buses = true  # no two units share a bus
 # penetration = 0.5  # installed kW over peak load
 # no_export = true  # never feed the grid
 
@@ -50,6 +51,7 @@ def study_template(
     feeder: str, feeder_options: Mapping[str, Any], document: Mapping[str, Any], buses: list[str]
 ) -> str:
     options = "".join(f"{key} = {_toml(value)}\n" for key, value in feeder_options.items())
+    kept = (key for key in document["limits"] if key.startswith("feeder_"))
     values = {
         "feeder": feeder,
         "objectives": document["objectives"],
@@ -59,5 +61,8 @@ def study_template(
     }
     return _TEMPLATE.format(
         feeder_options=f"\n[feeder_options]\n{options}" if options else "",
+        own_limits="".join(
+            f"{key} = true  # the feeder file's own limits hold where they are tighter\n" for key in kept
+        ),
         **{name: _toml(value) for name, value in values.items()},
     )

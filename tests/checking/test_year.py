@@ -1,11 +1,13 @@
 """Representative days, the replay of a whole year, and the Monte Carlo check."""
 
+import json
+
 import numpy as np
 import pytest
 from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
 from scipy.optimize import brentq
 from scipy.stats import norm
-from support.studies import QUICK, everything, random_plans, two_bus_flow, two_buses
+from support.studies import QUICK, command, everything, random_plans, two_bus_flow, two_buses
 
 import dgjax
 from dgjax.checking.check import audit, read_plan
@@ -142,3 +144,27 @@ def test_the_monte_carlo_interval_holds_the_true_chance():
     risk = monte_carlo(study, read_plan(study, "town:200"), 20_000)
     assert risk.interval[0] < chance < risk.interval[1] < risk.interval[0] + 0.015
     assert risk.share_of_hours == pytest.approx(risk.chance)
+
+
+def test_the_library_and_the_command_both_judge_the_whole_profile(tmp_path):
+    """The far bus peaks on day 20, which no representative day shows."""
+    (tmp_path / "feeder.csv").write_text(
+        "from,to,r_ohm,x_ohm,p_kw,q_kvar\n1,2,0.5,0.3,3000,900\n2,3,8,4,400,120\n", "utf-8"
+    )
+    town = np.repeat([1.0 if day == 5 else 0.3 + day / 100 for day in range(1, 31)], 2).tolist()
+    farm = np.repeat([1.8 if day == 20 else 0.8 for day in range(1, 31)], 2).tolist()
+    (study := tmp_path / "study.toml").write_text(
+        f'feeder = "feeder.csv"\nobjectives = ["loss"]\nfeeder_options.kv = 11\nunit = [{{max_kw = 800}}]\n'
+        f"periods = {{hours = 12, load = {town}, representative_days = 1}}\n"
+        f"load_class = [{{buses = [3], load = {farm}}}]\n",
+        "utf-8",
+    )
+    review, ran = dgjax.check(study, "3:10"), command("check", study, "3:10", "--json")
+    assert (review.feasible, review.replay.hours_in_violation, ran.status) == (False, 24, 3)
+    flow = dgjax.power_flow(dgjax.load_study(study).feeder, [0, 1500, 710], [0, 450, 216])
+    assert (review.v_min_pu, review.v_min_bus) == (pytest.approx(flow.v_pu.min()), "3")
+    assert [(each.key, each.where) for each in review.violations] == [("v_min", "bus 3, day 20, period 1")]
+    assert json.loads(ran.out).items() >= review.model_dump().items()
+    assert "Every limit holds" not in command("check", study, "3:10").out
+    assert dgjax.check(study, "3:10", load=0.7).feasible
+    assert not dgjax.check(study, "3:10", load=0.9).feasible

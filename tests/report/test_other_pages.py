@@ -17,7 +17,11 @@ def test_hosting_shows_each_bus_with_the_limit_that_binds(open_page, tmp_path):
         (bus, kw, "voltage" if kw < 1000 else "loading", HOSTILE)
         for bus, kw in zip(feeder.buses[1:], sizes, strict=True)
     ]
-    (tmp_path / "hosting.html").write_bytes(render(hosting_page(feeder, buses, 2, {"load": 0.3, "max_kw": None})))
+    (tmp_path / "hosting.html").write_bytes(
+        render(
+            hosting_page(feeder, "generator", buses, {"load": 0.3, "max_kw": None}, warnings=["2 limit(s) are broken"])
+        )
+    )
     page = open_page(tmp_path / "hosting.html")
     for shown in ("2 limit(s) are broken", f"at bus 5{HOSTILE}", "at 4 of 6 buses", "logarithmic"):
         assert shown in page.text()

@@ -170,3 +170,28 @@ def counting_compilations():
         yield compiled
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+RATING_KA = 0.25
+
+
+def rated(feeder):
+    kva = np.sqrt(3) * 12.66 * RATING_KA * 1000
+    return replace(
+        feeder, branches=tuple(replace(each, rating_kva=kva, rated_by_current=True) for each in feeder.branches)
+    )
+
+
+def rated_network(feeder):
+    """A bundled feeder in pandapower, rated likewise, with one idle generator."""
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    buses = pandapower.create_buses(net, len(feeder.buses), 12.66)
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_loads(net, buses, feeder.net_load_kw / 1000, feeder.net_load_kvar / 1000)
+    rows = [(int(b.from_bus) - 1, int(b.to_bus) - 1, b.r_ohm, b.x_ohm) for b in feeder.branches if b.closed]
+    start, end, r_ohm, x_ohm = map(list, zip(*rows, strict=True))
+    pandapower.create_lines_from_parameters(net, start, end, 1.0, r_ohm, x_ohm, 0.0, RATING_KA)
+    pandapower.create_sgen(net, 0, 0.0)
+    return net

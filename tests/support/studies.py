@@ -42,10 +42,11 @@ EVERYTHING = {
     "objectives": [
         *("loss", "energy_loss", "capacity", "hosting", "voltage_deviation", "l_index", "annual_cost", "total_cost"),
         *("production_cost", "fuel_and_penalty", "emissions", "bill_savings", "profit", "peak_import", "curtailment"),
+        "load_hosting",
     ],
     "limits": {
         **{"v_min": 0.9, "v_max": 1.1, "branch_kva": 3000, "substation_mva": 3.0, "no_export": True},
-        **{"penetration": 0.4, "output_penetration": 0.3, "bus_kw": 500, "max_units": 5},
+        **{"penetration": 0.4, "output_penetration": 0.3, "bus_kw": 500, "max_units": 5, "distinct_buses": True},
     },
     "periods": {"hours": [6, 10, 8], "days": [200, 165], "load": [0.5, 0.9, 1.0, 0.4, 0.7, 0.8]},
     "load_class": [{"buses": ["b3", "b4"], "load": [1.0, 0.2, 0.6]}],
@@ -73,6 +74,7 @@ EVERYTHING = {
         {"name": "old", "existing": True, "bus": "b5", "size_kw": 80, "power_factor": 0.9, "absorbs_reactive": True},
         {"name": "store", "technology": "battery", "max_kw": 100, "min_kwh": 50, "max_kwh": 900, "buses": ["b6", "b7"]},
         {"name": "bank", "technology": "capacitor", "max_kw": 200, "operation": "dispatchable"},
+        {"name": "cars", "kind": "load", "max_kw": 90, "power_factor": 0.95, "availability": [1, 0.2, 0.6]},
     ],
     "flexible_load": [{"bus": "b4", "down": 0.3, "up": 0.5}],
 }

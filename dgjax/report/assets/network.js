@@ -1,6 +1,7 @@
 // The network under one plan: its map and its voltage profile. A `period` of null means the extremes over all.
 
 const [V_MIN, V_MAX] = DATA.limits;
+const [BUS_V_MIN, BUS_V_MAX] = DATA.busLimits.map(unpack);
 const SEVERAL_PERIODS = DATA.periods.labels.length > 1;
 const LOADING_CLASSES = [
   { most: 50, color: "#9aa5b1", name: "loading to 50%" },
@@ -124,7 +125,9 @@ function mapFigure(plan, period, width) {
   plan.assets.forEach((asset, k) => (hover[asset.node] += `<br>${plain(`${plan.rows[k][0]} ${plan.rows[k][2]}`)}`));
   const loading = (line) =>
     Number.isFinite(state.loading[line]) ? `, ${state.loading[line].toFixed(1)}% of rating` : "";
-  const beyond = nodes.filter((node) => state.low[node] < V_MIN - 1e-5 || state.high[node] > V_MAX + 1e-5);
+  const beyond = nodes.filter(
+    (node) => state.low[node] < BUS_V_MIN[node] - 1e-5 || state.high[node] > BUS_V_MAX[node] + 1e-5,
+  );
   const cross = {
     name: "beyond a limit",
     showlegend: true,

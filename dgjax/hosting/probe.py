@@ -1,0 +1,85 @@
+"""Which limit one new unit breaks, if any.
+
+A limit that the feeder breaks already may not get any worse. An overloaded branch that carries none of the unit's power
+is passed over: its loading moves only because the loads behind it follow the voltage.
+"""
+
+import numpy as np
+
+from dgjax.arrays import Bools, Floats, Ints
+from dgjax.errors import InputError
+from dgjax.feeder.network import Network
+from dgjax.intake.base_case import solve_base_case
+from dgjax.lowering.model import wording_of
+from dgjax.plans.decisions import no_new_units
+from dgjax.plans.instance import Instance
+
+FITS, DIVERGES = -1, -2
+_NOISE = 2e-7  # of a normalised limit: what the power flow's tolerance can move it by
+
+
+class Probe:
+    """For a study of one unit in one period."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._without = instance, no_new_units(instance.study)
+        self._rows = [
+            (wording_of(instance.model, family), family, row) for family, rows in instance.limits for row in rows
+        ]
+        base = instance.inspect(self._without)
+        if not base.scores.converged[0]:
+            solve_base_case(instance.study.feeder)
+            raise InputError("the power flow does not converge at this load.", file=instance.study.feeder.origin)
+        self._nearer_upper = base.nearer_upper[0]
+        self._allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
+        broken = np.flatnonzero(base.excess[0] > 0).tolist()
+        self.broken_already = list(dict.fromkeys(self.words(2 * row + self._nearer_upper[row]) for row in broken))
+        lines = {row: line(self._rows[row][2].index()) for row in broken if (line := self._rows[row][0].line)}
+        self._overloaded_rows = list(lines)
+        self._carries = _carries(instance.study.network, list(lines.values()))
+
+    def broken_row(self, points: Ints, size_kw: Floats) -> Ints:
+        """For a unit at each point: twice the row broken most, plus 1 if from above; or FITS or DIVERGES."""
+        study, plans = self._instance.study, self._without.take(np.zeros(len(points)))
+        plans.node[:, 0], plans.built[:], plans.size_kw[:, 0] = points, 1, size_kw
+        plans.p_kw[:, 0, 0], plans.q_kvar[:, 0, 0] = study.units[0].feeds(size_kw)
+        nodes, rows, done = study.connections.node[points], [], 0
+        for scores, _, excess, nearer_upper, _ in self._instance.inspections(plans):
+            # A voltage that was too low has no licence to be too high.
+            over = excess - np.where(nearer_upper == self._nearer_upper, self._allowed, 0)
+            over[:, self._overloaded_rows] *= self._carries[nodes[done : (done := done + len(over))]]
+            worst = over.argmax(axis=1)
+            broken = np.where(over.max(axis=1) > 0, 2 * worst + nearer_upper[np.arange(len(worst)), worst], FITS)
+            rows.append(np.where(scores.converged, broken, DIVERGES))
+        return np.concatenate(rows)
+
+    def words(self, row: int) -> tuple[str, str]:
+        """The limit's key, and its place."""
+        if row < 0:
+            return "max_kw" if row == FITS else "no_solution", ""
+        position, upper = divmod(row, 2)
+        wording, family, constraint = self._rows[position]
+        return wording.key_of(family, bool(upper)), wording.where(constraint.index())
+
+
+def _carries(network: Network, lines: list[int]) -> Bools:
+    """(node, line): whether power fed in at the node can pass through the line on its way to a source."""
+    sources, in_loops = network.sources, _nodes_fed_by_loops(network)
+    meshed = np.array([k + sources in in_loops or k + sources >= network.nodes for k in lines], dtype=bool)
+    carries, feeds = np.zeros((network.nodes, len(lines)), dtype=bool), np.array(lines, dtype=int) + sources
+    for node in range(sources, network.nodes if lines else 0):
+        carries[node] = carries[network.near[node - sources]] | (feeds == node) | (meshed & (node in in_loops))
+    return carries
+
+
+def _nodes_fed_by_loops(network: Network) -> set[int]:
+    """Those whose own line is part of a loop, as against the trunk that leads to one."""
+    found: set[int] = set()
+    for ends in zip(
+        network.near[network.lines - network.links :], network.far[network.lines - network.links :], strict=True
+    ):
+        first, last = sorted(map(int, ends))
+        while first != last and last >= network.sources:  # a node comes after the one that feeds it
+            found.add(last)
+            first, last = sorted((first, int(network.near[last - network.sources])))
+    return found
