@@ -64,6 +64,8 @@ class Column:
         per_hour = unit.factor / (self.step_hours if unit.measure in ("energy", "yield", "irradiation") else 1)
         if self.need == "price" and unit.measure in ("price", "energy"):  # "price_mwh" is per MWh
             return self._price(unit, unit.factor if unit.measure == "price" else 1 / unit.factor)
+        if unit.measure == "time":  # under another key, "(min)" and "(day)" are no units
+            return self._times(unit.factor, "hours") if self.need == "hours" else self._without_unit()
         if self.need == "kw" and unit.measure in ("power", "energy"):
             return self._times(per_hour, "kW")
         if self.need == "kw" and self.whole_kw and unit.measure in ("share", "yield"):
@@ -71,7 +73,7 @@ class Column:
         if is_factor and unit.measure in ("share", "yield"):
             if unit.text == "%" and unit.factor != 1 and 0 < self.peak <= _LARGEST_FACTOR:
                 # A spreadsheet holds 40% as 0.4.
-                return self._doubted(f"never exceeds {self.peak:g}, so it is taken to hold shares already", 0.01)
+                return self._doubted(f"but never exceeds {self.peak:g}, so it is taken to hold shares already", 0.01)
             return self._times(per_hour, "a share")
         if self.need in ("availability", "factor") and unit.measure in ("irradiance", "irradiation"):
             return self._sunlight(unit, per_hour)
@@ -97,11 +99,13 @@ class Column:
         return self.values * factor
 
     def _doubted(self, reading: str, otherwise: float | str) -> Floats:
-        said = f"Column '{self.header}' is in {self.unit.text if self.unit else ''}, but {reading}."
+        said = f"Column '{self.header}' is in {self.unit.text if self.unit else ''}, {reading}."
         self.warnings.append(f"{said} Otherwise set {self.scaling(otherwise)}.")
         return self.values
 
     def _price(self, unit: ColumnUnit, factor: float) -> Floats:
+        if unit.is_inferred and factor < 1 and self.peak <= _LARGEST_FACTOR and self.price_factor >= 1:
+            return self._doubted("but only by a title: numbers so small are taken as per kWh", factor)
         if re.fullmatch(CENTS, self.currency.lower()):
             factor *= 100
         if factor < 1 and self.price_factor < math.sqrt(factor):
@@ -115,7 +119,7 @@ class Column:
 
     def _sunlight(self, unit: ColumnUnit, to_kw_m2: float) -> Floats:
         if unit.is_inferred and self.peak <= min(self.highest, _LARGEST_FACTOR):
-            return self._doubted("only by its name: numbers so small are taken as shares", to_kw_m2)
+            return self._doubted("but only by its name: numbers so small are taken as shares", to_kw_m2)
         self.notes.append(
             f"Column '{self.header}' is sunlight, in {unit.text}. Availability is irradiance over 1,000 W/m², at "
             "most 1, with no allowance for tilt, temperature or losses."
@@ -132,7 +136,7 @@ class Column:
             self.notes.append(f"{said}, and is taken over the {self.stated_kw:g} kW that the file gives as its size.")
             return np.maximum(self.values * to_kw / self.stated_kw, 0)
         if unit.is_inferred and self.peak <= min(self.highest, _LARGEST_FACTOR):
-            return self._doubted("its header does not say so, and it is taken per unit of size", "peak")
+            return self._doubted("but only by a title: numbers so small are taken as factors", "peak")
         whole = self.whole_kw if is_active else None
         if whole and whole / _PEAK_RATIO <= peak_kw <= whole * (_PEAK_RATIO if is_load else 1):
             what = f"the total of these loads, which is {whole:,g} kW in the feeder" if is_load else "the unit's output"

@@ -35,6 +35,8 @@ def aligned(
         rule = (
             "A list shorter than the profile is read from midnight, and one as long as the profile goes with its rows."
         )
+    if start == step and not profile.is_moved:
+        rule += f" If each time ends its period, set {setting(stamps='end')}."
     warnings.append(f"{starts}, so days run from then. {rule}")
     return {key: _turned(values, start, step) for key, values in daily.items()}, notes, warnings
 

@@ -55,7 +55,8 @@ def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Fe
     if not path.suffix and not os.path.lexists(path):
         raise InputError(f"no such file or bundled study. {suggest(origin, bundled_study_files())}", file=origin)
     text, guess = decode(read_bytes(path), path)
-    doubt = f"{path.name} is not valid Unicode, and was read as {guess}. If a name looks wrong, save it as UTF-8."
+    reading = "a stray byte was replaced" if guess == "utf-8" else f"was read as {guess}"
+    doubt = f"{path.name} is not valid Unicode, and {reading}. If a name looks wrong, save it as UTF-8."
     try:
         document = updated(parse_document(text, path), changes or {})
         study = _resolve(document, path.stem, origin, path.parent, text, feeder)

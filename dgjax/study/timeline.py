@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
-from dgjax.study.documents import KeyedError
+from dgjax.study.documents import KeyedError, spell_key
 from dgjax.study.fields import HOURS_A_DAY, Series
 from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.schema import Scenario, StudyFile
@@ -127,6 +127,7 @@ class _Clock:
 
     duration: Floats
     steps: int
+    longest: str  # the key with the most values
 
     def __call__(self, series: Series, *key: str | int) -> Floats:
         values, count = np.atleast_1d(np.array(series, dtype=float)), len(self.duration)
@@ -136,7 +137,10 @@ class _Clock:
         if len(values) == HOURS_A_DAY and steps_an_hour.is_integer() and np.allclose(self.duration, 1 / steps_an_hour):
             return np.resize(np.repeat(values, int(steps_an_hour)), count)
         a_day = f", {self.steps} a day" if self.steps < count else ""
-        raise KeyedError(f"has {len(values)} values, but the study has {count} periods{a_day}.", *key)
+        cause = f"has {len(values)} values, but the study has {count} periods{a_day}. {self.longest} sets that number."
+        if self.steps == count and self.duration.sum() > HOURS_A_DAY == len(values):
+            cause += f" They last {self.duration.sum():g} hours, and a list for one day needs whole days."
+        raise KeyedError(cause, *key)
 
 
 def _clock(spec: StudyFile) -> _Clock:
@@ -146,7 +150,7 @@ def _clock(spec: StudyFile) -> _Clock:
     if hours is None:
         hours = HOURS_A_DAY if count == days else HOURS_A_YEAR if count == 1 else 1.0
     duration = np.resize(np.array(hours, dtype=float), count)
-    clock = _Clock(duration, _steps_a_day(duration))
+    clock = _Clock(duration, _steps_a_day(duration), spell_key(max(lengths, key=lambda key: lengths[key], default=())))
     if isinstance(hours, list) and len(hours) not in (count, clock.steps):
         raise KeyedError(f"has {len(hours)} values, but another series has {count}.", "periods", "hours")
     if days and not (count == days * clock.steps and np.isclose(duration.sum(), days * HOURS_A_DAY)):

@@ -85,6 +85,13 @@ MARKETS = {
     ),
     "UTC and offset": (BERLIN, 60, "utc,cet_cest,v", lambda t, n: f"{t.astimezone(UTC):%FT%TZ},{t:%FT%T%z}"),
     "ends": (BERLIN, 30, "Interval End,v", lambda t, n: f"{t + HOUR / 2:%Y-%m-%d %H:%M}"),
+    "parts and a time": (BERLIN, 60, "Year,Month,Day,Time,v", lambda t, n: f"{t:%Y,%m,%d,%R}"),
+    "EIA": (
+        CHICAGO,
+        60,
+        "Data Date,Hour Number,Local Time at End of Hour,UTC Time at End of Hour,v",
+        lambda t, n: f"{t:%m/%d/%Y},{n},{t + HOUR:%m/%d/%Y %R},{t.astimezone(UTC) + HOUR:%m/%d/%Y %R}",
+    ),
     "hhmm": (BERLIN, 60, "Date,Hour,v", lambda t, n: f"{t:%Y-%m-%d},{t.hour + 1}00"),
 }
 
@@ -167,6 +174,49 @@ def test_named_days_to_a_row(tmp_path):
     hours = ",".join(map(str, range(24)))
     text = f"Season,{','.join(clock(60 * n) for n in range(24))}\nwinter,{hours}\nsummer,{hours}\n"
     assert_whole_days(read(tmp_path, text, "value"), "value", 2)
+
+
+def test_a_day_to_a_row_in_any_order_and_with_faults(tmp_path):
+    def text(hours, blank=None):
+        cells = ",".join("" if hour == blank else str(hour) for hour in hours)
+        return f"{','.join(clock(60 * hour) for hour in hours)},Date\n{cells},2023-01-15\n{cells},2023-01-16\n"
+
+    assert_whole_days(read(tmp_path, text(range(23, -1, -1)), "value"), "value", 2)
+    with pytest.raises(InputError, match="line 2, column '05:00': the cell is blank"):
+        read(tmp_path, text(range(24), blank=5), "value").column("value")
+    with pytest.raises(InputError, match="missing, in gaps from 2023-01-15 23:00"):
+        read(tmp_path, text(range(23)), "value")
+
+
+def test_numbered_columns_without_days_are_meters(tmp_path):
+    text = ",".join(f"H{n}" for n in range(1, 25)) + f"\n{','.join(map(str, range(24)))}" * 2
+    assert read(tmp_path, text, "H3").column("H3").tolist() == [2, 2]
+    assert_whole_days(read(tmp_path, text, "value", day_rows=True), "value", 2)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [lambda t: f" {t:%m/%d}  {t.hour + 1:02}:00:00", lambda t: f'"{t:%b %d, %I:%M %p}"', lambda t: f"{t:%d.%m. %R}"],
+    ids=["EnergyPlus", "SAM", "dots"],
+)
+def test_times_without_a_year(tmp_path, spell):
+    rows = "".join(f"{spell(t)},{v}\n" for t, _, v in periods("UTC", date(2020, 2, 28)))
+    assert_whole_days(read(tmp_path, "Date/Time,v\n" + rows), "v", 3)
+
+
+def test_hours_that_end_longer_periods(tmp_path):
+    text = "Date,Hour,v\n" + "".join(f"2023-01-1{day},{hour + 3},{hour}\n" for day in "56" for hour in range(0, 24, 3))
+    assert_whole_days(read(tmp_path, text), "v", 2, 180)
+
+
+def test_stamps_says_what_hours_mark(tmp_path):
+    text = "Date,Hour,v\n" + "".join(f"2023-01-15,{hour},1\n" for hour in range(1, 25))
+    assert [read(tmp_path, text, stamps=stamps).start.hour for stamps in (None, "end", "start")] == [0, 0, 1]
+
+
+def test_a_file_that_stops_one_period_past_midnight_holds_starts(tmp_path):
+    rows = list(periods("UTC", date(2023, 1, 15)))[:26]
+    assert read(tmp_path, "time,v\n" + "".join(f"{t:%F %R},1\n" for t, _, _ in rows)).start == datetime(2023, 1, 15)
 
 
 def test_numbered_columns_of_hourly_rows_are_meters(tmp_path):

@@ -97,6 +97,7 @@ def test_a_unit_in_the_title_or_in_a_column(tmp_path):
     [
         ("Load (%)", 100 * SHAPE, ""),
         ("Load (%)", SHAPE, ""),
+        ("Load （%）", 100 * SHAPE, ""),
         ("Load (%)", [f"{100 * value:g}%" for value in SHAPE], ""),
         ("Load (%)", 100 * SHAPE, "scale = { Load = 0.01 }"),
         ("Load (MW)", 3.715 * SHAPE, ""),
@@ -133,6 +134,35 @@ def test_availability_by_quarter_hours(tmp_path, above, header, times, unit, sha
     study = load(tmp_path, table(header, times * SUN, minutes=15, above=above), unit=unit)
     assert study.availability[0] == pytest.approx(share)
     assert f"Column '{header}'" in said(study)
+
+
+def test_renewables_ninja_and_pvgis_give_their_size_and_clock(tmp_path):
+    ninja = (
+        "# Renewables.ninja Solar PV (Point API) - 52.5, 13.4 - Version: 1.3 (using GSEE v0.3.1)\n"
+        "# Units: time in UTC, local_time in Europe/Berlin, P in kW\n"
+        '# {"units": {"time": "UTC", "P": "kW"}, "params": {"lat": "52.5", "capacity": "5", "system_loss": "0.1"}}\n'
+        "time,local_time,P\n"
+    ) + "".join(f"2019-01-01 {k:02}:00,2019-01-0{1 + k // 23} {(k + 1) % 24:02}:00,{4 * SUN[k]}\n" for k in HOURS)
+    pvgis = (
+        "Latitude (decimal degrees):\t45.000\nRadiation database:\tPVGIS-SARAH2\n\nSlope: 35 deg. \n"
+        "Nominal power of the PV system (c-Si) (kWp):\t5.0\nSystem losses (%):\t14.0\ntime,P,G(i),Int\n"
+        + "".join(f"20200101:{k:02}10,{4000 * SUN[k]},0.0,0.0\n" for k in HOURS)
+        + "\nP: PV system power (W)\nInt: 1 means reconstructed values\n\nPVGIS (c) European Union, 2001-2024\n"
+    )
+    for text, first, remark in ((ninja, 1, "local_time"), (pvgis, 0, "is in UTC, so grid.price")):
+        study = load(tmp_path, text, unit='max_kw = 9\navailability = "P"', more=f"[grid]\nprice = {HOURS}")
+        assert (study.availability[0], study.periods.price[0]) == (pytest.approx(0.8 * SUN), first)
+        assert remark in said(study)
+
+
+def test_a_daily_list_needs_whole_days(tmp_path):
+    with pytest.raises(dgjax.InputError, match=r"grid\.price.* periods\.load sets that number\. They last 49 hours"):
+        load(tmp_path, table("v", [1] * 49), periods='load = "v"', more=f"[grid]\nprice = {HOURS}")
+
+
+def test_lengths_in_minutes(tmp_path):
+    study = load(tmp_path, "Length (min),v\n30,1\n90,1\n", periods='hours = "Length"')
+    assert study.periods.hours.tolist() == [0.5, 1.5]
 
 
 def test_wind_speed_is_no_availability(tmp_path):
@@ -234,3 +264,7 @@ def test_the_command_tells_what_is_converted_and_set_aside(tmp_path):
     assert "116.4" in ran.out or "116.5" in ran.out  # pandapower gives 116.48 kW, hour by hour
     assert "set aside: AC (W)" in ran.err
     assert "multiplied by 0.01" in ran.err
+    review = dgjax.check(tmp_path / "s.toml", {"unit": []})
+    assert review.objectives["loss"] == pytest.approx(116.48, abs=0.005)
+    assert [note for note in review.notes if note not in ran.err] == []
+    assert len(review.notes) == 2

@@ -37,7 +37,7 @@ def test_accents_match_in_either_form(tmp_path, tables, keys):
     name, bus = (unicodedata.normalize(tables, text) for text in ("São", "Évora"))
     typed = {"unit": [{"name": name, "bus": bus, "size_kw": 9}], "flexible_load": [{"bus": bus, "shift_kw": [1, -1]}]}
     plan = to_decisions(study, typed)
-    assert (plan.size_kw.tolist(), plan.shift_kw.tolist()) == ([[9]], [[[1, -1]]])
+    assert (plan.size_kw[0, 0], plan.p_kw[0, 1].tolist()) == (9, [-1, 1])
 
 
 def test_a_study_that_is_not_unicode_names_the_guess(tmp_path):

@@ -11,7 +11,7 @@ from dgjax.formats.series.numbered import ENDING, STARTING
 from dgjax.formats.series.series_table import NUMBER, Series
 from dgjax.formats.series.time_columns import clock_as_written, header_words
 from dgjax.formats.series.written_times import Clock
-from dgjax.formats.sheets.stamps import DAY
+from dgjax.formats.sheets.stamps import DAY, HOUR
 
 
 def read_clock(series: Series, options: ProfileOptions) -> Clock | None:
@@ -57,7 +57,9 @@ def _lacks_hour_0(clock: Clock) -> bool:
 
 
 def _runs_to_midnight(clock: Clock) -> bool:
-    step, ends = clock.step, (int(clock.seconds[0] % DAY), int(clock.seconds[-1] % DAY))
+    step, ends = clock.step, [int(clock.seconds[0] % DAY), int(clock.seconds[-1] % DAY)]
+    if len(clock.seconds) > 1 and np.median(np.diff(clock.seconds)) < 0:
+        ends.reverse()
     # Whole days of UTC look the same on a clock that is one period ahead of it.
     is_utc_midnight = clock.offsets is not None and clock.offsets[0] == step
-    return sorted(ends) == [0, step] and len(clock.seconds) * step >= DAY - 3600 and not is_utc_midnight
+    return ends == [step, 0] and len(clock.seconds) * step >= DAY - HOUR and not is_utc_midnight

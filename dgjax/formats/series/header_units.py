@@ -4,13 +4,15 @@ import re
 import unicodedata
 from typing import Literal, NamedTuple
 
-Measure = Literal["share", "yield", "power", "energy", "price", "irradiance", "irradiation", "apparent", "other"]
+Measure = Literal[
+    "share", "yield", "power", "energy", "price", "irradiance", "irradiation", "apparent", "time", "other"
+]
 
 
 class ColumnUnit(NamedTuple):
     text: str
     measure: Measure
-    factor: float = 1.0  # to a share, kWh per kW, kW, kWh, whole money per kWh, kW/m² or kWh/m²
+    factor: float = 1.0  # to a share, kWh per kW, kW, kWh, whole money per kWh, kW/m², kWh/m² or hours
     is_inferred: bool = False  # from a title or a column's name, which may not mean this column's numbers
 
 
@@ -31,6 +33,7 @@ _PERCENT = re.compile(r"(?<!\d)(?<!\d )(?:%|\b(?:per ?cent(?:age)?|pct|prozent)\
 _SHARE = re.compile(r"\b(?:p\.?u|per unit|per [km]wp?|factor|share|normali[sz]ed)\b")
 _POWER = re.compile(rf"{_ALONE}([kmg]?)(?:w|watts?)(h?)(?:el?|ac|dc)?(?![^\W_])")
 _APPARENT = re.compile(rf"{_ALONE}(?:[km]va|[km]varh?|amps?)\b|(?<=[(\[])(?:a|va|var)(?=[)\]])")
+_TIME = re.compile(r"(?<=[(\[])(?:min(?:ute)?s?|s|sec(?:ond)?s?|days?)(?=[)\]])|^(?:minutes|seconds)$")
 _OTHER = re.compile(rf"{_ALONE}(?:m/s|m s-1|km/h|mph|knots|kv|mbar|hpa|deg ?[cf])\b|°[cf]?|(?<=[(\[])[cv](?=[)\]])")
 _SUNLIGHT = re.compile(r"\b(?:ghi|dni|dhi|gti|poa|irradiance)\b|^g[bdr]?\([hin]\)$")
 
@@ -70,6 +73,8 @@ def _unit(written: str) -> ColumnUnit | None:
         return unit(match, "share")
     if match := _POWER.search(text):
         return unit(match, "energy" if match[2] else "power", _PREFIX[match[1]])
+    if match := _TIME.search(text):
+        return unit(match, "time", {"m": 1 / 60, "s": 1 / 3600, "d": 24}[match[0][0]])
     if match := _APPARENT.search(text):
         return unit(match, "apparent")
     return unit(match, "other") if (match := _OTHER.search(text)) else None

@@ -19,6 +19,7 @@ _HOURS = frozenset(
     {"hour", "hours", "hr", "h", "he", "hb", "hourending", "hourbeginning", "hourofday", "timeh"}
     | {"stunde", "hora", "heure", "ora", "uur", "godzina"}
 )
+_CLOCK_WORDS = frozenset({"of", "day", "time", "local", "utc", "cet", "delivery", "number"})
 _PERIODS = frozenset(
     {"period", "periodo", "période", "periode", "interval", "quarter", "qh", "hh", "sp", "slot", "block"}
     | {"mtu", "isp", "ptu", "position", "halfhour", "quarterhour", "viertelstunde", "cuarto"}
@@ -42,21 +43,22 @@ def numbered_periods(series: Series, days: Ints, among: list[int], stamps: str |
     """Each row's time of day from those of the columns that count a day's periods, if any does."""
     named = {k: words(series.headers[k]) for k in among}
     hours = [k for k in among if named[k] & _HOURS and not named[k] & (_PERIODS | {"half"})]
-    hours.sort(key=lambda k: not named[k] <= _HOURS | ENDING | STARTING)
+    plain = [k for k in hours if named[k] <= _HOURS | ENDING | STARTING | _CLOCK_WORDS]  # unlike "sun hours"
+    hours.sort(key=lambda k: k not in plain)
     periods = [k for k in among if k not in hours and (len(among) == 1 or names_periods(series.headers[k]))]
     counts = {k: found for k in (*hours, *periods) if (found := _numbers(series, k)) is not None}
     a_day = {k: _periods_a_day(numbers, days) for k, (numbers, _) in counts.items()}
     finer = [k for k in counts if a_day[k] > 24]
-    column = next(iter(finer + [k for k in counts if k in hours or a_day[k]]), None)
+    column = next(iter(finer + [k for k in counts if k in plain or a_day[k]]), None)
     if column is None:
-        for k in hours[:1]:
+        for k in plain[:1]:
             row = next(row for row in series.rows if not _NUMBER.fullmatch(as_text(row.at(k))))
             raise series.grid.error(f"'{as_text(row.at(k))[:40]}' is not an hour", row, series.headers[k])
         return None
     (numbers, are_ranges), count = counts[column], a_day[column] or 24
     if numbers.max() > 100 and numbers.max() <= 2400 and not a_day[column] and np.all(numbers % 100 < 60):
         return Numbered(numbers // 100 * HOUR + numbers % 100 * 60, [column], False, [])  # 0130 for 01:30
-    if np.any(numbers % 1) and numbers.max() <= 24:
+    if numbers.max() <= 24 and (np.any(numbers % 1) or np.all(np.diff(np.unique(numbers)) > 1)):
         return Numbered(numbers * HOUR, [column], False, [])
     if are_ranges:
         first = 0
@@ -64,10 +66,12 @@ def numbered_periods(series: Series, days: Ints, among: list[int], stamps: str |
         first = int(stamps == "end")
     else:
         first = _first_number(numbers, days, count, named[column], column in hours)
-    slots, notes = _on_the_clock(series, column, numbers - first, days, count)
+    slots, notes = _on_the_clock(series, column, numbers - first, days, count, bool(first))
     seconds, columns = slots * (DAY // count), [column]
     if first:
         notes.insert(0, f"'{series.headers[column]}' counts each day's {count} periods from 1, which starts at 00:00.")
+    if stamps and count > 24:
+        notes.append("`stamps` has no effect: the periods are numbered, not timed.")
     parts = [k for k in among if k != column and named[k] & (_PERIODS | {"minute", "minutes", "min"})]
     for k in parts if count == 24 else []:
         if (within := _within_the_hour(series, k)) is not None:
@@ -102,7 +106,9 @@ def _first_number(numbers: Floats, days: Ints, count: int, header: set[str], is_
     return int(not is_hour or numbers.max() >= count or is_one_short_day)
 
 
-def _on_the_clock(series: Series, column: int, slots: Floats, days: Ints, count: int) -> tuple[Floats, list[str]]:
+def _on_the_clock(
+    series: Series, column: int, slots: Floats, days: Ints, count: int, from_1: bool
+) -> tuple[Floats, list[str]]:
     """Markets number straight through a clock change, so the periods after it are an hour from their number."""
     moved, an_hour, notes = slots.copy(), count // 24, []
     for ordinal in np.unique(days).tolist():
@@ -122,15 +128,11 @@ def _on_the_clock(series: Series, column: int, slots: Floats, days: Ints, count:
             moved[rows] += an_hour * (own >= hour * an_hour)
             notes.append(f"{day} has 23 hours, numbered straight through. The clock is taken to skip {hour:02}:00.")
     # Counted from 0, hour 24 is the next midnight.
-    if (beyond := moved >= count + (slots.min() == 0 and _holds_zero(series, column))).any():
+    if (beyond := moved >= count + (not from_1)).any():
         row = series.rows[int(np.argmax(beyond))]
         cause = f"'{as_text(row.at(column))}' is beyond the day's {count} periods, and this is no whole day of 25 hours"
         raise series.grid.error(f"{cause} at a clock change. Check the date.", row, series.headers[column])
     return moved, notes
-
-
-def _holds_zero(series: Series, column: int) -> bool:
-    return any(not as_text(row.at(column)).strip("0.") for row in series.rows)
 
 
 def _within_the_hour(series: Series, column: int) -> Floats | None:

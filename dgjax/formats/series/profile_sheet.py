@@ -39,7 +39,7 @@ def _series_in(grid: Grid, options: ProfileOptions, names: Collection[str]) -> S
             series.notes.append(f"It is read as {known[1]}, whose columns go by name or by position.")
             series.aliases.update({str(k + 1): k for k in range(len(series.headers))})
         return series
-    if options.day_rows is False or not (days := unfolded(grid, names)):
+    if options.day_rows is False or not (days := unfolded(grid, names, bool(options.day_rows))):
         if options.day_rows and (series := find_series(grid)):
             series.notes.append("`day_rows` has no effect: no row of headers names the periods of a whole day.")
             return series
@@ -53,7 +53,7 @@ def _series_in(grid: Grid, options: ProfileOptions, names: Collection[str]) -> S
         if days.dropped:
             series.notes.append(f"Set aside: {some_of(list(dict.fromkeys(days.dropped)))}.")
         series.aliases.update(dict.fromkeys(days.across, len(series.headers) - 1))
-    return series
+    return series and replace(series, is_unfolded=True)
 
 
 def _only_rows(series: Series, column: int, value: str) -> Series:

@@ -18,7 +18,7 @@ from dgjax.formats.series.statements import Statements, read_statements
 from dgjax.formats.series.time_columns import is_utc
 from dgjax.formats.series.written_times import Clock
 from dgjax.formats.sheets.grid import as_text
-from dgjax.formats.sheets.numbers import decimal_mark, split_unit
+from dgjax.formats.sheets.numbers import decimal_mark, is_number, split_unit
 from dgjax.formats.sheets.stamps import DAY, HOUR
 
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
@@ -78,8 +78,8 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
         if readings.unit == "%":
             notes.append(f"Column '{header}' is in percent, so 100% is read as 1.")
     filters = [series.position(name) for name in options.rows or {}]
-    if unused := [series.headers[k] for k in spare if k not in (*wanted, *filters) and series.kinds[k] == NUMBER]:
-        notes.append(f"No key names these columns, so they are set aside: {some_of(unused)}.")
+    if unused := [series.headers[k] for k in spare if k not in (*wanted, *filters) and _holds_figures(series, k)]:
+        notes.append(f"No key names these columns, so they are set aside: {some_of(unused, 12)}.")
     shift, in_utc, said = _shift(series, clock, stated, options)
     notes += said + _idle_options(series, clock, options)
     return Profile(
@@ -97,6 +97,12 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
         notes=tuple(f"{path.name}: {text}" for text in notes),
         warnings=(*series.grid.warnings, *(f"{path.name}: {text}" for text in dict.fromkeys(warnings))),
     )
+
+
+def _holds_figures(series: Series, column: int) -> bool:
+    """Numbers or times, in any row."""
+    cells = {row.at(column) for row in series.rows}
+    return series.kinds[column] in (NUMBER, TIME) or any(map(is_number, cells))
 
 
 def _unit(series: Series, column: int, in_cells: str, stated: Statements) -> ColumnUnit | None:

@@ -39,7 +39,7 @@ def read_column(series: Series, column: int, mark: str | None, spacing: Spacing,
         if options.gaps == "refuse":
             cell = blank[0].at(column)
             cause = f"'{as_text(cell)}' marks a missing value" if cell != "" else "the cell is blank"
-            raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], header)
+            raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], series.title(blank[0], column))
         rows = list(dict.fromkeys(row.number for row in blank))
         warnings.append(f"Column '{header}' has no value in row(s) {some_of(rows)}: {FILLED[options.gaps]}.")
     means = np.bincount(spacing.slots[given], values[given], minlength=size) / np.maximum(counts, 1)
@@ -58,13 +58,13 @@ def _values(series: Series, column: int, mark: str | None) -> tuple[Floats, str]
         bare, unit = split_unit(cell)
         units |= {unit} - {""}
         if len(units) > 1:
-            raise series.grid.error(f"mixes the units {' and '.join(sorted(units))}", row, header)
+            raise series.grid.error(f"mixes the units {' and '.join(sorted(units))}", row, series.title(row, column))
         try:
             value = number(bare, mark)
         except AmbiguousNumberError:
             cause = f'\'{cell}\' may be a decimal or thousands. Set decimal = "point" or decimal = "comma"'
-            raise series.grid.error(f"{cause} under [periods.file_options].", row, header) from None
+            raise series.grid.error(f"{cause} under [periods.file_options].", row, series.title(row, column)) from None
         if value is None and not is_missing(cell):
-            raise series.grid.error(f"'{as_text(cell)[:40]}' is not a number", row, header)
+            raise series.grid.error(f"'{as_text(cell)[:40]}' is not a number", row, series.title(row, column))
         values.append(np.nan if value is None or value in _NO_READING else value / 100 if unit == "%" else value)
     return np.array(values), "".join(units)

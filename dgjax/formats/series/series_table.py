@@ -1,6 +1,7 @@
 """Where a time series lies in its sheet: under titles and a logger's preamble, above totals and notes."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -26,6 +27,12 @@ class Series:
     outside: list[Row]  # titles above the table, and remarks in or below it
     warnings: list[str] = field(default_factory=list)
     aliases: dict[str, int] = field(default_factory=dict)  # other names for columns
+    is_unfolded: bool = False  # from a day to a row: the last column but one holds each value's own header
+
+    def title(self, row: Row, column: int) -> str:
+        """The header over a cell, as the file has it."""
+        is_across = self.is_unfolded and column == len(self.headers) - 1
+        return as_text(row.at(column - 1)) if is_across else self.headers[column]
 
     def find(self, name: str) -> int | None:
         """A column by its header. Case, spacing and a unit in brackets may be left out where that is unambiguous."""
@@ -47,11 +54,11 @@ def words(header: str) -> set[str]:
 
 
 def _folded(header: str) -> str:
-    return re.sub(r"[\s_-]", "", header).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def _without_unit(header: str) -> str:
-    return _folded(re.sub(r"[(\[][^(\[]*$", "", header))
+    return _folded(re.sub(r"[(\[（][^(\[（]*$", "", header))
 
 
 def find_series(grid: Grid) -> Series | None:

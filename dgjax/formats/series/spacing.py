@@ -15,7 +15,8 @@ from dgjax.errors import some_of
 from dgjax.feeder.limits import MAX_CELLS, MAX_ROWS
 from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.clock_changes import is_change_night, is_short_day, moment
-from dgjax.formats.series.series_table import TIME, Series
+from dgjax.formats.series.numbered import names_periods
+from dgjax.formats.series.series_table import NUMBER, TIME, Series
 from dgjax.formats.series.written_times import Clock, usual_step
 from dgjax.formats.sheets.grid import as_text
 from dgjax.formats.sheets.stamps import DAY, HOUR
@@ -102,12 +103,13 @@ _ONE_OFFSET = "Its times have several offsets from UTC, and are all put on that 
 def _one_of_several(series: Series, clock: Clock, slots: Ints) -> str | None:
     """The remedy where a column tells apart the rows that share a time, as a market's names its places."""
     for k, header in enumerate(series.headers):
-        if series.kinds[k] == TIME or k in clock.columns:
+        if series.kinds[k] == TIME or k in clock.columns or names_periods(header):
             continue
         labels = [as_text(row.at(k)) for row in series.rows]
         distinct = list(dict.fromkeys(labels))
         in_step = 1 < len(distinct) <= 1.1 * len(labels) / len(np.unique(slots))
-        if in_step and len(set(zip(slots.tolist(), labels, strict=True))) > 0.95 * len(labels):
+        is_a_name = series.kinds[k] != NUMBER or (labels[0].isdigit() and len(distinct) < len(labels))
+        if is_a_name and in_step and len(set(zip(slots.tolist(), labels, strict=True))) > 0.95 * len(labels):
             return (
                 f"There is a row for each '{header}': {some_of(distinct, 4)}. Set {setting(rows={header: labels[0]})}."
             )

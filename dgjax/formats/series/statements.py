@@ -9,7 +9,8 @@ from dgjax.formats.sheets.grid import Row, as_text
 
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _SIZE = re.compile(
-    rf'(?:dc system size \(kw\)|nominal power of the pv system.{{0,20}}\(kwp\)|"capacity")\W*?({_NUMBER})', re.I
+    rf'(?:dc system size \(kw\)|nominal power of the pv system.{{0,20}}\(kwp\)|^# \{{.*\bcapacity"?:)\W*?({_NUMBER})',
+    re.I,
 )
 _ZONE = re.compile(r"\b(?:time ?zone\W+([\w/+:-]+)|((?-i:UTC|GMT)(?: ?[-+]\d[\d:.]*)?))", re.I)
 _MOST_ROWS = 200
@@ -33,7 +34,10 @@ class Statements:
                 return unit._replace(is_inferred=True)
         if unit := sunlight_by_name(header):
             return unit
-        for pattern, is_inferred in ((r"^\W*(?:units?|uom|einheit)\W+(\S+)$", False), (r"(?:\bin |[(\[])(\S+)$", True)):
+        for pattern, is_inferred in (
+            (r"^\W*(?:units?|uom|einheit)\W+(\S+)$", False),
+            (r"(?:\bin |[(\[])([^\s()]+)[)\]]?$", True),
+        ):
             found = (re.search(pattern, line, re.I) for line in self.lines if not re.match(r"\S+: .*\(", line))
             if len(units := {unit for match in found if match and (unit := unit_in(match[1]))}) == 1:
                 return units.pop()._replace(is_inferred=is_inferred)
@@ -42,12 +46,14 @@ class Statements:
 
 def read_statements(series: Series) -> Statements:
     rows = series.outside[:_MOST_ROWS]
-    lines = [" ".join(map(as_text, row.filled))[:2000] for row in rows]
+    lines = [" ".join(map(as_text, row.filled))[:4000] for row in rows]
     pairs = _pairs(rows)
     own, local = (_hours(pairs.get(name, "")) for name in ("time zone", "local time zone"))
     if own is None and rows:
         own = _hours(_station_zone(rows[0]))
     named = next((match[1] or match[2] for line in lines if (match := _ZONE.search(line))), None)
+    if any("PVGIS" in line for line in lines):
+        named = "UTC"  # which its hourly series do not say
     size = next((float(match[1]) for line in lines if (match := _SIZE.search(line))), 0)
     return Statements(
         lines=lines,

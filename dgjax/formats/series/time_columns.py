@@ -10,7 +10,14 @@ from dgjax.errors import InputError
 from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.numbered import ENDING, STARTING
 from dgjax.formats.series.series_table import NUMBER, TIME, Series, words
-from dgjax.formats.series.written_times import Clock, from_count, from_hours, from_parts, from_stamps, stamps_in
+from dgjax.formats.series.written_times import (
+    Clock,
+    from_count,
+    from_hours,
+    from_parts,
+    from_stamps,
+    with_dates,
+)
 from dgjax.formats.sheets.grid import as_text
 from dgjax.formats.sheets.stamps import DAY, HOUR, stamp
 
@@ -39,10 +46,11 @@ def clock_as_written(series: Series, options: ProfileOptions) -> Clock | None:
     if chosen:
         groups = [group for group in groups if set(chosen) & set(timed) <= set(group) and set(chosen) & set(group)]
         groups = groups[:1] or _groups(series, [k for k in chosen if k in timed])[:1]
-    if groups:
-        return _best_of(series, groups, counters, options)
     parts = [k for spellings in _PARTS for k in [k for k in numeric if names[k] in spellings][:1]]
     is_a_date = len(parts) == 3 or (len(parts) == 2 and names[parts[0]] in _PARTS[1])
+    if groups:
+        clock = _best_of(series, groups, counters, options)
+        return with_dates(series, clock, parts) if len(parts) == 3 and not clock.dated else clock
     if is_a_date and (clock := from_parts(series, parts, counters, options)):
         return clock
     if named and (clock := from_count(series, named[0], counters, options)):
@@ -52,7 +60,7 @@ def clock_as_written(series: Series, options: ProfileOptions) -> Clock | None:
         return clock
     for k in chosen or ([] if hours else range(len(names))):
         if chosen or (_TIME_HEADER.fullmatch(names[k]) and series.kinds[k] != NUMBER and series.rows[0].at(k) != ""):
-            stamps_in(series, k)  # names the spelling that is not understood
+            return from_stamps(series, [k], counters, options)  # with no year, or else in a spelling to be named
     return None
 
 
@@ -102,10 +110,10 @@ def _best_of(series: Series, groups: list[list[int]], counters: list[int], optio
     for group in groups:
         if group[-1] not in best.columns:
             header = series.headers[group[-1]]
-            said = f"The times are those of '{series.headers[best.columns[-1]]}', and '{header}' is set aside."
+            said = f"The times are those of '{series.headers[best.columns[-1]]}', not '{header}'."
             other = next((other for other in others if other.columns[-1] == group[-1]), best)
             is_another_zone = best is first and abs(np.median(other.seconds - best.seconds)) not in (0, best.step)
-            (warnings if is_another_zone else notes).append(f"{said} To use it, set {setting(time_column=header)}.")
+            (warnings if is_another_zone else notes).append(f"{said} For that one, set {setting(time_column=header)}.")
     best = replace(best, notes=notes, warnings=warnings)
     if best.columns == first.columns:
         return best
@@ -126,9 +134,9 @@ def _rank(series: Series, clock: Clock, first: Clock) -> tuple[bool, bool, bool]
 
 def _on_the_local_clock(local: Clock, other: Clock) -> Clock:
     offsets = local.seconds - other.seconds
-    are_starts = other.seconds.min() % DAY == 0  # whatever hour that is here
-    local = replace(local, is_moved=True, are_starts=local.are_starts or are_starts)
+    local = replace(local, is_moved=True)
     if offsets[0] == offsets[-1] or len(offsets) * other.step % DAY:
         return local if local.offsets is not None else replace(local, offsets=offsets)
     doubt = "The rows make whole days only without the clock change, so the first row's offset from UTC is kept."
-    return replace(local, seconds=other.seconds + offsets[0], offsets=None, warnings=[*local.warnings, doubt])
+    offsets = np.full_like(offsets, offsets[0])
+    return replace(local, seconds=other.seconds + offsets, offsets=offsets, warnings=[*local.warnings, doubt])

@@ -1,5 +1,6 @@
 """Each row's time as some columns give it: stamps, a date's parts, a count of days or seconds, or hours."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -7,8 +8,9 @@ from datetime import date
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
+from dgjax.errors import InputError
 from dgjax.formats.read_options import ProfileOptions
-from dgjax.formats.series.dates import in_one_year, ordinals_of
+from dgjax.formats.series.dates import in_one_year, ordinals_of, typical_year
 from dgjax.formats.series.numbered import numbered_periods
 from dgjax.formats.series.series_table import Series
 from dgjax.formats.sheets.grid import as_text
@@ -16,6 +18,8 @@ from dgjax.formats.sheets.numbers import AmbiguousNumberError, number
 from dgjax.formats.sheets.stamps import DAY, HOUR, Stamp, stamp
 
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30).toordinal() * DAY, date(1970, 1, 1).toordinal() * DAY
+_NO_YEAR = re.compile(r"(\d\d?([/.])\d\d?|[a-z]{3,9} \d\d?|\d\d?[ -][a-z]{3,9})[.,]? +(\d\d?:\d\d.*)", re.IGNORECASE)
+_LEAP_DAY = re.compile(r"(0?2/29|29[/.]0?2|feb\w* 29|29.feb)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,18 @@ def usual_step(seconds: Ints) -> int:
     return int(min(steps, key=lambda step: (-steps[step], step), default=HOUR))
 
 
-def stamps_in(series: Series, column: int) -> list[Stamp]:
-    stamps = []
-    for row in series.rows:
-        if (found := stamp(text := as_text(row.at(column)))) is None:
+def _with_year(text: str, year: int) -> Stamp | None:
+    """Simulations of a typical year write 01/31 13:00, or Jan 31, 1:00 pm."""
+    if not (match := _NO_YEAR.fullmatch(text)):
+        return None
+    return stamp(f"{match[1]}{match[2] or ' '}{year} {match[3]}")
+
+
+def _stamps_in(series: Series, column: int) -> list[Stamp]:
+    stamps, texts = [], [as_text(row.at(column)) for row in series.rows]
+    year = typical_year(any(map(_LEAP_DAY.match, texts)))
+    for row, text in zip(series.rows, texts, strict=True):
+        if (found := stamp(text) or _with_year(text, year)) is None:
             cause = f"'{text[:40]}' is not a date or time. Write it like 2024-01-31 13:00." if text else "has no time"
             raise series.grid.error(cause, row, series.headers[column])
         stamps.append(found)
@@ -52,9 +64,9 @@ def stamps_in(series: Series, column: int) -> list[Stamp]:
 
 def from_stamps(series: Series, columns: list[int], counters: list[int], options: ProfileOptions) -> Clock:
     """From one column, or a date's and then a time's. Dates alone may go with one of `counters`."""
-    stamps = stamps_in(series, columns[0])
+    stamps = _stamps_in(series, columns[0])
     for column in columns[1:]:
-        stamps = [time._replace(day=day.day) for day, time in zip(stamps, stamps_in(series, column), strict=True)]
+        stamps = [time._replace(day=day.day) for day, time in zip(stamps, _stamps_in(series, column), strict=True)]
     seconds = _whole(np.array([item.seconds or 0 for item in stamps]))
     clock = Clock(seconds, False, columns, are_starts=stamps[0].is_interval, has_hour_24=seconds.max() == DAY)
     if not any(item.day for item in stamps):
@@ -71,7 +83,12 @@ def from_stamps(series: Series, columns: list[int], counters: list[int], options
 
 def from_parts(series: Series, parts: list[int], counters: list[int], options: ProfileOptions) -> Clock | None:
     """From year, month and day, or from the last two where they run on without a gap."""
-    numbers = list(zip(*(_numbers(series, k).astype(np.int64).tolist() for k in parts), strict=True))
+    try:
+        numbers = list(zip(*(_numbers(series, k).astype(np.int64).tolist() for k in parts), strict=True))
+    except InputError:
+        if len(parts) == 2:
+            return None
+        raise
     if len(parts) == 2:
         days = in_one_year([(month, day) for month, day in numbers])
         if days is None or not set(np.diff(days).tolist()) <= {0, 1}:
@@ -85,6 +102,18 @@ def from_parts(series: Series, parts: list[int], counters: list[int], options: P
             raise series.grid.error("its year, month and day are not a date", row)
         ordinals.append(found.day.day_first)
     return _with_periods(series, Clock(np.array(ordinals) * DAY, True, parts), counters, options)
+
+
+def with_dates(series: Series, clock: Clock, parts: list[int]) -> Clock:
+    """Times of day on the dates of other columns, unless those are days picked from a year."""
+    try:
+        days = from_parts(series, parts, [], ProfileOptions())
+    except InputError:
+        return clock
+    if days is None or not set(np.diff(days.seconds).tolist()) <= {0, DAY}:
+        return clock
+    seconds = _whole(np.array([item.seconds or 0 for item in _stamps_in(series, clock.columns[0])]))
+    return replace(clock, seconds=days.seconds + seconds, dated=True, columns=parts + clock.columns)
 
 
 def _with_periods(series: Series, clock: Clock, counters: list[int], options: ProfileOptions) -> Clock:
