@@ -9,12 +9,12 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
 from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.clock import read_clock
+from dgjax.formats.series.column_values import read_column
 from dgjax.formats.series.header_units import ColumnUnit, unit_in
+from dgjax.formats.series.preamble import Statements, read_statements
 from dgjax.formats.series.profile_sheet import read_series
-from dgjax.formats.series.readings import read_column
 from dgjax.formats.series.series_table import NUMBER, TIME, Series
 from dgjax.formats.series.spacing import as_they_come, space_evenly
-from dgjax.formats.series.statements import Statements, read_statements
 from dgjax.formats.series.time_columns import is_utc
 from dgjax.formats.series.written_times import Clock
 from dgjax.formats.sheets.grid import as_text
