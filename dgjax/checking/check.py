@@ -28,6 +28,8 @@ _INLINE_UNIT = re.compile(r"\s*(?:(?P<name>[^@]+?)\s*@)?\s*(?P<bus>[^:@]+?)\s*:\
 
 class Checked(Review):
     replay: Replay | None = None  # over the whole profile, if the study is reduced
+    notes: tuple[str, ...] = ()  # on how the feeder and the study were read
+    warnings: tuple[str, ...] = ()
 
 
 def check(
@@ -41,7 +43,8 @@ def check(
     study = study if isinstance(study, Study) else load_study(study)
     scaled, decisions = at_load(study, load), read_plan(study, plan)
     review, replayed = Reviewer(Instance(scaled, extend)).check(decisions), replay(scaled, decisions)
-    return Checked(**dict(over_whole_profile(review, replayed)), replay=replayed)
+    notes, warnings = study.feeder.notes + study.notes, study.feeder.warnings + study.warnings
+    return Checked(**dict(over_whole_profile(review, replayed)), replay=replayed, notes=notes, warnings=warnings)
 
 
 class LoadLevel(Record):

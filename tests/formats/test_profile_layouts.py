@@ -54,6 +54,7 @@ MARKETS = {
     ),
     "Nord Pool": (BERLIN, 60, ",Hours,v", lambda t, n: f"{t:%d-%m-%Y,%H}\xa0-\xa0{t + HOUR:%H}"),
     "start and end": (BERLIN, 60, "Date,End,Start,v", lambda t, n: f"{t:%d.%m.%Y},{t + HOUR:%H:%M},{t:%H:%M}"),
+    "2A and 2B": (BERLIN, 60, "Datum,von,v", lambda t, n: f"{t:%d.%m.%Y},{t.hour}{'AB'[t.fold] * (t.hour == 2)}:00"),
     "ISO interval": (BERLIN, 60, "when,v", lambda t, n: f"{t.isoformat()}/{(t + HOUR).isoformat()}"),
     "GME": (BERLIN, 60, "Data/Date (YYYYMMDD),Ora/Hour,v", lambda t, n: f"{t:%Y%m%d},{n}"),
     "GME quarters": (BERLIN, 15, "Data,Ora,Periodo,v", lambda t, n: f"{t:%d/%m/%Y},{(n + 3) // 4},{n}"),

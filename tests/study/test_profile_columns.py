@@ -87,6 +87,12 @@ def test_prices_become_money_per_kwh_once(tmp_path, header, written, more, per_k
     assert "Column 'Price" in said(study) or "currency" in more
 
 
+@pytest.mark.parametrize("header", [",EUR/MWh\ntime,SE1", "time,SE1\nlocal,EUR per megawatt hour"])
+def test_a_unit_in_a_second_header(tmp_path, header):
+    text = table("v", [40] * 24).replace("time,v", header)
+    assert load(tmp_path, text, more='[grid]\nprice = "SE1"').periods.price == pytest.approx(0.04)
+
+
 def test_a_unit_in_the_title_or_in_a_column(tmp_path):
     for text in (table("SE1", [40] * 24, above="Prices in EUR/MWh\n"), table("SE1,Unit", ["40,EUR/MWh"] * 24)):
         assert load(tmp_path, text, more='[grid]\nprice = "SE1"').periods.price == pytest.approx(0.04)
@@ -209,6 +215,12 @@ SUGGESTED = {
     "small per cent": (table("v (%)", SHAPE), "v", "scale", SHAPE / 100),
     "ends": (table("v", SHAPE, "2023-01-15T01:00"), "v", "stamps", SHAPE),
     "two clocks": (TWO_CLOCKS, "v", "time_column", [1] * 5),
+    "hours": (
+        "Päivä,Tunti,v\n" + "".join(f"2023-01-15,{k + 1},{SHAPE[k]}\n" for k in HOURS),
+        "v",
+        "time_column",
+        SHAPE,
+    ),
     "places": (PLACES, "v", "rows", [1] * 3),
     "days": (DAYS, "18", "day_rows", [1] * 2),
     "zone": (table("v", SHAPE, above=NSRDB), "v", "shift_hours", SHAPE),

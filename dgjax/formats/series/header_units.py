@@ -41,6 +41,7 @@ _SUNLIGHT = re.compile(r"\b(?:ghi|dni|dhi|gti|poa|irradiance)\b|^g[bdr]?\([hin]\
 def unit_in(header: str) -> ColumnUnit | None:
     """The unit in brackets, or else the one among the header's words."""
     spaced = re.sub(r"(?<=[a-z])(?=(?:kW|MW|GW)h?\b)", " ", unicodedata.normalize("NFKC", header[:200]))
+    spaced = re.sub(r"(?i)\b([kmg])(?:ilo|ega|iga)watts?(?:[ -]?(h)ours?)?\b", r"\1W\2", spaced)
     text = re.sub(r"[\s_]+", " ", spaced.replace("^", "").replace("−", "-"))
     brackets = re.findall(r"[(\[][^()\[\]]*[)\]]", text)
     return next(filter(None, map(_unit, [*reversed(brackets), text])), None)

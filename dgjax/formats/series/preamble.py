@@ -51,7 +51,8 @@ def read_statements(series: Series) -> Statements:
     own, local = (_hours(pairs.get(name, "")) for name in ("time zone", "local time zone"))
     if own is None and rows:
         own = _hours(_station_zone(rows[0]))
-    named = next((match[1] or match[2] for line in lines if (match := _ZONE.search(line))), None)
+    zones = (match[1] or match[2] for line in lines if (match := _ZONE.search(line)))
+    named = pairs.get("timezone") or next(zones, None)
     if any("PVGIS" in line for line in lines):
         named = "UTC"  # which its hourly series do not say
     size = next((float(match[1]) for line in lines if (match := _SIZE.search(line))), 0)

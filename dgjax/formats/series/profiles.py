@@ -78,7 +78,8 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
         if readings.unit == "%":
             notes.append(f"Column '{header}' is in percent, so 100% is read as 1.")
     filters = [series.position(name) for name in options.rows or {}]
-    if unused := [series.headers[k] for k in spare if k not in (*wanted, *filters) and _holds_figures(series, k)]:
+    told = (*wanted, *filters, *(clock.passed_over if clock else []))
+    if unused := [series.headers[k] for k in spare if k not in told and _holds_figures(series, k)]:
         notes.append(f"No key names these columns, so they are set aside: {some_of(unused, 12)}.")
     shift, in_utc, said = _shift(series, clock, stated, options)
     notes += said + _idle_options(series, clock, options)

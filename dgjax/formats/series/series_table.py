@@ -91,8 +91,16 @@ def find_series(grid: Grid) -> Series | None:
     if above:
         notes.append(f"The {len(above)} row(s) above the table are not data: {_opening(above)}.")
     outside = above + [row for row in rows[first:] if id(row) not in kept]
-    units = [as_text(under.at(k)) for k in range(width)]
-    return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside)
+    over = above[-1] if above and header is not None and _is_second_header(above[-1], rows[header]) else Row(0, [])
+    units = [as_text(under.at(k) or over.at(k)) for k in range(width)]
+    aliases = {as_text(cell): k for k, cell in enumerate(over.cells) if cell and over.cells.count(cell) == 1}
+    return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside, aliases=aliases)
+
+
+def _is_second_header(row: Row, header: Row) -> bool:
+    """Units over the names, or names over units that were not known as such."""
+    is_aligned = len(row.cells) == len(header.cells) > 1 or (_is_units(row) and 1 < len(row.cells) < len(header.cells))
+    return is_aligned and not row.is_comment and set(_shape(row)) - {BLANK} == {TEXT}
 
 
 def _opening(rows: list[Row]) -> str:

@@ -107,6 +107,10 @@ def _one_of_several(series: Series, clock: Clock, slots: Ints) -> str | None:
             continue
         labels = [as_text(row.at(k)) for row in series.rows]
         distinct = list(dict.fromkeys(labels))
+        is_a_count = 23 <= len(distinct) <= 100 and set(distinct) <= set(map(str, range(len(distinct) + 1)))
+        if is_a_count and clock.dated and len(clock.columns) == 1 and not np.any(clock.seconds % DAY):
+            both = [series.headers[clock.columns[0]], header]
+            return f"If '{header}' counts the periods of each day, set {setting(time_column=both)}."
         in_step = 1 < len(distinct) <= 1.1 * len(labels) / len(np.unique(slots))
         is_a_name = series.kinds[k] != NUMBER or (labels[0].isdigit() and len(distinct) < len(labels))
         if is_a_name and in_step and len(set(zip(slots.tolist(), labels, strict=True))) > 0.95 * len(labels):

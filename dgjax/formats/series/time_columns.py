@@ -49,8 +49,8 @@ def clock_as_written(series: Series, options: ProfileOptions) -> Clock | None:
     parts = [k for spellings in _PARTS for k in [k for k in numeric if names[k] in spellings][:1]]
     is_a_date = len(parts) == 3 or (len(parts) == 2 and names[parts[0]] in _PARTS[1])
     if groups:
-        clock = _best_of(series, groups, counters, options)
-        return with_dates(series, clock, parts) if len(parts) == 3 and not clock.dated else clock
+        best = _best_of(series, groups, counters, options)
+        return with_dates(series, best, parts) if len(parts) == 3 and not best.dated else best
     if is_a_date and (clock := from_parts(series, parts, counters, options)):
         return clock
     if named and (clock := from_count(series, named[0], counters, options)):
@@ -114,7 +114,7 @@ def _best_of(series: Series, groups: list[list[int]], counters: list[int], optio
             other = next((other for other in others if other.columns[-1] == group[-1]), best)
             is_another_zone = best is first and abs(np.median(other.seconds - best.seconds)) not in (0, best.step)
             (warnings if is_another_zone else notes).append(f"{said} For that one, set {setting(time_column=header)}.")
-    best = replace(best, notes=notes, warnings=warnings)
+    best = replace(best, passed_over=[group[-1] for group in groups], notes=notes, warnings=warnings)
     if best.columns == first.columns:
         return best
     if _rank(series, first, first)[0] and not _rank(series, best, first)[0]:

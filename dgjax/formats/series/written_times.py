@@ -31,6 +31,7 @@ class Clock:
     are_starts: bool = False  # known to be, as those of intervals are
     has_hour_24: bool = False
     is_moved: bool = False  # to another clock than that of the file's first column of times
+    passed_over: list[int] = field(default_factory=list)  # other columns of times, which its notes name
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -19,7 +19,7 @@ _INTERVAL = re.compile(
     r"(?:\s+[-–]\s+|\s*–\s*|\s+to\s+|/(?=\d{4}-)).*\d:\d\d.*"
     r"|(\d\d?:\d\d) ?-\d\d?:\d\d"
 )
-_REPEAT_MARK = re.compile(r"(?<=:\d\d) ?(?:DST|\*)$")  # of the hour that a clock change repeats
+_REPEAT_MARK = re.compile(r"(?<=:\d\d) ?(?:DST|\*)$|(?<=\d)[AB](?=:\d\d)")  # of the hour that a clock change repeats
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.年] ?(\d\d?)[-/.月] ?(\d{1,4})[.日]?")
 _MONTH_NAME = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ", re.IGNORECASE)
