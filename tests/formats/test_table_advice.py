@@ -57,6 +57,8 @@ CASES = {
     "contradiction": ({"a.csv": WHOLE}, "--power-unit W"),
     "unknown power": ({"a.csv": joined(WHOLE, column("Heat pumps (kW)", 40))}, ""),
     "unknown rating": ({"a.csv": joined(WHOLE, column("Summer (A)", 400))}, ""),
+    "a rating in MW": ({"a.csv": joined(WHOLE, column("Limit (MW)", 4))}, ""),
+    "half the charging": ({"a.csv": joined(WHOLE, column("B/2", 4))}, ""),
     "kVA beside a branch": ({"a.csv": joined(WHOLE, column("kVA", 4000))}, ""),
     "factor in per cent": ({"a.csv": joined(P_ONLY, column("PF", 90))}, ""),
     "limit in per cent": ({"a.csv": joined(WHOLE, column("Vmin", 95))}, ""),

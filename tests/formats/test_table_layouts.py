@@ -54,6 +54,9 @@ PHASES = [
     ("Bus,Load,,,,,\n,A,,B,,C,\n,kW,kvar,kW,kvar,kW,kvar", paired),
     (",L1,,L2,,L3,\nBus,P,Q,P,Q,P,Q\n,kW,kvar,kW,kvar,kW,kvar", paired),
     ("Bus,P (kW),,,Q (kvar),,\n,A,B,C,A,B,C", grouped),
+    ("Bus,P (kW),,,Q (kvar),,\n,1,2,3,1,2,3", grouped),
+    ("Bus,Phase A,,Phase B,,Phase C,\n-,-\n,kW,kvar,kW,kvar,kW,kvar", paired),
+    ("Bus,1,,2,,3,\n,kW,kvar,kW,kvar,kW,kvar", paired),
     (",Active power (kW),,,Reactive power (kvar),,\nBus,R,S,T,R,S,T", grouped),
     (",Load (kW),,,Load (kvar),,\nBus,Phase 1,Phase 2,Phase 3,Phase 1,Phase 2,Phase 3", grouped),
     ("Bus,Pa (kW),Pb (kW),Pc (kW),Qa (kvar),Qb (kvar),Qc (kvar)", grouped),
@@ -117,6 +120,10 @@ SAME_LOADS = {
     + rows(lambda p, q: ("Y-PQ", *(p / 3, q / 3) * 3)),
     "in two halves": "Bus,P (kW),Q (kvar),Bus,P (kW),Q (kvar)\n2,1000,600,4,60,30\n3,900,400\n",
     "beside flows": ",Load,,Losses,\nBus,P (kW),Q (kvar),P (kW),Q (kvar)\n" + paired([1, 0.1]),
+    "beside a battery": ",Load,,Battery,\nBus,P (kW),Q (kvar),P (kW),Q (kvar)\n" + paired([1, 0.1]),
+    "beside a running total": "Bus,P (kW),Q (kvar),Total load (kW)\n" + rows(lambda p, q: (p, q, 1960)),
+    "a column of units": "Bus,P,Q,Unit\n" + rows(lambda p, q: (p / 1e3, q / 1e3, "MW")),
+    "a short line of units": "Bus  P     Q\n     (MW)  (Mvar)\n" + paired([1e-3]).replace(",", "  "),
     "tabs": "Node\t P (kW)\t Q (kvar)\n2\t\t1000\t\t600\n3\t\t900\t\t400\n4\t\t60\t\t30\n",
     "tabs by eye": "Bus\t\tP (kW)\tQ (kvar)\n2\t1000\t600\n3\t900\t\t400\n4\t\t60\t\t\t30\n",
     "a tab too many": "Bus\tP (kW)\tQ (kvar)\tPg (kW)\n2\t1000\t600\n3\t900\t400\n4\t\t60\t30\n",
@@ -145,6 +152,7 @@ def test_the_same_loads(tmp_path, name):
         "Town at 11 kV\n,Generation (MW),,Load (MW),\nBus,P,Q,P,Q",
         ",DG,DG,Load,Load\nBus,Active (MW),Reactive (Mvar),Active (MW),Reactive (Mvar)",
         "Bus,Pg (MW),Qg (Mvar),Pd (MW),Qd (Mvar)",
+        ",,Generation,,Load\nBus,P (MW),Q (Mvar),P (MW),Q (Mvar)",
         "Bus,Gen MW,Gen Mvar,Load MW,Load Mvar",
         "bus,p_generated_mw,q_generated_mvar,p_load_mw,q_load_mvar",
         "Bus,PV (MW),PV (Mvar),P (MW),Q (Mvar)",
@@ -156,6 +164,22 @@ def test_generation_beside_load(tmp_path, header):
     for feeder in (with_buses(tmp_path, text), load_feeder(book, kv=11)):
         assert_is_the_feeder(feeder)
         assert (feeder.bus_data[2].generation_kw, feeder.bus_data[2].generation_kvar, feeder.warnings) == (200, 50, ())
+
+
+@pytest.mark.parametrize("gap", ["   ", "\t\t"])
+def test_merged_headers_lined_up_by_eye(tmp_path, gap):
+    text = ",Generation,Load\nBus,MW,Mvar,MW,Mvar\n" + rows(lambda p, q: (0.1, 0, p / 1e3, q / 1e3))
+    assert_is_the_feeder(feeder := with_buses(tmp_path, text.replace(",", gap).replace("\t0\t", "0\t"), "b.txt"))
+    assert feeder.column("generation_kw").sum() == 300
+
+
+def test_ties_under_their_own_heading_are_open(tmp_path):
+    header, tie = LINES.split("\n")[0], "3,4,1,1\n"
+    sheets = {"Lines": as_cells(LINES), "Tie lines": as_cells(f"{header}\n{tie}"), "Loads": as_cells(BUSES)}
+    feeders = [with_buses(tmp_path, BUSES, lines=f"{LINES}Tie lines\n{again}{tie}") for again in ("", f"{header}\n")]
+    for feeder in (*feeders, load_feeder(write_workbook(tmp_path / "a.xlsx", sheets), kv=11)):
+        assert [branch.closed for branch in feeder.branches] == [True, True, True, False]
+        assert "taken as open" in feeder.warnings[0]
 
 
 def test_the_loss_with_a_generator_is_pandapowers(tmp_path):
@@ -180,6 +204,7 @@ def lines(header, cells):
     [
         (lines("R (ohm),L (mH)", lambda r, x: (r, x / 0.1 / math.pi)), {"frequency_hz": 50}),
         ("60 Hz\n" + lines("R (ohm/km),L (mH/km),L (km)", lambda r, x: (r / 2, x / 0.24 / math.pi, 2)), {}),
+        (lines("Ra (ohm),Rb (ohm),Rc (ohm),X (ohm)", lambda r, x: (0.9 * r, r, 1.1 * r, x)), {}),
         (lines("R (%),X (%)", lambda r, x: (r / 0.121, x / 0.121)), {"base_mva": 10}),
         (lines("R (ohm/100 m),X (ohm/1000 ft),Length (ft)", lambda r, x: (r / 3.048, x, 1000)), {}),
         (lines("Rho (mohm),Chi (mohm)", lambda r, x: (r * 1e3, x * 1e3)), {"columns": "r=3,x=4"}),
@@ -203,11 +228,14 @@ def test_the_same_impedances(tmp_path, text, options):
         ("Imax (kA)", 0.2, "rating_kva", 2200 * 3**0.5),
         ("Current carrying capacity", 200, "rating_kva", 2200 * 3**0.5),
         ("Rate A (MVA)", 4, "rating_kva", 4000),
-        ("Line limit (MW)", 4, "rating_kva", 4000),
+        ("Normal rating (MVA)", 4, "rating_kva", 4000),
+        ("Status", "", "closed", True),
         ("Rating (kVA),Rating (A)", ",200", "rating_kva", 2200 * 3**0.5),
         ('"Status (0 = closed, 1 = open)"', 0, "closed", True),
         ("Switch (0: closed)", 0, "closed", True),
         ("Status\n,,,,1=open", 0, "closed", True),
+        ("Active", 1, "closed", True),
+        ("State", "Energized", "closed", True),
         ("NO/NC", "N.C.", "closed", True),
     ],
 )
@@ -261,6 +289,8 @@ SCRIPTS = {
     "a name": "k = 2;  % km\nn = k / 2;\ndata = [" + ROWS.replace("0.5 0.25", "0.25*k 0.25*n") + "];",
     "continued": "data = [" + ROWS.replace("0.75 ", "0.75 ... wraps\n") + "];",
     "appended": f"data = [{FIRST}; {SECOND}];\ndata(end+1, :) = [{THIRD}];",
+    "from nothing": "r = 0.4; d = [];\n"
+    + "".join(f"d(end+1, :) = [{row}];" for row in (FIRST, SECOND, THIRD)).replace("0.4", "r"),
     "joined": f"data = [{FIRST}; {SECOND}];\ndata = [data; {THIRD}];",
     "deleted": f"data = [{ROWS} 4 4 5 1 1 9 9];\ndata(4, :) = [];",
     "corrected": "data = [" + ROWS.replace("900", "90") + "];\ndata(2, 6) = 900;",

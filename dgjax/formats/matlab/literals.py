@@ -9,7 +9,7 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.formats.matlab.expressions import Variables, evaluate
 from dgjax.formats.matlab.functions import CannotFollowError, stacked
-from dgjax.formats.matlab.statements import CONTINUED
+from dgjax.formats.matlab.script_statements import CONTINUED
 
 _PLAIN_ROW = re.compile(r"[-+.\deE,\s]*")
 

@@ -1,7 +1,7 @@
 """The bare matrices of a .m file that is not a MATPOWER case, as sheets.
 
 Such a file is usually a load-flow program that goes on to convert its data. So each matrix is taken as written, with
-the rows that are then added, set or deleted in plain numbers.
+the rows that are then added, set or deleted.
 """
 
 import re
@@ -13,11 +13,12 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
+from dgjax.feeder.limits import MAX_VARIABLES
 from dgjax.formats.matlab.expressions import NAME, subscripts
 from dgjax.formats.matlab.functions import CannotFollowError
 from dgjax.formats.matlab.literals import value_of
 from dgjax.formats.matlab.parts import with_part, without_part
-from dgjax.formats.matlab.statements import Statement, statements, without_block_comments
+from dgjax.formats.matlab.script_statements import Statement, statements, without_block_comments
 from dgjax.formats.matlab.workspace import Workspace
 from dgjax.formats.sheets.delimited import split_text, words_of
 from dgjax.formats.sheets.grid import Grid, Row
@@ -28,7 +29,7 @@ _LIST = re.compile(rf"({NAME})\s*=\s*(\[[-+.,\deE\s]*;?\s*\]'?)")
 _SCALAR = re.compile(rf"({NAME})\s*=\s*([-+.\deE]+)")
 _CHANGE = re.compile(rf"({NAME})\s*(\(.*?\))?\s*=(?!=)\s*(.*)", re.DOTALL)
 _LEAST_DIGITS = 12  # a smaller matrix that cannot be read is the program's, not a feeder's
-_MOST_MATRICES, _MOST_EDITS = 500, 2000
+_MOST_EDITS = 2000
 
 
 @dataclass
@@ -42,22 +43,28 @@ class _Matrix:
 
 def matrix_grids(path: Path, encoding: str | None) -> list[Grid]:
     text = read_text(path, encoding)
+    if not text.strip():
+        raise InputError("is empty", file=path)
     lines = without_block_comments(text).split("\n")
     if not any("=" in line.partition("%")[0] for line in lines):  # columns of numbers, for MATLAB's `load`
         bare = (line if line.lstrip().startswith("%") else line.partition("%")[0].rstrip("; \t") for line in lines)
         return [split_text("\n".join(bare), path)]
     try:
         script = list(statements(text))
-        matrices = _matrices(script, path)
+        matrices, followed = _matrices(script, path)
     except InputError as error:
         raise InputError(error.cause, file=path, place=error.place) from None
-    scalars = [f"{match[1]} = {match[2]}" for statement in script if (match := _SCALAR.fullmatch(statement.text))]
-    names = [matrix.name for matrix in matrices]
+    used = {name for statement in script[:followed] for name in re.findall(NAME, statement.text.partition("=")[2])}
+    stated = filter(None, (_SCALAR.fullmatch(statement.text) for statement in script))
+    scalars = [f"{match[1]} = {match[2]}" for match in stated if match[1] not in used]
+    names = [matrix.name for matrix in matrices if min(matrix.values.shape) > 1]
     grids, lists = [], defaultdict(list)
     for matrix in matrices:
+        if matrix.values.size < 2:
+            continue
         if 1 in matrix.values.shape:
             lists[matrix.values.size].append(matrix)
-        elif matrix.values.size:
+        else:
             name = matrix.name if names.count(matrix.name) == 1 else f"{matrix.name}@{matrix.line}"
             comments = _comments(lines, matrix.line)
             # The last comment may name the columns. The remarks on them are not titles, as they may be about anything.
@@ -72,8 +79,9 @@ def matrix_grids(path: Path, encoding: str | None) -> list[Grid]:
     return grids
 
 
-def _matrices(script: list[Statement], path: Path) -> list[_Matrix]:
-    workspace, followed = Workspace("", path), 0
+def _matrices(script: list[Statement], path: Path) -> tuple[list[_Matrix], int]:
+    """The matrices, and how many statements their numbers may depend on."""
+    workspace, followed, needed = Workspace("", path), 0, 0
     found: list[_Matrix] = []
     latest: dict[str, _Matrix] = {}
     for count, statement in enumerate(script):
@@ -83,22 +91,22 @@ def _matrices(script: list[Statement], path: Path) -> list[_Matrix]:
             continue
         if not written or re.search(r"(?<![\d.])[A-Za-z]", written[2]):  # only now are the variables needed
             workspace.follow(script[followed:count], is_start=not followed)
-            followed = count
+            followed, needed = count, count + 1 if written else needed
         appends = written and re.search(rf"[;\n]\s*{re.escape(written[1])}\s*\]$", written[2])
         if written and not appends:
-            if (values := _written(written[2], statement.line, workspace)).size > 2:
-                latest[written[1]] = _Matrix(written[1], statement.line, values)
-                found.append(latest[written[1]])
-            if len(found) > _MOST_MATRICES:
+            latest[written[1]] = _Matrix(written[1], statement.line, _written(written[2], statement.line, workspace))
+            found.append(latest[written[1]])
+            if len(found) > MAX_VARIABLES:
                 raise InputError(
-                    f"has more than the limit of {_MOST_MATRICES} matrices", place=f"line {statement.line}"
+                    f"has more than the limit of {MAX_VARIABLES:,} matrices", place=f"line {statement.line}"
                 )
         elif (matrix := latest.get(change[1])) and not matrix.changed_at:
-            if workspace.is_certain and len(matrix.edits) < _MOST_EDITS and _edit(matrix, statement):
+            if workspace.is_certain and len(matrix.edits) < _MOST_EDITS and _edit(matrix, statement, workspace):
                 matrix.edits.append(statement.line)
+                needed = count + 1
             else:
                 matrix.changed_at = statement.line
-    return found
+    return found, needed
 
 
 def _written(source: str, line: int, workspace: Workspace) -> Floats:
@@ -113,19 +121,19 @@ def _written(source: str, line: int, workspace: Workspace) -> Floats:
         raise
 
 
-def _edit(matrix: _Matrix, statement: Statement) -> bool:
-    """Follow a statement that adds, sets or deletes some rows in plain numbers. Anything else may be a conversion."""
+def _edit(matrix: _Matrix, statement: Statement, workspace: Workspace) -> bool:
+    """Follow a statement that adds, sets or deletes some rows. One that uses a matrix's values may be a conversion."""
     change = _CHANGE.fullmatch(statement.text)
     assert change is not None
     name, subscript, source = change.groups("")
     rest = source if subscript else re.sub(rf"(?<=[\[;\n])\s*{re.escape(name)}\s*(?=[;\n\]])", "", source, count=1)
-    if (
-        not re.fullmatch(r"[-+.,;\deE\s\[\]]+", rest)
-        or re.match(r"\(\s*:", subscript)
-        or (rest == source) != bool(subscript)
-    ):
+    if name in re.findall(NAME, rest) or re.match(r"\(\s*:", subscript) or (rest == source and not subscript):
         return False
-    variables = {name: matrix.values}.get
+
+    def variables(wanted: str) -> Floats | None:
+        value = matrix.values if wanted == name else workspace.get(wanted)
+        return value if wanted == name or value is None or len(value) == 1 else None
+
     try:
         values = value_of(source, statement.line, variables)
         if subscript:
@@ -133,7 +141,7 @@ def _edit(matrix: _Matrix, statement: Statement) -> bool:
             values = with_part(matrix.values, picked, values) if values.size else without_part(matrix.values, picked)
     except (CannotFollowError, InputError):
         return False
-    if values.shape[1] != matrix.values.shape[1]:
+    if matrix.values.size and values.shape[1] != matrix.values.shape[1]:
         return False
     matrix.values = values
     return True

@@ -16,7 +16,7 @@ from dgjax.formats.matlab.expressions import NAME, subscripts
 from dgjax.formats.matlab.functions import CannotFollowError
 from dgjax.formats.matlab.literals import value_of
 from dgjax.formats.matlab.parts import with_part, without_part
-from dgjax.formats.matlab.statements import Statement, statements
+from dgjax.formats.matlab.script_statements import Statement, statements
 
 
 def _numbered(names: str, numbers: list[int]) -> dict[str, int]:

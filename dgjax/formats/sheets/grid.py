@@ -47,6 +47,7 @@ class Grid:
     delimiter: str = ""
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    has_gaps_closed: bool = False  # runs of tabs were read as one
     remarks: tuple[str, ...] = ()  # what a script says beside a matrix
 
     @property

@@ -30,7 +30,7 @@ def with_gaps_closed(grid: Grid, lines: list[str]) -> Grid:
                 f"Tabs in a row are read as one gap in line(s) {some_of(gapped or [body[0].number])} of {name}, as "
                 "that lines the rows up. If they stand for blank cells, write 0 in those."
             )
-    return replace(grid, rows=rows, notes=tuple(notes), warnings=tuple(warnings))
+    return replace(grid, rows=rows, has_gaps_closed=rows != grid.rows, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _blocks(rows: list[Row]) -> list[tuple[list[Row], list[Row]]]:
@@ -72,7 +72,7 @@ def _verdict(heading: list[Row], body: list[Row], is_ragged: bool) -> str:
 
 def _shape(row: Row) -> tuple[int, ...]:
     """The positions that are filled, up to a comment that ends the row and without the mark of one that starts it."""
-    shape = []
+    shape: list[int] = []
     for position, cell in enumerate(row.cells):
         if shape and isinstance(cell, str) and cell.startswith(("% ", "# ")):
             break

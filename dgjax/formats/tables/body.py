@@ -7,13 +7,15 @@ from dataclasses import replace
 
 from dgjax.formats.sheets.grid import Row, as_text
 from dgjax.formats.sheets.numbers import is_number
-from dgjax.formats.tables.headers import POWERS, meaning_of
+from dgjax.formats.tables.column_units import squashed
+from dgjax.formats.tables.headers import POWERS, UNITS, meaning_of
 from dgjax.formats.tables.naming import IGNORED
 from dgjax.formats.tables.table import Column, Table, unit_in
 
 _MOST_REMARKS = 30  # below a total that has no label
 FIGURE = re.compile(r"\W{0,2}\d")
 _FIGURES = ("r", "x", "p", "q", "s", "kv", "generation_p", "generation_q", "capacitor", "v_min", "v_max")
+_FLAGS = {"0", "1", "true", "false", "yes", "no"}
 _COMMENT = re.compile(r"([-+.,\deE]*)(?:^|\s+)(?:#|%|//|!)(?!$).*|()[#%!]")
 
 
@@ -30,6 +32,7 @@ def with_body(table: Table, width: int) -> Table:
             left_out.append(row)
             titles += [] if row.is_summary else [" ".join(map(as_text, row.filled))]
     columns = [_in_view_of_cells(column, table.columns, rows) for column in table.columns]
+    columns = _with_column_of_units(table, columns, rows)
     # Several columns that the user names as one power add up.
     named = Counter((column.role, column.part) for column in columns if column.is_named and column.role in POWERS)
     columns = [c._replace(part=f"column {c.position}") if named[c.role, c.part] > 1 else c for c in columns]
@@ -75,8 +78,21 @@ def _is_sum(row: Row, rows: list[Row], figures: list[int]) -> bool:
     return all(math.isclose(value(row, k), sum(value(line, k) for line in rows), rel_tol=1e-3) for k in filled)
 
 
+def _with_column_of_units(table: Table, columns: list[Column], rows: list[Row]) -> list[Column]:
+    """A column "Unit" that holds one unit gives it to the columns that it fits."""
+    for source in [column for column in columns if squashed(column.header) in ("unit", "units")]:
+        if len(names := {squashed(as_text(row.at(source.position))) for row in rows}) == 1:
+            name = names.pop()
+            given = [c._replace(unit=c.unit or UNITS.get(c.role, {}).get(name)) for c in columns]
+            table.settle([source] if given != columns else [])
+            columns = given
+    return columns
+
+
 def _in_view_of_cells(column: Column, columns: list[Column], rows: list[Row]) -> Column:
     """With the unit that its cells carry. A column of words, such as "Load" over "Model", gives way to a rival."""
+    if squashed(column.header) == "active" and {as_text(row.at(column.position)).lower() for row in rows} <= _FLAGS:
+        return column if column.is_named else column._replace(role="status")
     is_rivalled = column.role in POWERS and sum(other.role == column.role for other in columns) > 1
     if is_rivalled and rows and all(re.match(r"[^\W\d]", as_text(row.at(column.position))) for row in rows):
         return column._replace(role="")

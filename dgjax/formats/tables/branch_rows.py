@@ -10,6 +10,7 @@ import numpy as np
 from dgjax.arrays import Bools, Floats
 from dgjax.errors import some_of
 from dgjax.feeder.feeder import Branch
+from dgjax.formats.tables.codes import closed_of
 from dgjax.formats.tables.ledger import Report
 from dgjax.formats.tables.phases import row_phases
 from dgjax.formats.tables.quantities import Converter
@@ -48,11 +49,6 @@ def ends_of(table: Table) -> list[tuple[str, str]]:
     return list(zip(*labels, strict=True))
 
 
-def closed_of(table: Table) -> list[bool]:
-    columns = [table.switches(column) for role in ("status", "open") for column in table.all(role)]
-    return [all(states) for states in zip(*columns, strict=True)] if columns else [True] * len(table.rows)
-
-
 def read_branches(table: Table, converter: Converter, kv_of: dict[str, float], first_number: int) -> list[Branch]:
     """Each row's branch. Rows that are the phases of one branch share it."""
     ends = ends_of(table)
@@ -70,8 +66,10 @@ def read_branches(table: Table, converter: Converter, kv_of: dict[str, float], f
     r_ohm, x_ohm = (_required(table, role, converter.values(table, role, kv)) / parallel for role in ("r", "x"))
     rating_kva, by_current = _ratings(table, converter, kv)
     charging = next((role for role in ("b", "half_b") if table.has(role)), "capacitance")
-    b_us = optional(charging, 0.0) * parallel / (1 if charging == "half_b" else 2)
-    g_us = optional("g", 0.0) * parallel / 2
+    b_us = parallel * (
+        converter.if_readable(table, charging, kv) if charging == "half_b" else optional(charging, 0.0) / 2
+    )
+    g_us = converter.if_readable(table, "g", kv) * parallel / 2
     figures = np.column_stack(
         [r_ohm, x_ohm, g_us, b_us, optional("tap", 1.0), optional("shift", 0.0), rating_kva * parallel]
     )
@@ -81,6 +79,11 @@ def read_branches(table: Table, converter: Converter, kv_of: dict[str, float], f
         replace(table, rows=[table.rows[k] for k in kept]), [ends[k] for k in kept], first_number, converter.report
     )
     closed, branches = closed_of(table), {}
+    if not (all(closed) or table.has("status", "open")):
+        ties = [label for k, label in zip(kept, labels, strict=True) if not closed[k]]
+        converter.report.warnings.append(
+            f"Branch(es) {some_of(ties)} are listed as ties, and are taken as open. A column 'status' can close them."
+        )
     for k, label, (r, x, g, b, tap, shift, rating) in zip(kept, labels, figures[kept].tolist(), strict=True):
         branches[k] = Branch(
             label,
@@ -120,7 +123,10 @@ def _ratings(table: Table, converter: Converter, kv: Floats) -> tuple[Floats, Bo
         by_current |= is_current & np.isnan(rating_kva) & ~np.isnan(values)
         rating_kva = np.where(np.isnan(rating_kva), values, rating_kva)
         if re.search(r"(?<![a-z])[km]w(?![a-z])", alike[0].header.lower()):
-            converter.report.notes.append(f"Column '{alike[0].header}' is read as a limit on apparent power.")
+            converter.report.warnings.append(
+                f"Column '{alike[0].header}' is read as the branch's rating in kVA or MVA. If it is something else, "
+                f"give {table.naming('skip', *alike)}."
+            )
     return rating_kva, by_current
 
 
@@ -128,7 +134,8 @@ def _join_phases(
     table: Table, ends: list[tuple[str, str]], figures: Floats, by_current: Bools, report: Report
 ) -> list[int]:
     """The first row of each row's branch. Where a branch has a row for each phase, that row gets their mean."""
-    firsts, groups = list(range(len(ends))), defaultdict(list)
+    firsts = list(range(len(ends)))
+    groups: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
     if table.has("bus") or (phases := row_phases(table)) is None:
         return firsts
     for k, phase in enumerate(phases):

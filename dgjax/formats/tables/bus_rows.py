@@ -9,6 +9,7 @@ from dgjax.arrays import Floats
 from dgjax.errors import some_of
 from dgjax.feeder.feeder import Branch, Bus, Feeder
 from dgjax.feeder.network import network_of
+from dgjax.formats.tables.codes import switches
 from dgjax.formats.tables.load_rows import read_loads
 from dgjax.formats.tables.phases import are_equal, row_phases, unbalance_warning
 from dgjax.formats.tables.quantities import Converter
@@ -106,13 +107,13 @@ class BusTotals:
     def _weights(self, table: Table) -> Floats:
         weights = self._values(table, "scaling", 1.0)
         for column in table.all("status") + table.all("open"):
-            weights = weights * table.switches(column)
+            weights = weights * switches(table, column)
         return weights
 
     def _account_for_rows(self, table: Table, buses: list[str], amounts: dict[str, Floats]) -> None:
         """Say so where several rows add up, as a bus's phases do."""
         report, phases = self._converter.report, row_phases(table)
-        rows_of = defaultdict(list)
+        rows_of: defaultdict[str, list[int]] = defaultdict(list)
         for k, bus in enumerate(buses):
             rows_of[bus] += [k] * bool(phases and phases[k])
         if any(rows_of.values()):
@@ -128,7 +129,7 @@ class BusTotals:
     def _add_limits(self, table: Table, buses: list[str]) -> None:
         for role, tighter in (("v_min", max), ("v_max", min)):
             for column in table.all(role):
-                values = self._converter.filled(table.only([column]), role, 0.0)
+                values = self._converter.if_readable(table.only([column]), role)
                 if column.unit and column.unit.base == "kv":
                     values = values / [self._kv_of.get(bus, 1.0) for bus in buses]
                 if odd := [value for value in values.tolist() if value and not 0.5 <= value <= 1.5]:

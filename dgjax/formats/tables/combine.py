@@ -29,6 +29,11 @@ def combined(table: Table, role: str, convert: Convert, can_convert: CanConvert,
         return whole
     names = _listed([column for column in table.all(role) if column.part])
     total = added([3 * part if name == EACH_PHASE else part for name, part in values.items()])
+    if role not in POWERS:  # an impedance or a power factor
+        report.notes.append(
+            f"Column(s) {names} are phases, and {'their mean is read' if whole is None else 'are not read'}."
+        )
+        return total / np.maximum(1, np.sum(~np.isnan([*values.values()]), axis=0)) if whole is None else whole
     if whole is not None and not _are_close(whole, total):
         report.warnings.append(f"Column '{groups[''][0].header}' is read. {names} do not add up to it, and are not.")
         return np.where(np.isnan(whole), total, whole)
@@ -39,7 +44,7 @@ def combined(table: Table, role: str, convert: Convert, can_convert: CanConvert,
     elif EACH_PHASE in values:
         report.notes.append(f"Column {names} is for one phase, and is multiplied by 3.")
     else:
-        report.notes.append(f"Column(s) {names} add up to '{role}'.")
+        report.notes.append(f"Column(s) {names} count as '{role}'.")
     if whole is None:
         return total
     report.notes.append(f"Column '{groups[''][0].header}' is their total.")
@@ -57,7 +62,8 @@ def _agreed(table: Table, columns: list[Column], convert: Convert, can_convert: 
     values = convert(first)
     for other in others:
         if not can_convert(other):
-            report.notes.append(f"Column '{first.header}' is read, and '{other.header}' is not.")
+            told = report.warnings if other.role in POWERS and not other.unit else report.notes
+            told.append(f"Column '{first.header}' is read, and '{other.header}' is not.")
             continue
         if not _are_close(values, second := convert(other)):
             raise table.error(f"columns {_listed([first])} and {_listed([other])} disagree. {_ways(table, columns)}")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dgjax.errors import InputError, some_of, suggest
+from dgjax.errors import InputError, some_of
 from dgjax.formats.flags import ask, flag
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.sheets.any_file import grid_named
@@ -12,14 +12,20 @@ from dgjax.formats.tables.headed import headed_tables
 from dgjax.formats.tables.headerless import (
     filled_columns,
     guessed_table,
-    has_header,
     numeric_rows,
     table_in_order,
-    usual_layout,
     usual_width,
 )
 from dgjax.formats.tables.ledger import Report, account_for_grids
-from dgjax.formats.tables.naming import IGNORED, Naming, folded, parse_naming
+from dgjax.formats.tables.naming import IGNORED, Naming, parse_naming
+from dgjax.formats.tables.refusals import (
+    check_namings_apply,
+    check_one_of_each,
+    choosing,
+    is_whole,
+    no_branches,
+    refuse_unread_equipment,
+)
 from dgjax.formats.tables.source_files import BRANCH_WORDS, BUS_WORDS, EQUIPMENT_WORDS, files_beside, grids_at
 from dgjax.formats.tables.table import Table
 
@@ -35,7 +41,7 @@ def gather_tables(path: Path, found: list[Grid], options: ReadOptions, report: R
         found = found + [grid for partner in partners for grid in grids_at(partner, options)]
     grids = _chosen(found, options) + (grids_at(Path(options.bus_table), options) if options.bus_table else [])
     tables = _tables(grids, namings, options)
-    if partners and found is own and not _is_whole(tables):
+    if partners and found is own and not is_whole(tables):
         grids = grids + [grid for partner in partners for grid in grids_at(partner, options)]
         tables = _tables(grids, namings, options)
     files = {grid.file for grid in grids}
@@ -43,19 +49,19 @@ def gather_tables(path: Path, found: list[Grid], options: ReadOptions, report: R
         report.notes.append(f"Also read, from beside {path.name}: {some_of(read)}.")
     if beside := [file.name for file in partners + files_beside(path, EQUIPMENT_WORDS) if str(file) not in files]:
         report.notes.append(
-            f"Not read, from beside {path.name}: {some_of(sorted(set(beside)))}. A folder is read whole."
+            f"Not read, from beside {path.name}: {some_of(sorted(set(beside)))}. Name the folder to read all."
         )
     if unchosen := [grid.name for grid in found if not any(grid is other for other in grids)]:
         report.notes.append(f"Not read, as --sheets leaves them out: {some_of(unchosen, 40)}.")
     report.warnings += [text for table in tables for text in table.grid.warnings]
     report.notes += [text for table in tables for text in table.grid.notes]
     if not any(table.has_branches for table in tables):
-        raise _no_branches(grids, tables)
+        raise no_branches(grids, tables)
     unread = [grid for grid in grids if not any(table.grid is grid for table in tables)]
-    _refuse_unread_equipment(unread, tables, options)
+    refuse_unread_equipment(unread, tables, options)
     account_for_grids(unread, report)
-    _check_one_of_each(tables, options)
-    _check_namings_apply(tables, namings)
+    check_one_of_each(tables, options)
+    check_namings_apply(tables, namings)
     settings = [
         row for grid in unread if len(grid.rows) <= _MOST_SETTINGS and len(numeric_rows(grid)) < 2 for row in grid.rows
     ]
@@ -83,10 +89,6 @@ def _chosen(grids: list[Grid], options: ReadOptions) -> list[Grid]:
     return [grid_named(name, grids) for name in ([options.sheets] if is_one_name else options.sheets.split(","))]
 
 
-def _is_whole(tables: list[Table]) -> bool:
-    return any(table.has_branches for table in tables) and any(table.has("p", "s") for table in tables)
-
-
 def _tables(grids: list[Grid], namings: tuple[Naming, Naming], options: ReadOptions) -> list[Table]:
     tables: list[Table] = []
     for naming in namings:
@@ -96,7 +98,7 @@ def _tables(grids: list[Grid], namings: tuple[Naming, Naming], options: ReadOpti
             grids = [other for other in grids if other is not grid]
     headed = [table for grid in grids for table in headed_tables(grid, namings, options.decimal)]
     tables += headed
-    if not (headed and _is_whole(tables)):
+    if not (headed and is_whole(tables)):
         bare = [grid for grid in grids if not any(table.grid is grid for table in headed)]
         for table in filter(None, (guessed_table(grid, options) for grid in bare)):
             # What the user said of one table holds for another of the same layout.
@@ -129,89 +131,4 @@ def _grid_for(naming: Naming, grids: list[Grid], options: ReadOptions, taken: li
         raise InputError(f"there is no table of numbers for {option} to describe{way}", file=file)
     others = [grid for grid in numeric if not any(grid is rival for rival in found)][:1] or found[1:2]
     example = [found[0], *others] if is_branches else [*(taken or others), found[0]]
-    raise InputError(f"{option} fits several tables. Choose, branches first, with {_choosing(example)}.", file=file)
-
-
-def _choosing(grids: list[Grid]) -> str:
-    return ask(sheets=",".join(dict.fromkeys(grid.name for grid in grids)))
-
-
-def _no_branches(grids: list[Grid], tables: list[Table]) -> InputError:
-    unread = [grid for grid in grids if numeric_rows(grid) and not any(table.grid is grid for table in tables)]
-    if not unread:
-        what = "a table of buses but none of branches" if tables else "no table of numbers"
-        return InputError(f"has {what}. A feeder needs rows of from, to, R and X.", file=grids[0].file)
-    grid = max(unread, key=lambda grid: (bool(BRANCH_WORDS.search(grid.name)), usual_width(grid)))
-    return grid.error(
-        f"cannot tell which columns hold from, to, R and X{_headers_of(grid)}. List what each column holds, in its "
-        f"order and with - for one to ignore, like {ask(columns=usual_layout(grid))}."
-    )
-
-
-def _headers_of(grid: Grid) -> str:
-    if not has_header(grid):
-        return ""
-    header = [
-        row for row in grid.rows if row.number < numeric_rows(grid)[0].number and len(row.cells) == usual_width(grid)
-    ]
-    return f" (the headers are {some_of([as_text(cell)[:30] for cell in header[-1].cells], 12)})"
-
-
-def _refuse_unread_equipment(grids: list[Grid], tables: list[Table], options: ReadOptions) -> None:
-    named = [name.strip().casefold() for name in (options.sheets or "").split(",")]
-    for grid in grids:
-        is_asked_for = grid.name.casefold() in named or grid.file == options.bus_table
-        is_of_buses = BUS_WORDS.fullmatch(grid.name.lower().removesuffix("data").strip("_ "))
-        if numeric_rows(grid) and (is_asked_for or is_of_buses or EQUIPMENT_WORDS.search(grid.name)):
-            own = [
-                table.grid
-                for table in sorted(tables, key=lambda t: not t.has_branches)
-                if table.grid.file != options.bus_table
-            ]
-            leaving = (
-                f", or leave it out with {_choosing(own)}"
-                if _is_whole(tables) and grid.file != options.bus_table
-                else ""
-            )
-            raise grid.error(
-                f"cannot tell what its columns hold{_headers_of(grid)}. If its rows are buses, list the columns, like "
-                f"{ask(bus_columns=usual_layout(grid, of_buses=True))}. Otherwise move its equipment into the branch "
-                f"or bus table{leaving}."
-            )
-
-
-def _check_one_of_each(tables: list[Table], options: ReadOptions) -> None:
-    """Two tables of the same thing may be parts of one feeder, or two feeders. Only the user knows."""
-    tables = sorted(tables, key=lambda table: not table.has_branches)
-    for what, roles in (("branches", ("from", "to")), ("loads", ("p", "s"))):
-        rivals = [table for table in tables if table.has(*roles) and not table.is_continued]
-        if len(rivals) < 2 or options.sheets or (what == "branches" and _are_lines_and_ties(rivals)):
-            continue
-        own = [table for table in tables if table.grid.file != options.bus_table]
-        ways = [f"add them up with {_choosing([table.grid for table in own])}"]
-        if what == "loads" and rivals[0].has_branches and not rivals[0].layout_guessed:
-            loads = [column for column in rivals[0].columns if column.role in ("p", "q", "s")]
-            ways.append(f"leave out those beside the branches with {rivals[0].naming('skip', *loads)}")
-        if not any(rival.grid is rivals[0].grid or rival.grid.file == options.bus_table for rival in rivals[1:]):
-            kept = [table.grid for table in own if not any(table is rival for rival in rivals[1:])]
-            ways.insert(0, f"name those to read, like {_choosing(kept)}")
-        names = some_of([table.grid.name for table in rivals])
-        raise InputError(
-            f"several tables hold {what}: {names}. Either {', or '.join(ways)}{', or remove one' * (len(ways) == 1)}.",
-            file=rivals[0].grid.file,
-        )
-
-
-def _are_lines_and_ties(tables: list[Table]) -> bool:
-    return len(tables) == 2 and tables[1].has("status", "open") and "tie" in tables[1].grid.name.lower()
-
-
-def _check_namings_apply(tables: list[Table], namings: tuple[Naming, Naming]) -> None:
-    for option, naming in zip(("columns", "bus_columns"), namings, strict=True):
-        headers = {folded(c.header) for table in tables if table.option == option for c in table.columns + table.unused}
-        named = [folded(c.header) for table in tables for c in table.columns + table.unused if c.is_named]
-        for header, _ in naming.by_header:
-            is_found = header in headers or any(set(header.split()) <= set(name.split()) for name in named)
-            if not (is_found or header.isdigit()):
-                cause = f"no table has a column '{header}'. {suggest(header, sorted(headers - {''}))}"
-                raise InputError(cause, file=tables[0].grid.file, place=flag(option))
+    raise InputError(f"{option} fits several tables. Choose, branches first, with {choosing(example)}.", file=file)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dgjax.formats.sheets.grid import Grid, Row, as_text, row_of
 from dgjax.formats.sheets.numbers import is_number
 from dgjax.formats.tables.body import with_body
-from dgjax.formats.tables.header_lines import columns_of, header_cells, header_lines
+from dgjax.formats.tables.header_lines import columns_of, header_cells, header_lines, placed
 from dgjax.formats.tables.headers import ROLES, UNITS, meaning_of
 from dgjax.formats.tables.naming import Naming, folded
 from dgjax.formats.tables.table import Column, Table
@@ -41,7 +41,16 @@ def headed_tables(grid: Grid, namings: tuple[Naming, Naming], decimal: str | Non
         titles = [" ".join(map(as_text, row.filled)) for row in above + others]
         columns = _by_table_name(columns, grid.name if count == 0 else titles[0])
         rows, left_out = grid.rows[lines.stop : end], above if count == 0 else []
-        whole = Table(grid, columns, rows, decimal, titles, said=naming, left_out=left_out)
+        whole = Table(
+            grid,
+            columns,
+            rows,
+            decimal,
+            titles,
+            said=naming,
+            left_out=left_out,
+            heading=titles[len(above) - 1] if above else "",
+        )
         width = 1 + max(column.position for column in columns)
         table = with_body(whole, width)
         _check_widths(table, width)
@@ -59,7 +68,7 @@ def _headers(grid: Grid, namings: tuple[Naming, Naming]) -> Iterator[_Header]:
         lines = range(max(lines.start, done), lines.stop)
         below = [line for line in grid.rows[lines.stop : lines.stop + 9] if any(map(is_number, line.cells))]
         width = min((len(line.cells) for line in below if not line.is_comment), default=len(row.cells))
-        texts = [header_cells(grid, grid.rows[k], width) for k in lines]
+        texts = placed(grid, [header_cells(grid, grid.rows[k], width) for k in lines], width)
         for naming, wants_branches in zip(namings, (True, False), strict=True):
             columns = _resolved(columns_of(texts, naming))
             roles = {column.role for column in columns}
@@ -95,7 +104,8 @@ def _resolved(columns: list[Column]) -> list[Column]:
         is_tb = any(folded(column.header) == "tb" for column in columns)  # beside fb, it is no type of bus
         changes = {"type": "to"} if is_tb else {"bus": "to"}  # or else each row is a bus and its parent
     elif not roles & {"from", "to", "r"}:
-        changes = {"x": "x_coordinate", "branch": "" if "bus" in roles else "bus"}
+        has_unit = any(column.unit for column in columns if column.role == "x")  # then it is a reactance
+        changes = {"x": "x" if has_unit else "x_coordinate", "branch": "" if "bus" in roles else "bus"}
     elif "from" in roles and "bus" not in roles:
         changes = {"angle": "shift", "type": ""}
     return [column._replace(role=changes.get(column.role, column.role)) for column in columns]

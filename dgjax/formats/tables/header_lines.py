@@ -1,18 +1,19 @@
 """A header of one or several lines, read as a role for each column. A merged cell spans the blanks to its right."""
 
 import re
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from dgjax.formats.sheets.grid import Grid, Row, as_text
 from dgjax.formats.sheets.numbers import is_number
 from dgjax.formats.tables.column_units import squashed
-from dgjax.formats.tables.headers import POWERS, Meaning, meaning_of, unit_of
+from dgjax.formats.tables.headers import POWERS, UNITS, Meaning, meaning_of, unit_of
 from dgjax.formats.tables.naming import Naming, folded
 from dgjax.formats.tables.phases import phase_columns
 from dgjax.formats.tables.table import Column
 
 _MOST_LINES = 2  # on each side of the line that was found
 _MOST_WORDS = 60
+_WEAK = re.compile("total|consum|output|inject|static|compens", re.IGNORECASE)
 # Under one of these, a power is not one that a bus draws or supplies.
 _NO_INJECTION = re.compile(
     r"(line|branch|power|active|reactive|real|total|installed)*(loss|losses|flows?|results?|capacity|rating|limits?)"
@@ -26,9 +27,9 @@ def header_lines(grid: Grid, at: int) -> range:
     def joins(k: int, beside: int) -> bool:
         if not 0 <= k < len(rows) or abs(rows[k].number - rows[beside].number) != 1:
             return False
-        # Where spaces part the cells, a shorter line does not show which columns it stands over.
-        is_placed = grid.delimiter != " " or len(rows[k].cells) == len(rows[at].cells)
-        return is_placed and len(rows[k].cells) > 1 and not any(map(is_number, rows[k].filled))
+        return len(rows[k].cells) > 1 and (
+            not any(map(is_number, rows[k].filled)) or _numbers_phases(rows[k], rows[beside])
+        )
 
     while at - first < _MOST_LINES and joins(first - 1, first):
         first -= 1
@@ -37,12 +38,23 @@ def header_lines(grid: Grid, at: int) -> range:
     return range(first, last + 1)
 
 
+def _numbers_phases(row: Row, beside: Row) -> bool:
+    """Whether its only numbers are 1, 2 and 3, which span other cells or stand under a merged one."""
+    numbers = [as_text(cell) for cell in row.filled if is_number(cell)]
+    is_merged = (
+        "" in row.cells[1:]
+        if row.number < beside.number
+        else row.cells[0] == "" and len(beside.filled) < len(numbers) + 1
+    )
+    return is_merged and numbers == ["1", "2", "3"] * (len(numbers) // 3)
+
+
 def _is_data(row: Row, header: Row) -> bool:
     """A row of words, such as "Sub, slack", which adds nothing to the header's meaning."""
     start = next(k for k, cell in enumerate(header.cells) if cell != "")
     pairs = [(as_text(header.at(k)), as_text(cell)) for k, cell in enumerate(row.cells) if cell != ""]
     return (
-        row.at(start) != ""
+        as_text(row.at(start)).strip("-–—:") != ""
         and not any(
             "=" in low or meaning_of(f"{top} {low}") not in (None, meaning_of(top)) or (not top and meaning_of(low))
             for top, low in pairs
@@ -61,6 +73,30 @@ def header_cells(grid: Grid, row: Row, width: int) -> list[str]:
     if grid.delimiter != "\t" and width < len(cells) <= _MOST_WORDS:
         return _regrouped(tuple(cells), width, set()) or cells
     return cells
+
+
+def placed(grid: Grid, lines: list[list[str]], width: int) -> list[list[str]]:
+    """The lines, with each text over the first column that it belongs to.
+
+    Where gaps part the cells, a short line does not show its columns. It may hold a name for each pair of P and Q, or a
+    unit for each quantity. Otherwise it is left out.
+    """
+    main = max(lines, key=lambda line: (len(line) == width, sum(map(bool, map(meaning_of, line)))))
+    roles = [meaning.role if (meaning := meaning_of(text)) else "" for text in main]
+    pairs = [k for k, pair in enumerate(pairwise(roles)) if pair == ("p", "q")]
+    quantities = [k for k, role in enumerate(roles) if role in UNITS]
+    result = []
+    for level, line in enumerate(lines):
+        filled = {k: text for k, text in enumerate(line) if text.strip("%#")}
+        is_adrift = len(line) != len(main) and (grid.delimiter == " " or (grid.has_gaps_closed))
+        spots = pairs if level < lines.index(main) else quantities
+        is_over_q = level < lines.index(main) and list(filled) == [k + 1 for k in pairs]
+        if (is_adrift or is_over_q) and len(filled) == len(spots) and (len(spots) > 1 or spots is quantities):
+            texts = dict(zip(spots, filled.values(), strict=True))
+            result.append([texts.get(k, "") for k in range(len(main))])
+        elif not is_adrift:
+            result.append(line)
+    return result
 
 
 def _regrouped(words: tuple[str, ...], count: int, failed: set[tuple[int, int]]) -> list[str] | None:
@@ -91,16 +127,20 @@ def columns_of(lines: list[list[str]], naming: Naming) -> list[Column]:
             part = meaning.part or (known.part if known.role == meaning.role and "each" in known.part else "")
             columns.append(Column(position, header, meaning.role, unit, part, is_named=True))
         if not named:
-            doubt = f"'{unread[0][:40]}' is not understood" if unread and known.role in POWERS else ""
+            is_doubtful = unread and (known.role in POWERS or (known.role in UNITS and not known.unit))
+            doubt = f"'{unread[0][:40]}' is not understood" if is_doubtful else ""
             columns.append(Column(position, header, *known, doubt=doubt))
-    return columns
+    # Beside a plain P, one under "Battery" is something else, and so is a total.
+    weak = {c for c in columns if c.doubt or (c.role in POWERS and not c.is_named and _WEAK.search(c.header))}
+    plain = {column.role for column in columns if column not in weak and not column.part}
+    return [column._replace(role="") if column.role in plain and column in weak else column for column in columns]
 
 
 def _stacks(lines: list[list[str]]) -> list[tuple[list[str], set[str]]]:
     """Each column's texts from top to bottom, and those of them that stand in the column itself."""
     spans, stacks = [""] * len(lines), []
     for position in range(max(map(len, lines))):
-        own = [line[position] if position < len(line) else "" for line in lines]
+        own = [line[position] if "".join(line[position : position + 1]).strip("-–—:") else "" for line in lines]
         for level, text in enumerate(own):
             if text or any(own[:level]) or not any(own[level:]):
                 spans[level] = text

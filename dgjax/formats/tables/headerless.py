@@ -98,11 +98,15 @@ def guessed_table(grid: Grid, options: ReadOptions) -> Table | None:
 
 
 def usual_layout(grid: Grid, of_buses: bool = False) -> str:
-    """A layout of the right width, for a message to show."""
-    width = len(filled_columns(grid))
-    if of_buses:
-        return ",".join(["bus", "p_kw", "q_kvar"][: max(width, 2)] + ["-"] * (width - 3))
-    return _USUAL[min(max(width, 4), 7)] + ",-" * (width - 7)
+    """A layout for a message to show: what the headers say, with the roles that they lack in the usual order."""
+    width, first = len(filled_columns(grid)), numeric_rows(grid)[0].number
+    usual = ["bus", "p", "q"][: max(width, 2)] if of_buses else _USUAL[min(max(width, 4), 7)].split(",")
+    headers = [row.filled for row in grid.rows[:200] if row.number < first and len(row.filled) == width][-1:]
+    known = [meaning.role if (meaning := meaning_of(as_text(cell))) else "" for row in headers for cell in row]
+    if not set(known) & set(usual) or (of_buses and "branch" in known):
+        return ",".join(usual + ["-"] * (width - len(usual)))
+    lacking = iter([role for role in usual if role not in known and role != "branch"])
+    return ",".join(role or next(lacking, "-") for role in known)
 
 
 def _fits(table: Table) -> bool:

@@ -42,8 +42,8 @@ _SYNONYMS = {
     "length": _names(f"{_LINE}|length,len,distance", "l,lange,laenge,longitud,longueur"),
     "rating": _names(
         f"{_LINE},thermal,current,max,maximum|rating,ampacity,limit,capacity",
-        "rate,ratea,imax,maxi,smax,maxcurrent,maximumcurrent,ratedcurrent,normamps,inom,irated,srated,ilim,ilimit",
-        "currentcarryingcapacity,normalrating,continuousrating,ratedpower",
+        "rate,ratea,imax,maxi,smax,maxcurrent,maximumcurrent,ratedcurrent,normamps,inom,irated,ilim,ilimit",
+        "currentcarryingcapacity",
     ),
     "status": _names(
         f"{_LINE},br,switch|status,state",
@@ -109,13 +109,16 @@ _BY_UNIT = {
     **dict.fromkeys(("generation", "gen", "dg"), (("generation_p", units.ACTIVE), ("generation_q", _POWER))),
     **dict.fromkeys(("v", "u", "voltage", "busvoltage", "base"), (("v", units.RATIO), ("kv", units.VOLTAGE))),
     **dict.fromkeys(_names(f"{_LINE}|l,l1,inductance"), (("x", units.INDUCTANCE),)),
+    **dict.fromkeys(
+        ("normalrating", "continuousrating", "ratedpower", "srated"), (("rating", units.APPARENT | units.CURRENT),)
+    ),
     "shunt": (("shunt_p", units.ACTIVE),),
 }
 _ROLE_OF = {name: role for role, names in _SYNONYMS.items() for name in names}
 _ALL_UNITS = {name for table in UNITS.values() for name in table}
 _BARE = {"kv": ("kv", "kv"), "km": ("length", "km"), "amps": ("rating", "a")}
 _IMPLIED = {"ampacity": "a", "normamps": "a", "maxcurrent": "a", "ratedcurrent": "a", "currentrating": "a"}
-_IMPLIED |= dict.fromkeys(("maximumcurrent", "currentcarryingcapacity"), "a")
+_IMPLIED |= dict.fromkeys(("maximumcurrent", "currentcarryingcapacity", "irated", "ilim", "ilimit"), "a")
 _LONGEST = 80
 
 POWERS = ("p", "q", "s", "generation_p", "generation_q", "capacitor", "shunt_p")
@@ -134,7 +137,7 @@ _QUALIFIERS = (
     ("generat(?:ion|ors?|ed)|production|gen|dg|der", _AS_GENERATION, ""),
     ("solarpv|solar|pv", _AS_GENERATION, "solar"),
     ("wind", _AS_GENERATION, "wind"),
-    ("capacitors?(?:banks?)?|compensation", {"q": "capacitor"}, ""),
+    ("capacitors?(?:banks?)?|compensation|injected|static", {"q": "capacitor"}, ""),
     ("loads?|demand|consumption", {role: role for role in "pqs"}, ""),
     ("output|power", _AS_THEY_ARE, ""),
 )
@@ -183,7 +186,8 @@ def meaning_of_squashed(text: str) -> Meaning | None:
 def unit_of(header: str, role: str) -> Unit | None:
     """The unit in a header whose name is not understood, such as "Winter peak (MW)" or "impedance_pu"."""
     words = re.split(r"[\s_,]+", header)
-    endings = (" ".join(words[start:]) for start in range(len(words)))
+    # After a number or "per", as in "(10 kW)", it is only a part of the unit.
+    endings = (" ".join(words[k:]) for k in range(len(words)) if not (k and re.search(r"\d$|^per$|/$", words[k - 1])))
     for text in (*re.findall(r"[(\[]([^()\[\]]+)", header), *(e for e in endings if len(e) > 1)):
         if unit := UNITS.get(role, {}).get(squashed(text)):
             return unit

@@ -11,17 +11,20 @@ from dgjax.errors import some_of
 from dgjax.formats.sheets.grid import Grid, as_text
 from dgjax.formats.sheets.numbers import is_number
 from dgjax.formats.tables.body import FIGURE
+from dgjax.formats.tables.codes import SWITCH_WORDS
 from dgjax.formats.tables.column_units import squashed
 from dgjax.formats.tables.headerless import numeric_rows
 from dgjax.formats.tables.headers import POWERS, meaning_of, unit_of
 from dgjax.formats.tables.naming import IGNORED
-from dgjax.formats.tables.table import SWITCH_WORDS, Column, Table
+from dgjax.formats.tables.source_files import EQUIPMENT_WORDS
+from dgjax.formats.tables.table import Column, Table
 
 # Columns that do not bear on a balanced power flow.
 _HARMLESS = re.compile(
     r"area|busarea|zone|.*(?<!gr)id|index|.*name|notes?|remarks?|comments?|description|q(min|max).*|rate[bc](mva)?|"
     r"ang(min|max)|pct|[rxbc]0(ohm|us|nf|pu).*|[rxbc]0|customers"
 )
+_MOST_WARNINGS = 5  # of one table's columns, before they share one
 _HARMLESS_ROLES = {
     "branch": "another column gives the labels",
     "bus": "the branches use another column's labels",
@@ -47,14 +50,15 @@ def account_for_table(table: Table, report: Report) -> None:
 
 
 def _account_for_columns(table: Table, report: Report) -> None:
-    name, harmless = table.grid.name, []
+    name, harmless, unknown = table.grid.name, [], []
     known = {column.position: column for column in table.unused + table.columns}
     for position in range(max(len(row.cells) for row in table.rows)):
         column = known.get(position, Column(position, "", ""))
         title = f"'{column.header}'" if column.header and not column.header.isdigit() else str(position + 1)
         if position in table.settled:
             if column.doubt:
-                report.notes.append(f"Column {title} is read as '{column.role}': {column.doubt}.")
+                told = report.warnings if re.search(r"[\d/]", column.doubt) else report.notes  # it may be a unit
+                told.append(f"Column {title} is read as '{column.role}': {column.doubt}.")
         elif cells := {as_text(row.at(position)) for row in table.rows} - {""}:
             if column.role in _HARMLESS_ROLES:
                 report.notes.append(f"Column {title} of '{name}' is not read: {_HARMLESS_ROLES[column.role]}.")
@@ -63,9 +67,12 @@ def _account_for_columns(table: Table, report: Report) -> None:
             elif column.role:
                 report.warnings.append(f"Column {title} of '{name}' is not read: '{column.role}' has no use there.")
             else:
-                report.warnings.append(
-                    f"Column {title} of '{name}' is not understood, and not read.{_way(table, column)}"
-                )
+                unknown.append((title, column))
+    if len(unknown) > _MOST_WARNINGS:
+        titles = some_of([title for title, _ in unknown], 40)
+        report.warnings.append(f"Columns {titles} of '{name}' are not understood, and not read.")
+    for title, column in unknown if len(unknown) <= _MOST_WARNINGS else []:
+        report.warnings.append(f"Column {title} of '{name}' is not understood, and not read.{_way(table, column)}")
     if harmless:
         report.notes.append(f"Column(s) of '{name}' that are not read: {some_of(harmless, 40)}.")
 
@@ -78,6 +85,8 @@ def _may_matter(column: Column, cells: set[str], table: Table) -> bool:
     known = meaning_of(column.header)
     if known and not column.role and any(other.is_named for other in table.all(known.role)):
         return False  # the user chose another
+    if squashed(column.header) in ("unit", "units"):
+        return True
     has_figures = any(FIGURE.match(cell) and cell.strip("0.,") for cell in cells)
     return has_figures or bool(column.role and cells != {"0"}) or bool({*map(squashed, cells)} & SWITCH_WORDS)
 
@@ -112,7 +121,7 @@ def account_for_grids(unread: list[Grid], report: Report) -> None:
 
 def _may_hold_equipment(grid: Grid) -> bool:
     if not (rows := numeric_rows(grid)):
-        return False
+        return grid.part == "matrix" and bool(EQUIPMENT_WORDS.search(grid.name))
     headers = {as_text(cell) for row in grid.rows[:20] if row.number < rows[0].number for cell in row.filled}
     units = (unit_of(header, role) for header in headers for role in ("q", "rating", "r"))
     has_role = any(meaning.role in (*POWERS, "from", "r") for meaning in filter(None, map(meaning_of, headers)))

@@ -24,14 +24,18 @@ _SOME = re.compile(rf"(?:phase|ph)?l?({_TAG}|ac|[12]ph|single|singlephase)n?")
 
 @lru_cache(maxsize=4096)
 def _readings(header: str) -> list[tuple[Meaning, str, bool]]:
-    """Each way to read a header as a power and a phase, with whether the word "phase" says so."""
+    """Each way to read a header as a quantity and a phase, with whether the word "phase" says so."""
     text, found = squashed(header[:80]), []
     for pattern in (_MARKED, _UNMARKED):
         for match in pattern.finditer(text):
-            # "ca" in "pca" is a pair of phases, and in "qcap" it is not; "c" in "pckw" is found at the same place.
+            # Where a pair of phases such as "ca" is found, so is "c" alone.
             for word, tag in {(match[1], match[2] or match[3]), *([(match[1][0],) * 2] * (pattern is _UNMARKED))}:
                 meaning = meaning_of_squashed(text[: match.start()] + text[match.start() + len(word) :])
-                if meaning and meaning.role in (*POWERS, "pf") and tag != "l":
+                if (
+                    meaning
+                    and tag != "l"
+                    and meaning.role in (*POWERS, "pf", *("rx" if tag in ("a", "b", "c") else ""))
+                ):
                     found.append((meaning, tag, pattern is _MARKED))
     return sorted(found, key=lambda reading: (not reading[2], reading[1]))
 

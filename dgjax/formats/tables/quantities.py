@@ -43,6 +43,15 @@ class Converter:
             table, role, lambda c: self._converted(table, c, kv), lambda c: self._is_checkable(table, c), self.report
         )
 
+    def if_readable(self, table: Table, role: str, kv: Floats | None = None) -> Floats:
+        """A minor quantity, with 0 for a blank. A fault in it is a warning, and leaves it out."""
+        try:
+            values = self.values(table, role, kv)
+        except InputError as error:
+            self.report.warnings.append(f"Not read, in '{table.grid.name}': {error.place or role}: {error.cause}")
+            values = None
+        return np.zeros(len(table.rows)) if values is None else np.where(np.isnan(values), 0.0, values)
+
     def filled(self, table: Table, role: str, blank: float) -> Floats:
         values = self.values(table, role)
         return np.full(len(table.rows), blank) if values is None else np.where(np.isnan(values), blank, values)

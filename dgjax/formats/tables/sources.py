@@ -5,7 +5,8 @@ from collections import Counter
 
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.flags import ask
-from dgjax.formats.tables.branch_rows import closed_of, ends_of
+from dgjax.formats.tables.branch_rows import ends_of
+from dgjax.formats.tables.codes import closed_of, legend_of
 from dgjax.formats.tables.column_units import squashed
 from dgjax.formats.tables.ledger import Report
 from dgjax.formats.tables.table import Table
@@ -14,6 +15,7 @@ Listing = tuple[Table, list[str]]  # a table, and the bus of each of its rows
 
 _SOURCE = re.compile(r"(source|slack|swing|substation|sub|ref|reference|grid|extgrid|infeed|sl)(bus|node)?")
 _CONTROLLED = re.compile(r"(pv|voltagecontrolled|regulated)(bus|node)?")
+_PLANT = re.compile(r"capacitor|solar|wind|batter|storage|shunt")
 _GENERATOR = re.compile(r"(gen|generator|generation|dg)(bus|node)?")
 
 
@@ -48,9 +50,9 @@ def source_buses(
             _report_codes(table, coded, unfed, report)
         if generators := [bus for bus, kind in kinds if kind == "generator" and bus not in sources]:
             report.warnings.append(
-                f"Column '{table.all('type')[0].header}' marks bus {some_of(generators)} as a generator. It is not a "
-                f"source and holds no voltage: its load and generation are those of their columns. The source is bus "
-                f"{some_of(sources)}."
+                f"Column '{table.all('type')[0].header}' marks bus {some_of(generators)} as a generator or like "
+                "plant. It is no source and holds no voltage: its load and generation are those of their columns. "
+                f"The source is bus {some_of(sources)}."
             )
     return sources
 
@@ -59,7 +61,7 @@ def _types(table: Table, buses: list[str]) -> list[str]:
     """For each row "source", "generator", "code" (a source, by a number that nothing explains) or blank."""
     column = table.all("type")[0]
     table.settle([column])
-    legend = table.legend(column)
+    legend = legend_of(table, column)
     words = [squashed(label) for label in table.labels(column)]
     words = [{"true": "1", "yes": "1", "false": "0", "no": "0"}.get(word, word) for word in words]
     # Codes differ between books (the slack is 1 or 3, a load 0, 1 or 3), but most buses are loads.
@@ -76,7 +78,15 @@ def _types(table: Table, buses: list[str]) -> list[str]:
             way = f"To read every bus as a load bus, with any generation fixed, give {table.naming('skip', column)}"
             raise table.error(f"bus {bus} {fault}. {way}.", row, column)
         is_source = _SOURCE.fullmatch(word) or (word != written and re.search("slack|swing|source|substation", word))
-        kind = "code" if is_special else "source" if is_source else "generator" if _GENERATOR.fullmatch(word) else ""
+        kind = (
+            "code"
+            if is_special
+            else "source"
+            if is_source
+            else "generator"
+            if _GENERATOR.fullmatch(word) or _PLANT.match(word)
+            else ""
+        )
         types.append(kind if bus else "")
     return types
 

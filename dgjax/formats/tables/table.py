@@ -16,26 +16,9 @@ from dgjax.formats.tables.naming import Naming, folded
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0{1,2}")
 _LARGEST = 1e40
-_NOTHING = ("", "-", "--", "–", "—")
+NOTHING = ("", "-", "--", "–", "—")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]\D{0,15})")
-_YES, _NO = (
-    {"1", "true", "yes", "y", "on", "x", "wahr", "vrai", "ja"},
-    {"0", "false", "no", "n", "off", "falsch", "faux", "nein"},
-)
-_CLOSED, _OPEN = (
-    {"closed", "close", "c", "nc", "normallyclosed", "inservice", "in"},
-    {"open", "opened", "o", "normallyopen", "outofservice", "out", "tie"},
-)
 _MAY_BE_MISSING = ("rating", "v_min", "v_max", "x_coordinate", "y_coordinate")
-_LEGENDS = (
-    re.compile(
-        r"(?<![\w.])(?P<code>\d) ?(?:[=:–-]|(?:for|is|if|means) ) ?"
-        r"(?P<word>[A-Za-z]+(?:[ -][A-Za-z]+)*?)(?= (?:and|or)\b|(?![ -]?[A-Za-z]))"
-    ),
-    re.compile(r"(?P<word>[A-Za-z]+) ?= ?(?P<code>\d)(?![\d.]\d)"),
-    re.compile(r"[(,;/] ?(?P<code>\d) (?P<word>[A-Za-z]+)"),
-)
-SWITCH_WORDS = {"open", "opened", "normallyopen", "outofservice", "tie", "tieline", "n/o", "nc", "off", "false"}
 
 
 class Column(NamedTuple):
@@ -57,6 +40,7 @@ class Table:
     titles: list[str] = field(default_factory=list)  # text around the table
     unused: list[Column] = field(default_factory=list)
     said: Naming = field(default_factory=lambda: Naming([], [], []))  # what the user has said of the columns
+    heading: str = ""  # the line above the header
     layout_guessed: bool = False
     is_continued: bool = False  # the second half of a table that is printed in two
     left_out: list[Row] = field(default_factory=list)  # rows that are not data
@@ -129,34 +113,6 @@ class Table:
         """The column as written, with None for a blank or a dash."""
         return [self._number(row, column) for row in self.rows]
 
-    def switches(self, column: Column) -> list[bool]:
-        """Whether each row is closed, or in service."""
-        inverted, states = self._one_is_open(column), []
-        self.settle([column])
-        for row, label in zip(self.rows, self.labels(column), strict=True):
-            word = squashed(label) if not label.startswith("-") or label in _NOTHING else label
-            if word in _CLOSED | _OPEN or word in _YES | _NO or (inverted and not word):
-                states.append(word in _CLOSED or (word not in _OPEN and (word in _YES) != inverted))
-            else:
-                raise self.error(f"'{label[:40]}' is neither closed (1) nor open (0)", row, column)
-        return states
-
-    def legend(self, column: Column) -> dict[str, str]:
-        """What a column's codes mean, from words such as "0 = load, 1 = slack" in its header or a note on it."""
-        name = re.split(r"[(\[\d]", column.header)[0].strip().lower()
-        notes = [title[:1000] for title in self.titles if name and name in title.lower()]
-        for text in (column.header, *notes):
-            for pattern in _LEGENDS:
-                if found := {match["code"]: squashed(match["word"]) for match in pattern.finditer(text)}:
-                    return found
-        return {}
-
-    def _one_is_open(self, column: Column) -> bool:
-        legend = self.legend(column)
-        if legend.get("1") in _OPEN or legend.get("0") in _CLOSED:
-            return True
-        return column.role == "open" and not (legend.get("1") in _CLOSED or legend.get("0") in _OPEN)
-
     @cached_property
     def _mark(self) -> str | None:
         numeric = [column for column in self.columns if column.role in UNITS]
@@ -164,7 +120,7 @@ class Table:
         return decimal_mark(cells, self.grid.delimiter, self.decimal)
 
     def _number(self, row: Row, column: Column) -> float | None:
-        if (cell := _bare(row.at(column.position), column)) in _NOTHING:
+        if (cell := _bare(row.at(column.position), column)) in NOTHING:
             return None
         try:
             value = number(cell, self._mark)
