@@ -23,7 +23,7 @@ def anchors_command(
 ) -> None:
     """Optimise each objective alone with IPOPT: the payoff table, and which objectives conflict."""
     from dgjax.checking.solvable import require_solvable
-    from dgjax.cli.console import print_json
+    from dgjax.cli.console import note_idle, print_json
     from dgjax.cli.shown_progress import shown_progress
     from dgjax.decision.recommend import conflicts
     from dgjax.plans.instance import Instance
@@ -32,6 +32,7 @@ def anchors_command(
     from dgjax.solving.run_options import RunOptions
 
     options = RunOptions(**shared.given(anchor_time_limit=anchor_time_limit, certify_time_limit=certify_time_limit))
+    note_idle({"--certify-time-limit": certify_time_limit is not None and not certify}, "it needs --certify")
     instance = Instance(study)
     require_solvable(instance)
     with shown_progress() as progress:

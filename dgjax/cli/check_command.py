@@ -25,8 +25,9 @@ def check_command(
 ) -> None:
     """Evaluate one plan: every objective and every violated limit. Exits with 3 if one breaks at the study's load."""
     from dgjax.checking.check import audit, read_plan
-    from dgjax.cli.console import print_json
+    from dgjax.cli.console import note_idle, print_json
 
+    note_idle({"--seed": seed != 1 and not samples}, "it needs --samples")
     found = audit(study, read_plan(study, source, plan), load or [], samples, seed)
     if as_json:
         print_json(

@@ -31,7 +31,7 @@ def compare_command(
 ) -> None:
     """Compare solvers over several seeds, at equal evaluations or equal time."""
     from dgjax.cli.compare_summary import print_comparison
-    from dgjax.cli.console import say
+    from dgjax.cli.console import note_idle, say
     from dgjax.cli.shown_progress import shown_progress
     from dgjax.comparing import compare as comparing
     from dgjax.comparing.compare_files import save_comparison
@@ -50,6 +50,14 @@ def compare_command(
         **shared.given(anchor_time_limit=anchor_time_limit),
     )
     options.check()
+    note_idle({"--anchor-time-limit": no_anchors and anchor_time_limit is not None}, "there are no anchors")
+    note_idle(
+        {"`[solver]`": bool(study.spec.solver.model_dump(exclude_defaults=True))},
+        "a comparison takes its settings from flags",
+    )
+    if "penalty" not in options.parameters.values():
+        weighted = any(name.endswith("penalty_weight") for name in options.parameters)
+        note_idle({"`penalty_weight`": weighted}, "it needs --parameter constraints=penalty")
     folder = out or default_folder(f"{study.name}-compare")
     if is_lead_process():
         require_writable(folder)

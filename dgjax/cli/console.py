@@ -48,6 +48,12 @@ def warn(text: str) -> None:
     note(f"Warning: {text}", "yellow")
 
 
+def note_idle(flags: dict[str, bool], why: str) -> None:
+    """Name those of the flags that were given, where they change nothing."""
+    for flag in (flag for flag, is_given in flags.items() if is_given):
+        note(f"Note: {flag} has no effect: {why}.")
+
+
 def tell_reading(feeder: Feeder) -> None:
     """Pass on what the feeder's reader inferred or doubts."""
     for text in feeder.notes:

@@ -20,7 +20,7 @@ def pick_command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Choose another plan from a run's front: by rule, by weights, or within ceilings and floors."""
-    from dgjax.cli.console import note, print_json
+    from dgjax.cli.console import note, note_idle, print_json
     from dgjax.cli.shown_progress import ShownProgress
     from dgjax.cli.summary import print_recommendation
     from dgjax.decision.recommend import NoPlanError, Preference
@@ -37,6 +37,8 @@ def pick_command(
     name = (rule or result.decision.rule).replace("-", "_").replace("normalized", "normalised")
     if name not in get_args(Rule):
         raise InputError(f"there is no rule '{rule}'. {suggest(name, get_args(Rule))}", place="--rule")
+    if len(result.front) == 1:
+        note_idle({"--rule": bool(rule), "--weights": bool(weights)}, "the front has only one plan")
     bounds = _numbers(at_most, "--at-most"), _numbers(at_least, "--at-least")
     preference, instance = (
         Preference(cast("Rule", name), _numbers(weights, "--weights"), *bounds),

@@ -23,7 +23,7 @@ def reconfigure_command(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the restarts.")] = 0,
 ) -> None:
     """Choose which branches to open for the least loss, keeping the feeder radial and supplied."""
-    from dgjax.cli.console import print_json, tell_reading, warn
+    from dgjax.cli.console import note_idle, print_json, tell_reading, warn
     from dgjax.intake.feeders import read_feeder
 
     loaded = read_feeder(feeder, feeder_options)
@@ -32,6 +32,9 @@ def reconfigure_command(
     from dgjax.switching import reconfigure as search  # imports JAX, which a bad file need not wait for
 
     found = search.reconfigure(loaded, restarts=restarts, seed=seed)
+    if not (restarts and found.open_branches):
+        given = {"--seed": seed != 0, "--restarts": restarts not in (0, RESTARTS)}
+        note_idle(given, "there are no restarts" if found.open_branches else "there is nothing to switch")
     if found.fixed_loops:
         warn(f"{found.fixed_loops} loop(s) stay closed, because none of their branches is switchable")
     if as_json:

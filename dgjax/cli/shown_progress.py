@@ -37,6 +37,10 @@ class ShownProgress(Progress):
     def generation(self, done: int, total: int, front_size: int) -> None:
         self.count(f"Generation {done:,} of {total:,}, {front_size:,} plans on the front", done, total)
 
+    def remark(self, notes: list[str]) -> None:
+        for text in notes:
+            note(f"Note: {text}")
+
     def set_aside(self, folder: Path | None) -> None:
         if folder:
             warn(f"the earlier run's files were moved to {folder}.")

@@ -10,5 +10,8 @@ class Progress:
     def generation(self, done: int, total: int, front_size: int) -> None:
         """The search has got this far."""
 
+    def remark(self, notes: list[str]) -> None:
+        """These are worth knowing before the work begins."""
+
     def set_aside(self, folder: Path | None) -> None:
         """An earlier run's files were moved to this folder, if it is not None."""

@@ -26,6 +26,7 @@ from dgjax.search.driver import Control, run_search
 from dgjax.search.stopping import Stopped
 from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
 from dgjax.solving.fronts import Front, evolved_front, front_among, load_solver, traced_front
+from dgjax.solving.idle_options import idle_option_notes
 from dgjax.solving.model_signature import model_signature
 from dgjax.solving.progress import Progress
 from dgjax.solving.run_options import RunOptions
@@ -78,6 +79,9 @@ class _Run:
             self._settings = self._settings.resolved(self._solver)
         elif self._settings.parameters or (self._settings.population is not None and self._settings.population < 2):
             raise InputError(f"{self._solver_name} takes a population of 2 or more points, and no parameters.")
+        idle = idle_option_notes(study, options, isinstance(self._solver, ExactAlgorithm))
+        study = replace(study, notes=(*study.notes, *idle))
+        progress.remark(idle)
         self._instance = Instance(study, options.extend, choose_hardware(options.device))
         require_solvable(self._instance)
         self._folder = None if options.out is None else Path(options.out)

@@ -17,11 +17,14 @@ from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.spelling import path_spelt_as
 from dgjax.study.documents import KeyedError, located, parse_document, spell_key, updated, validated
 from dgjax.study.from_profile import with_series_inline
+from dgjax.study.idle_keys import idle_key_notes
 from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.study import Study, resolve_study
 from dgjax.study.technologies import with_technologies_merged
 from dgjax.study.voltage_limits import stated_limit_notes, with_feeders_limits
+
+_READ_ALREADY = "`feeder_options` has no effect: the feeder was read beforehand."
 
 
 def bundled_study_files() -> dict[str, Path]:
@@ -70,14 +73,15 @@ def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Fe
 def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Feeder | None) -> Study:
     if isinstance(version := document.get("format"), int) and version > STUDY_FORMAT:
         raise InputError(f"is in format {version}, which needs a newer dgjax.", file=origin)
-    spec = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
+    typed = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
     with located(origin, text):
-        spec = with_technologies_merged(spec)
+        spec = with_technologies_merged(typed)
+        unread = [_READ_ALREADY] if feeder and document.get("feeder_options") else []
         feeder = feeder or _read_feeder(spec, folder)
         spec, notes, warnings = with_series_inline(spec, folder, feeder)
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
         study = resolve_study(name, origin, spec, feeder)
-        notes = [*notes, *stated_limit_notes(spec.limits, feeder)]
+        notes = [*notes, *stated_limit_notes(spec.limits, feeder), *unread, *idle_key_notes(study, typed)]
         if spec.reconfigure:
             study = _reconfigured(study)
     return replace(study, notes=(*study.notes, *notes), warnings=(*study.warnings, *warnings), text=text)

@@ -1,7 +1,9 @@
 """Imports run one way, and the package list is whole."""
 
 import ast
+import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -70,3 +72,27 @@ def test_every_package_is_installed():
 
 def test_every_public_name_loads():
     assert [getattr(dgjax, name).__name__ for name in dgjax.__all__] == dgjax.__all__
+
+
+def sources(*tops):
+    paths = (path for top in tops for path in (ROOT / top).rglob("*") if path.suffix in (".py", ".js"))
+    return {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
+
+
+def test_no_two_files_in_the_core_share_a_name():
+    names = Counter(Path(name).name for name in sources("dgjax"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+
+
+def test_a_kind_of_asset_is_named_in_few_files():
+    naming = [
+        name for name, text in sources("dgjax", "models", "solvers").items() if re.search("(?i)flexible|shift_kw", text)
+    ]
+    assert 0 < len(naming) <= 8, naming
+
+
+def test_the_branch_flow_state_is_named_only_by_its_formulation_and_its_kernels():
+    own = ("models/branch_flow/", "dgjax/flow/", "dgjax/feeder/line_readings.py", "dgjax/switching/")
+    state = r"\b(v_squared|flow_p|flow_q|i_squared|source_p|source_q)\b"
+    files = sources("dgjax", "models", "solvers").items()
+    assert [name for name, text in files if re.search(state, text) and not name.startswith(own)] == []

@@ -1,5 +1,6 @@
 """What every kind of asset tells the rest of dgjax."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -12,6 +13,9 @@ from dgjax.study.documents import KeyedError
 
 if TYPE_CHECKING:
     from dgjax.study.timeline import Timeline
+
+Place = tuple[str | int, ...]  # of a key in a study
+Idle = tuple[Place, str]  # a key that changes nothing, and why
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,10 @@ class Asset:
 
     def check_periods(self, periods: "Timeline") -> None:
         """Refuse periods over which it cannot run."""
+
+    def idle_keys(self) -> Iterator[Idle]:
+        """Those of its own that would change nothing, if they were given."""
+        yield from ()
 
     def unplanned(self, availability: Floats) -> tuple[Floats, Floats]:
         """The kW and kvar that it feeds in when no plan runs it, from the share of its size that is available."""

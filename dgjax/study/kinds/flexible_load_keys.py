@@ -11,7 +11,7 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.formats.placed_units import PlacedUnit
 from dgjax.study.documents import KeyedError
 from dgjax.study.fields import Factor, Label, Share, Table
-from dgjax.study.kinds.asset import Asset, find_nodes
+from dgjax.study.kinds.asset import Asset, Idle, find_nodes
 
 if TYPE_CHECKING:
     from dgjax.study.schema import StudyFile
@@ -32,6 +32,7 @@ class ShiftableDemand(Asset):
     kind, title, element = "flexible_load", "flexible load", "load"
 
     spec: FlexibleLoad
+    table: int
     kvar_per_kw: float  # shifted load keeps its bus's power factor
 
     @classmethod
@@ -44,8 +45,8 @@ class ShiftableDemand(Asset):
                 fault = "is flexible already" if node in taken else "has no load to shift"
                 raise KeyedError(f"bus '{load.bus}' {fault}.", cls.kind, position, "bus")
             taken.add(node)
-            size_kw = bus.load_kw
-            yield cls(load.name or load.bus, (node,), True, False, size_kw, size_kw, load, bus.load_kvar / size_kw)
+            kw = bus.load_kw
+            yield cls(load.name or load.bus, (node,), True, False, kw, kw, load, position, bus.load_kvar / kw)
 
     def shift_range_kw(self, load_factor: Floats) -> tuple[Floats, Floats]:
         """The least and most load added in each period, from the factors on the loads, (node, period)."""
@@ -55,6 +56,10 @@ class ShiftableDemand(Asset):
     @property
     def has_reactive_power(self) -> bool:
         return self.kvar_per_kw != 0
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if not (self.spec.down and self.spec.up):
+            yield (self.kind, self.table), "with `down` or `up` at 0, no load can move"
 
     def check_periods(self, periods: "Timeline") -> None:
         if periods.steps < 2:

@@ -1,10 +1,12 @@
 """Generators in a study."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
 from dgjax.study.fields import ByPollutant, Money, PowerFactor, Share, Table
+from dgjax.study.kinds.asset import Idle
 from dgjax.study.kinds.candidate import Candidate, tangent
 
 if TYPE_CHECKING:
@@ -44,6 +46,12 @@ class Generator(Candidate):
     @staticmethod
     def follows_weather(spec: "Unit") -> bool:
         return spec.operation != "dispatchable"
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if self.spec.power_factor == 1:
+            yield ("unit", self.table, "absorbs_reactive"), "the power factor is 1"
+        if not self.controllable:
+            yield ("unit", self.table, "min_output"), "a `must_run` unit gives all that it can"
 
     @property
     def kvar_per_kw(self) -> tuple[float, float]:

@@ -1,12 +1,14 @@
 """Storage in a study."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
 from dgjax.study.documents import KeyedError
 from dgjax.study.fields import HOURS_A_DAY, Efficiency, Kw, Money, PositiveKw, Share, Table
+from dgjax.study.kinds.asset import Idle
 from dgjax.study.kinds.candidate import Candidate, Fault
 
 if TYPE_CHECKING:
@@ -71,6 +73,9 @@ class Storage(Candidate):
     def unplanned_kwh(self) -> tuple[float, float]:
         energy_kwh = self.existing * self.max_kwh
         return energy_kwh, energy_kwh * self.spec.soc_min
+
+    def idle_keys(self) -> Iterator[Idle]:
+        yield ("unit", self.table, "operation"), "storage is always dispatched"
 
     def check_periods(self, periods: "Timeline") -> None:
         if periods.steps < 2 or periods.duration.max() > HOURS_A_DAY:
