@@ -81,7 +81,10 @@ class OneLineKernel(Kernel):
 @pytest.fixture
 def feeder(monkeypatch):
     halves, group = {plugins.MODELS: formulation_over(OneLine), plugins.KERNELS: OneLineKernel}, plugins._group
-    added = {name: {"one_line": SimpleNamespace(load=lambda half=half: half)} for name, half in halves.items()}
+    added = {
+        name: {"one_line": SimpleNamespace(load=lambda half=half: half, module=__name__)}
+        for name, half in halves.items()
+    }
     monkeypatch.setattr(plugins, "_group", lambda name: group(name) | added.get(name, {}))
     return replace(two_buses(), formulation="one_line")
 
