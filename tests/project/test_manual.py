@@ -49,7 +49,7 @@ def test_python_examples(monkeypatch):
     assert names["result"].anchors["worst_sag"].status == "local"
     assert names["flows"].converged.all()
 
-    point = type("EntryPoint", (), {"load": lambda _: names["REACTIVE_IMPORT"]})()
+    point = type("EntryPoint", (), {"load": lambda _: names["REACTIVE_IMPORT"], "module": __name__})()
     group = plugins._group
     monkeypatch.setattr(
         plugins, "_group", lambda name: {"reactive_import": point} if name == plugins.OBJECTIVES else group(name)
