@@ -40,7 +40,7 @@ def floors() -> list[str]:
 
 
 def main(folder: Path, tests: list[str]) -> None:
-    venv.create(folder, with_pip=True)
+    venv.create(folder, with_pip=True, symlinks=os.name != "nt")
     python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
 
     def fails(*arguments: str, where: Path = ROOT) -> bool:
