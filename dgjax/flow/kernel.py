@@ -13,15 +13,16 @@ from dgjax.flow.phasor import solve_by_currents
 from dgjax.flow.referred import FlowKernel, refer_to_sources
 from dgjax.flow.sweep import solve_by_sweeps
 from dgjax.flow.sweep_adjoint import radial_cotangent
+from dgjax.flow.tree import SHORT_ROWS
 
 __all__ = ["FlowKernel", "best_chunk", "prepare_flow", "solve_flow"]
 
 # Sizes of one (node, batch) array, of which a sweep keeps six in use.
 _CACHED_VALUES = 3 * 2**13  # all six fit a second-level cache
-_MOST_CPU_VALUES = 2**18  # beyond this, memory traffic costs more than short rows do
+_MOST_CPU_VALUES = 2**17  # beyond this, memory traffic costs more than short rows do
 _ACCELERATOR_VALUES = 2**22
-# Flows in a row. LLVM unrolls shorter rows into scalar code, and longer ones gain nothing.
-_FEWEST_EFFICIENT, _MOST_USEFUL = 48, 128
+# Flows in a row. Shorter rows share the work of a visit among too few, and longer ones gain nothing.
+_FEWEST_EFFICIENT, _MOST_USEFUL = SHORT_ROWS.stop, 128
 
 
 def prepare_flow(network: Network, wide: bool = False, dtype: DTypeLike = np.float64) -> FlowKernel:
@@ -34,7 +35,7 @@ def best_chunk(network: Network, wide: bool) -> int:
     if wide:
         return max(32, _ACCELERATOR_VALUES // network.nodes // 32 * 32)
     in_cache = min(max(_CACHED_VALUES // network.nodes // 16 * 16, _FEWEST_EFFICIENT), _MOST_USEFUL)
-    return min(in_cache, max(16, _MOST_CPU_VALUES // network.nodes // 8 * 8))
+    return min(in_cache, max(SHORT_ROWS.start, _MOST_CPU_VALUES // network.nodes // 8 * 8))
 
 
 def solve_flow(kernel: FlowKernel, demand: Demand) -> State:

@@ -22,7 +22,7 @@ from jax import Array, lax
 from dgjax.flow.flow_state import Demand, State, drawn_power
 from dgjax.flow.iteration import damped_pace, iterate
 from dgjax.flow.referred import FlowKernel
-from dgjax.flow.tree import row, with_row
+from dgjax.flow.tree import HUGE, row, with_fast_row
 from dgjax.runtime.native import call_natively
 
 
@@ -72,8 +72,8 @@ def _sweep_until_converged(kernel: FlowKernel, demand: Demand) -> tuple[Array, L
     start = (flat, LineFlows(demand.p, demand.q, jnp.zeros_like(flat)), lagged)
     (v_squared, flows, _), converged = iterate(step, start, flat[0])
     # A source bus's own demand moves no voltage, so a NaN there would go unnoticed.
-    supplied = flows.p[: kernel.tree.sources] + flows.q[: kernel.tree.sources]
-    return v_squared, flows, converged & jnp.isfinite(supplied).all(axis=0)
+    supplied = abs(flows.p[: kernel.tree.sources]) + abs(flows.q[: kernel.tree.sources])
+    return v_squared, flows, converged & (supplied < HUGE).all(axis=0)
 
 
 def _backward(
@@ -99,7 +99,7 @@ def _backward(
     def visit(step: Array, carry: tuple[LineFlows, LineFlows]) -> tuple[LineFlows, LineFlows]:
         node = nodes - 1 - step
         parent = row(tree.parent, node)
-        return look_at(node - 1, LineFlows._make(map(with_row, carry[0], (parent, parent, node), carry[1])))
+        return look_at(node - 1, LineFlows._make(map(with_fast_row, carry[0], (parent, parent, node), carry[1])))
 
     start = look_at(jnp.uint32(nodes - 1), flows)
     swept: LineFlows = lax.fori_loop(np.uint32(0), np.uint32(nodes - tree.sources), visit, start)[0]
@@ -121,7 +121,7 @@ def _forward(kernel: FlowKernel, v_squared: Array, flows: LineFlows) -> tuple[Ar
     def visit(node: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         v_squared, fresh, change = carry
         # Beyond the last node, `row` gives the last again, which has not moved since.
-        return look_at(node + 1, with_row(v_squared, node, fresh), change)
+        return look_at(node + 1, with_fast_row(v_squared, node, fresh), change)
 
     start = look_at(jnp.uint32(tree.sources), v_squared, jnp.zeros_like(v_squared[0]))
     v_squared, _, change = lax.fori_loop(np.uint32(tree.sources), nodes, visit, start)

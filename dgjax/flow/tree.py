@@ -21,6 +21,9 @@ from jax import Array, lax
 from dgjax.arrays import Ints
 from dgjax.feeder.network import Network
 
+HUGE = 1e30  # per unit: only a flow that has diverged has such a value
+SHORT_ROWS = range(16, 48)  # flows in a row whose plain copy is scalar code, and that `with_fast_row` can cure
+
 
 class Walk(NamedTuple):
     """A walk round the forest, which enters and leaves each node once."""
@@ -81,6 +84,18 @@ def row(array: Array, index: Array) -> Array:
 def with_row(array: Array, index: Array, values: Array) -> Array:
     updated: Array = lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)
     return updated
+
+
+def with_fast_row(array: Array, index: Array, values: Array) -> Array:
+    """`with_row`, exact for values up to `HUGE`.
+
+    LLVM unrolls the copy of a short row before it would vectorise it, and a vector load then waits for each scalar
+    store. Clipping twice makes the loop too long to unroll, and costs far less than that wait.
+    """
+    if len(values) in SHORT_ROWS:
+        for bound in np.array([2 * HUGE, HUGE], values.dtype):
+            values = lax.max(lax.min(values, bound), -bound)
+    return with_row(array, index, values)
 
 
 def _running_sum(x: Array) -> Array:

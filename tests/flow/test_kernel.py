@@ -254,3 +254,14 @@ def test_a_loop_whose_impedances_cancel_is_refused():
     lines = (Branch("coil", "source", "load", 0, 5), Branch("capacitor", "source", "load", 0, -5))
     with pytest.raises(InputError, match="add up to zero"):
         prepare_flow(network_of(replace(feeder, branches=lines)))
+
+
+def test_short_rows_give_the_flows_of_long_ones():
+    feeder = random_feeder(0, plain=True)
+    demand = jax.tree.map(np.array, demand_of(feeder, np.resize([0.3, 1, 1e4, 1, 1], 48)))
+    demand.p[0, 3], demand.p[5, 4] = np.inf, np.nan
+    kernel = prepare_flow(network_of(feeder))
+    short, long = solve(kernel, jax.tree.map(lambda part: part[:, :16], demand)), solve(kernel, demand)
+    assert short.converged[:5].tolist() == [True, True, False, False, False]
+    for found, expected in zip(short, long, strict=True):
+        np.testing.assert_allclose(found, expected[..., :16], rtol=1e-14)
