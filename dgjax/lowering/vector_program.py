@@ -62,11 +62,17 @@ class Leaf:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Group:
+    """Shapes are given for a flat group. One that `period_blocks` has folded has (block, period) in place of term.
+
+    Either axis may then be 1, and row numbers of shape (block,) count whole rows of periods.
+    """
+
     leaves: tuple[Leaf, ...]
     weight: Any  # (term or 1, 1), or None if all are 1
     row: Any  # (term,) ascending, or None if every row has the same number of terms
     shape: Shape = field(metadata={"static": True})
     terms: int = field(metadata={"static": True})
+    periods: int | None = field(default=None, metadata={"static": True})  # in a block, if it is folded
 
 
 @jax.tree_util.register_dataclass
@@ -97,12 +103,12 @@ def run_program(program: Program, variables: Mapping[str, Array], batch: int) ->
     known = {**variables, **inner}
     rows = jnp.broadcast_to(program.constant, (program.rows, batch))
     for group in program.groups:
-        terms = _run_shape(group.shape, (_fetch(leaf, known) for leaf in group.leaves))
-        terms = jnp.broadcast_to(terms if group.weight is None else terms * group.weight, (group.terms, batch))
+        terms = _run_group(group, known, batch)
         if group.row is not None:
-            rows = rows.at[group.row].add(terms, indices_are_sorted=True, mode="promise_in_bounds")
+            whole = rows.reshape(-1, *terms.shape[group.row.ndim :])
+            rows = whole.at[group.row].add(terms, indices_are_sorted=True, mode="promise_in_bounds").reshape(rows.shape)
         elif group.terms == program.rows:
-            rows = rows + terms
+            rows = rows + terms.reshape(rows.shape)
         else:
             rows = rows + terms.reshape(program.rows, -1, batch).sum(axis=1)
     return rows
@@ -121,12 +127,25 @@ def _run_maxima(maxima: Maxima, variables: Mapping[str, Array], batch: int) -> A
     return jax.ops.segment_max(terms, maxima.maximum, maxima.count, indices_are_sorted=True)
 
 
-def _fetch(leaf: Leaf, known: Mapping[str, Array]) -> Any:
+def _run_group(group: Group, known: Mapping[str, Array], batch: int) -> Array:
+    """(term, batch), or (block, period, batch)."""
+    shape = (group.terms // group.periods, group.periods, batch) if group.periods else (group.terms, batch)
+    # XLA's CPU kernels make vectors of the last axis, even if it is one plan long.
+    last = 0 if group.periods and batch == 1 else slice(None)
+    terms = _run_shape(group.shape, (_fetch(leaf, known, group.periods)[..., last] for leaf in group.leaves))
+    terms = terms if group.weight is None else terms * group.weight[..., last]
+    return jnp.broadcast_to(terms[..., None] if last == 0 else terms, shape)
+
+
+def _fetch(leaf: Leaf, known: Mapping[str, Array], periods: int | None) -> Any:
     if leaf.family is None:
         return leaf.data
+    values = known[leaf.family] if leaf.run is None else known[leaf.family][slice(*leaf.run)]
+    if periods and (leaf.run is not None or leaf.data.ndim == 1):
+        values = values[: len(values) // periods * periods].reshape(-1, periods, values.shape[1])
     if leaf.run is not None:
-        return known[leaf.family][slice(*leaf.run)]
-    return known[leaf.family].at[leaf.data].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return values
+    return values.at[leaf.data].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _run_shape(shape: Shape, leaves: Iterator[Any]) -> Any:

@@ -11,6 +11,7 @@ from jax import Array
 
 from dgjax.kernels.contract import Feed, Feeds, Kernel, kernel_of
 from dgjax.lowering.model import LoweredModel
+from dgjax.lowering.period_blocks import folded_by_period
 from dgjax.lowering.vector_program import run_program
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.kinds import genes_of
@@ -19,6 +20,9 @@ from dgjax.study.study import Study
 
 Tree = TypeVar("Tree")
 Rows = tuple[int, ...]  # of a plan's assets
+
+# From here on, one plan's periods fill a vector, and a vector of plans would overflow the cache.
+_MANY_PERIODS, _MANY_BUS_PERIODS = 16, 2**14
 
 
 @jax.tree_util.register_dataclass
@@ -47,7 +51,7 @@ def build_simulator(
     powers = [(u, asset) for u, asset in enumerate(study.assets) if not asset.is_impedance]
     simulator = Simulator(
         kernel=kernel_of(study).prepare(study, wide, np.dtype(dtype)),
-        lowered=lowered,
+        lowered=laid_out(study, lowered),
         site_unit=sites.reshape(-1, 2)[:, 0],
         site_node=sites.reshape(-1, 2)[:, 1],
         units=len(study.units),
@@ -56,6 +60,14 @@ def build_simulator(
         impedances=tuple(u for u, asset in enumerate(study.assets) if asset.is_impedance),
     )
     return in_precision(simulator, dtype)
+
+
+def has_many_periods(study: Study) -> bool:
+    return len(study.periods) >= _MANY_PERIODS and study.network.nodes * len(study.periods) >= _MANY_BUS_PERIODS
+
+
+def laid_out(study: Study, lowered: LoweredModel) -> LoweredModel:
+    return folded_by_period(lowered, len(study.periods)) if has_many_periods(study) else lowered
 
 
 def in_precision(tree: Tree, dtype: Any) -> Tree:

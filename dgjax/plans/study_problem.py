@@ -21,7 +21,9 @@ from dgjax.plans.simulation import (
     Simulated,
     Simulator,
     build_simulator,
+    has_many_periods,
     in_precision,
+    laid_out,
     margins_of,
     objectives_and_excesses,
     simulate,
@@ -54,8 +56,9 @@ def plans_a_chunk(study: Study, lowered: LoweredModel, wide: bool) -> int:
     Where one plan already fills the cache, it goes alone, unless much is gathered: that is slow a number at a time.
     """
     flows, periods = kernel_of(study).flows_a_chunk(study, wide), len(study.periods)
-    gathered = sum(leaf.size for leaf in jax.tree.leaves(lowered) if leaf.dtype == np.int32)
-    if periods > flows and (wide or gathered <= 2 * study.network.nodes * periods):
+    gathered = sum(leaf.size for leaf in jax.tree.leaves(laid_out(study, lowered)) if leaf.dtype == np.int32)
+    fills_the_cache = periods > flows or (has_many_periods(study) and not wide)
+    if fills_the_cache and (wide or gathered <= 2 * study.network.nodes * periods):
         return 1
     return max(1, -(-(flows // periods) // _LANES)) * _LANES
 
