@@ -102,7 +102,7 @@ def _of_scenarios(study: Study) -> Iterator[Idle]:
     spec = study.spec
     if len(spec.scenario) < 2:
         yield ("uncertainty", "worst_case"), "there are not two scenarios to take the worse of"
-        yield ("scenario", 0, "weight"), "a lone scenario is certain"
+        yield from ((("scenario", k, "weight"), "a lone scenario is certain") for k in range(len(spec.scenario)))
     for position, name in enumerate(spec.uncertainty.worst_case if len(spec.scenario) > 1 else ()):
         if name not in spec.objectives or name in _SAME_IN_EVERY_SCENARIO:
             why = "is the same in every scenario" if name in spec.objectives else "is not among the objectives"
