@@ -1,8 +1,10 @@
 """How time, memory and the compiled program grow with the population, the buses and the periods.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [sizes] [populations]
 """
 
+import gc
+import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,25 +16,25 @@ import dgjax
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.runtime.process import configure_process
 
-POPULATIONS = {100: 100, 1_000: 100, 10_000: 30, 100_000: 20}  # and the generations of each
+# A solver, its population and its generations.
+POPULATIONS = [
+    *(("nsga2", *run) for run in ((100, 100), (1_000, 100), (10_000, 30), (100_000, 10), (1_000_000, 3))),
+    ("auto", 1_000_000, 2),
+]
 SIZES = [(100, 1), (1_000, 1), (10_000, 1), (1_000, 4), (1_000, 24), (1_000, 96)]
-PLANS = 256
+REFERENCE = 1_000, 1
+BUS_PERIODS_A_CALL = 7_680_000  # the same work at every size, and enough of it to hide the cost of a call
+ROUNDS = 9
 
 
 def population_rows():
-    for population, generations in POPULATIONS.items():
+    for solver, population, generations in POPULATIONS:
         with TemporaryDirectory() as folder:
-            flags = "--solver", "nsga2", "--no-anchors", "--population", population, "--generations", generations
+            flags = "--solver", solver, "--no-anchors", "--population", population, "--generations", generations
             run, result = timed(*DGJAX, "solve", "siting33", *flags, "--out", folder), dgjax.load_result(Path(folder))
         each_ms = 1000 * result.search.seconds / generations
-        yield (
-            f"{population:,}",
-            generations,
-            f"{each_ms:,.1f}",
-            f"{len(result.front):,}",
-            f"{run.seconds:.1f}",
-            f"{run.peak_gib:.2f}",
-        )
+        figures = f"{each_ms:,.1f}", f"{len(result.front):,}", f"{run.seconds:.1f}", f"{run.peak_gib:.2f}"
+        yield f"`{solver}`", f"{population:,}", generations, *figures
 
 
 def synthetic_feeder(buses: int) -> Feeder:
@@ -48,52 +50,54 @@ def synthetic_feeder(buses: int) -> Feeder:
     )
 
 
-def size_rows():
+def compiled_evaluation(buses: int, periods: int):
+    """A timer of one evaluation, in ns a bus-period by the clock and of CPU; and the program's figures."""
     import jax
 
     from dgjax.plans.instance import Instance
     from dgjax.runtime.compile import jit
+
+    document = {"objectives": ["loss", "voltage_deviation", "l_index"], "unit": [{"count": 5, "max_kw": 500}]}
+    document["periods"] = {"load": np.linspace(1, 0.5, periods).tolist()}
+    plans, began = BUS_PERIODS_A_CALL // (buses * periods), time.perf_counter()
+    problem, hardware = Instance(dgjax.load_study(document, feeder=synthetic_feeder(buses))).problem(plans)
+    build_seconds = time.perf_counter() - began
+    arguments = hardware.put((problem, np.random.default_rng(0).random((plans, problem.space.genes))))
+    lowered = jit(lambda problem, genes: problem.evaluate(genes)).lower(*arguments)
+    program = lowered.compile()
+    assert np.asarray(program(*arguments).converged).all()
+
+    def nanoseconds():
+        began = np.array([time.perf_counter(), time.process_time()])
+        jax.block_until_ready(program(*arguments))
+        return 1e9 * ([time.perf_counter(), time.process_time()] - began) / (plans * buses * periods)
+
+    memory = program.memory_analysis()
+    mib = (memory.temp_size_in_bytes + memory.argument_size_in_bytes) / 2**20
+    return nanoseconds, (f"{mib:.1f}", lowered.as_text().count(" = stablehlo."), f"{build_seconds:.1f}")
+
+
+def size_rows():
+    """The sizes take turns, so that a change in the machine's speed meets them all."""
     from dgjax.runtime.precision import x64
 
-    for buses, periods in SIZES:
-        document = {"objectives": ["loss", "voltage_deviation", "l_index"], "unit": [{"count": 5, "max_kw": 500}]}
-        document["periods"] = {"load": np.linspace(1, 0.5, periods).tolist()}
-        began = time.perf_counter()
-        problem, hardware = Instance(dgjax.load_study(document, feeder=synthetic_feeder(buses))).problem(10**6)
-        build_seconds = time.perf_counter() - began
-        with x64():
-            arguments = hardware.put((problem, np.random.default_rng(0).random((PLANS, problem.space.genes))))
-            lowered = jit(lambda problem, genes: problem.evaluate(genes)).lower(*arguments)
-            program, seconds = lowered.compile(), []
-            for _ in range(6):
-                began = time.perf_counter()
-                assert jax.block_until_ready(program(*arguments)).converged.all()
-                seconds.append(time.perf_counter() - began)
-        memory, each = program.memory_analysis(), np.median(seconds[1:])
-        mib = (memory.temp_size_in_bytes + memory.argument_size_in_bytes) / 2**20
-        speed = f"{1000 * each:,.1f}", f"{1e9 * each / (PLANS * buses * periods):.1f}"
-        yield (
-            f"{buses:,}",
-            periods,
-            *speed,
-            f"{mib:.1f}",
-            lowered.as_text().count(" = stablehlo."),
-            f"{build_seconds:.1f}",
-        )
+    gc.disable()
+    with x64():
+        programs = {size: compiled_evaluation(*size) for size in SIZES}
+        rounds = [{size: timer() for size, (timer, _) in programs.items()} for _ in range(ROUNDS)]
+    for size, (_, figures) in programs.items():
+        clock = np.median([each[size][0] for each in rounds])
+        ratios = np.median([each[size] / each[REFERENCE] for each in rounds], axis=0)
+        yield f"{size[0]:,}", size[1], f"{clock:.1f}", *(f"{ratio:.2f}" for ratio in ratios), *figures
 
 
 if __name__ == "__main__":
     configure_process()
-    print_table(
-        ("Population", "Generations", "ms a generation", "Front", "Whole command, s", "Peak GiB"), population_rows(), 0
-    )
-    header = (
-        "Buses",
-        "Periods",
-        f"ms for {PLANS} plans",
-        "ns a bus-period",
-        "MiB a device",
-        "Operations",
-        "Pyomo build and lowering, s",
-    )
-    print_table(header, size_rows(), 0)
+    wanted = sys.argv[1:] or ["populations", "sizes"]
+    if "populations" in wanted:
+        header = "Solver", "Population", "Generations", "ms a generation", "Front", "Whole command, s", "Peak GiB"
+        print_table(header, population_rows())
+    if "sizes" in wanted:
+        speed = "ns a bus-period", "Times that of 1,000 × 1", "The same in CPU time"
+        header = "Buses", "Periods", *speed, "MiB a device", "Operations", "Pyomo build and lowering, s"
+        print_table(header, size_rows(), 0)

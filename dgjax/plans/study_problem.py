@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -35,6 +35,9 @@ from dgjax.study.study import Study
 
 # Bus-periods in a population below which waking a second CPU device costs more than it saves.
 _LEAST_WORK_TO_SHARE = 40_000
+# Each CPU device holds and ranks the whole population, and only the evaluation is shared. Beyond so many members,
+# another device is worth its memory only if a plan takes longer to evaluate than to rank.
+_MEMBERS_TO_COPY, _BUS_PERIODS_A_DEVICE = 2**20, 100
 # A float32 search keeps this far inside the network's limits, so that its plans are still feasible in float64.
 _FLOAT32_MARGIN = 1e-5
 _FLOAT32_ROUNDING = 3e-7
@@ -64,9 +67,14 @@ def plans_a_chunk(study: Study, lowered: LoweredModel, wide: bool) -> int:
 
 
 def hardware_for(study: Study, population: int, hardware: Hardware) -> Hardware:
-    """All the devices, or one if a generation is too little work to share."""
-    is_small = population * study.network.nodes * len(study.periods) < _LEAST_WORK_TO_SHARE
-    return hardware.single() if is_small and hardware == hardware.local() else hardware
+    """The devices that are worth using: one if a generation is too little work, and few for a huge population."""
+    bus_periods = study.network.nodes * len(study.periods)
+    if hardware != hardware.local():
+        return hardware
+    if population * bus_periods < _LEAST_WORK_TO_SHARE:
+        return hardware.single()
+    worth = max(1, _MEMBERS_TO_COPY // population, bus_periods // _BUS_PERIODS_A_DEVICE)
+    return hardware if hardware.wide else replace(hardware, devices=hardware.devices[:worth])
 
 
 def build_problem(
