@@ -33,6 +33,9 @@ def with_feeder_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameter(name: str) -> inspect.Parameter:
+    if name == "balanced":
+        switch = Annotated[bool | None, typer.Option(flag(name), help=DESCRIPTIONS[name])]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=switch)
     option = typer.Option(flag(name), help=DESCRIPTIONS[name], metavar=_NUMBERS.get(name, "TEXT"))
     annotation = Annotated[float | None, option] if name in _NUMBERS else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

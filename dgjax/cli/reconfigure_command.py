@@ -24,9 +24,10 @@ def reconfigure_command(
 ) -> None:
     """Choose which branches to open for the least loss, keeping the feeder radial and supplied."""
     from dgjax.cli.console import note_idle, print_json, tell_reading, warn
+    from dgjax.feeder.feeder import without_circuit
     from dgjax.intake.feeders import read_feeder
 
-    loaded = read_feeder(feeder, feeder_options)
+    loaded = without_circuit(read_feeder(feeder, feeder_options))
     tell_reading(loaded)
 
     from dgjax.switching import reconfigure as search  # imports JAX, which a bad file need not wait for

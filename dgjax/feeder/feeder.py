@@ -1,4 +1,4 @@
-"""A balanced feeder in physical units, with the user's own labels and order.
+"""A feeder in physical units, with the user's own labels and order. Its buses and branches are balanced.
 
 Powers are three-phase totals, voltages are line to line. A branch is MATPOWER's: an ideal transformer at the from
 end, then a π section, so the section sees ``v_from / tap`` delayed by ``shift_deg``. Its ohms and siemens are
@@ -12,7 +12,12 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, suggest
+from dgjax.feeder.circuit import Circuit
 from dgjax.spelling import spelt_as
+
+BALANCED_WARNING = (
+    "These figures are those of the feeder's balanced equivalent. A single phase may break a limit that holds here."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +91,23 @@ class Feeder:
     warnings: tuple[str, ...] = ()  # what may make results differ from the user's own tool
     source_file: str = ""  # the absolute path that it was read from, for writing a plan back
     formulation: str = "branch_flow"  # the plug-in whose equations and kernel describe it
+    circuit: Circuit | None = None  # an unbalanced feeder's conductors; the rest is then its balanced equivalent
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Each conductor of each bus, such as "632.1". On a balanced feeder, the buses."""
+        return self.circuit.nodes if self.circuit else self.buses
+
+    @cached_property
+    def load_names(self) -> tuple[str, ...]:
+        """On a balanced feeder, the buses that have a load."""
+        if self.circuit:
+            return self.circuit.load_names
+        return tuple(bus.label for bus in self.bus_data if bus.load_kw or bus.load_kvar)
+
+    @property
+    def regulators(self) -> tuple[str, ...]:
+        return tuple(regulator.name for regulator in self.circuit.regulators) if self.circuit else ()
 
     @cached_property
     def buses(self) -> tuple[str, ...]:
@@ -123,4 +145,16 @@ class Feeder:
                 bus = buses[at := self.position(after.charged_from)]
                 drawn = after.idle_kva(bus.kv) * (-1 if after.closed else 1)
                 buses[at] = replace(bus, shunt_kw=bus.shunt_kw + drawn.real, shunt_kvar=bus.shunt_kvar + drawn.imag)
-        return replace(self, bus_data=tuple(buses), branches=switched)
+        moved = {k: after.closed for k, after in enumerate(switched) if after.closed != self.branches[k].closed}
+        circuit = self.circuit.switched(moved) if self.circuit else None
+        return replace(self, bus_data=tuple(buses), branches=switched, circuit=circuit)
+
+
+def without_circuit(feeder: Feeder) -> Feeder:
+    """The balanced equivalent of an unbalanced feeder, with a warning that it is. Any other feeder as it is."""
+    if feeder.circuit is None:
+        return feeder
+    if reason := feeder.circuit.no_equivalent:
+        raise InputError(f"this needs a balanced equivalent, and the circuit has none. {reason}", file=feeder.origin)
+    warnings = (BALANCED_WARNING, *feeder.circuit.equivalent_warnings, *feeder.warnings)
+    return replace(feeder, circuit=None, formulation="branch_flow", warnings=warnings)

@@ -4,6 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
@@ -43,6 +46,7 @@ def validated(feeder: Feeder) -> Feeder:
         _check_branches(feeder)
         _check_sources(feeder)
         _check_ideal_loops(feeder)
+        _check_circuit(feeder)
     except InputError as error:
         raise InputError(error.cause, file=feeder.origin, place=error.place) from None
     feeder = replace(feeder, warnings=(*feeder.warnings, *_oddities(feeder)))
@@ -125,6 +129,27 @@ def _check_ideal_loops(feeder: Feeder) -> None:
                         place=f"branch {branch.label} ({branch.from_bus} to {branch.to_bus})",
                     )
                 stack.append(far)
+
+
+def _check_circuit(feeder: Feeder) -> None:
+    """A stored circuit may refer to what is not there."""
+    if (circuit := feeder.circuit) is None:
+        return
+    legs, customers, nodes = circuit.legs, circuit.customers, len(circuit.nodes)
+    numbers: list[tuple[list[Any], int]] = [
+        ([*(each.nodes for each in circuit.elements), *(each.nodes for each in circuit.supplies)], nodes),
+        ([legs.start, legs.end, customers.start, customers.end], nodes),
+        ([circuit.node_bus, legs.bus, customers.bus], len(feeder.buses)),
+        ([each.branch for each in circuit.elements], len(feeder.branches)),
+        ([[each.source for each in circuit.supplies]], len(feeder.sources)),
+        ([legs.load], len(circuit.load_names)),
+    ]
+    fits = all(
+        ((found := np.concatenate([[0], *parts])) >= -1).all() and found.max() < max(count, 1)
+        for parts, count in numbers
+    )
+    if not (fits and all((each > 0).all() for each in (circuit.base_v, legs.base_v, customers.base_v))):
+        raise InputError("its circuit does not fit its buses and branches")
 
 
 def _phasor(size: float, angle_deg: float) -> complex:

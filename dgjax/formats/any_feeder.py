@@ -18,7 +18,7 @@ from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
 
-_FOR_ANY_FORMAT = {"kv", "source_pu", "encoding"}
+_FOR_ANY_FORMAT = {"kv", "source_pu", "encoding", "balanced"}
 _NOT_READ = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "is a pickle, which can run code. Save it with pandapower.to_json."),
     ".mat": "is a binary MATLAB file. Save the case as a .m file with MATPOWER's savecase.",
@@ -87,7 +87,7 @@ def _read_format(path: Path, options: ReadOptions) -> Reading:
         from dgjax.formats.opendss.read_dss import read_circuit
 
         _refuse_table_options(options, "an OpenDSS circuit")
-        return read_circuit(path, options.encoding)
+        return read_circuit(path, options.encoding, bool(options.balanced))
     if suffix == ".m":
         workspace = Workspace(read_text(path, options.encoding), path)
         if (prefix := case_prefix(workspace)) is not None:
@@ -104,6 +104,7 @@ def _refuse_table_options(options: ReadOptions, what: str) -> None:
 def _finished(feeder: Feeder, options: ReadOptions) -> Feeder:
     if options.source_pu:
         feeder = replace(feeder, sources=tuple(replace(source, v_pu=options.source_pu) for source in feeder.sources))
+        feeder = replace(feeder, circuit=feeder.circuit and feeder.circuit.with_source_pu(options.source_pu))
     feeder = validated(feeder)
     levels = sorted({bus.kv for bus in feeder.bus_data})
     if options.kv and not any(abs(level - options.kv) < 1e-3 * level for level in levels):

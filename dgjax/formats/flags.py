@@ -18,6 +18,7 @@ DESCRIPTIONS = {
     "source_pu": "The voltage of every source in pu, in place of the file's.",
     "decimal": "The decimal mark, point or comma, where numbers such as 1,250 leave it open.",
     "encoding": "The code page of a text file that is not Unicode, such as cp1251.",
+    "balanced": "Use the balanced equivalent of an unbalanced feeder, in place of its separate phases.",
 }
 
 
@@ -27,7 +28,9 @@ def flag(name: str) -> str:
 
 def ask(**values: object) -> str:
     """Options as a user would give them: flags to paste, then the same as a study's keys."""
-    flags = " ".join(_with_value(flag(name), str(value)) for name, value in values.items())
+    flags = " ".join(
+        flag(name) if value is True else _with_value(flag(name), str(value)) for name, value in values.items()
+    )
     keys = ", ".join(f"{name} = {_in_toml(value)}" for name, value in values.items())
     return f"{flags} (in a study, under [feeder_options]: {keys})"
 

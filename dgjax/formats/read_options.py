@@ -71,6 +71,7 @@ class ReadOptions(BaseModel):
     source_pu: float | None = _option("source_pu", ge=0.5, le=1.5)
     decimal: _Decimal | None = _option("decimal")
     encoding: _Encoding | None = _option("encoding")
+    balanced: bool | None = _option("balanced", strict=True)
 
 
 def _scale(value: object) -> float | str:

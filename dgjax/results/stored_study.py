@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from dgjax.errors import InputError
+from dgjax.feeder.circuit_document import circuit_digest, circuit_document, circuit_from
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated as validated_feeder
 from dgjax.results.records import Result
@@ -30,29 +31,42 @@ def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any
         values = ((field, getattr(item, field.name)) for field in fields(item))
         return {field.name: plain(value) for field, value in values if with_defaults or value != field.default}
 
-    document: dict[str, Any] = plain(feeder)
-    return document
+    document: dict[str, Any] = plain(replace(feeder, circuit=None))
+    document.pop("circuit", None)
+    return document | ({"circuit": circuit_document(feeder.circuit)} if feeder.circuit else {})
 
 
 def fingerprint(study: Study, *more: str) -> str:
     """Of all that decides how a plan scores. Defaults are left out, so that a new key does not orphan checkpoints."""
     own_voltages = {"feeder_v_min", "feeder_v_max"}
-    unscored: dict[str, Any] = dict.fromkeys(("title", "assumptions", "decision", "solver", "feeder"), True)
-    spec = study.spec.model_dump(exclude_defaults=True, exclude=unscored | {"limits": own_voltages})
+    unscored: dict[str, Any] = dict.fromkeys(("title", "assumptions", "decision", "solver", "feeder", "balanced"), True)
+    spec = study.spec.model_dump(
+        exclude_defaults=True, exclude=unscored | {"limits": own_voltages, "feeder_options": {"balanced"}}
+    )
+    if spec.get("feeder_options") == {}:
+        del spec["feeder_options"]
     # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
-    feeder = feeder_document(replace(study.feeder, bus_data=buses), with_defaults=False)
+    feeder = feeder_document(replace(study.feeder, bus_data=buses, circuit=None), with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
     if any(getattr(study.spec.limits, key) for key in own_voltages):
         content.append([side.tolist() for side in study.voltage_limits])
+    if study.feeder.circuit:
+        content.append(circuit_digest(study.feeder.circuit))
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def study_of(result: Result, file: object = "result") -> Study:
     try:
-        feeder = validated_feeder(TypeAdapter(Feeder).validate_python(result.feeder))
+        feeder = TypeAdapter(Feeder).validate_python({**result.feeder, "circuit": None})
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(fault["msg"], file=file, place=spell_key(("feeder", *fault["loc"]))) from error
+    if (stored := result.feeder.get("circuit")) is not None:
+        try:
+            feeder = replace(feeder, circuit=circuit_from(stored))
+        except ValueError as error:
+            raise InputError("is damaged", file=file, place="feeder.circuit") from error
+    feeder = validated_feeder(feeder)
     with located(file):
         return resolve_study(result.name, str(file), validated(StudyFile, result.study, file), feeder)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.intake.base_case import solve_base_case
 from dgjax.study.documents import updated
 from dgjax.study.read_study import load_study
@@ -18,6 +18,7 @@ DEFAULT_OBJECTIVES = ["loss", "capacity"]
 
 def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
     """Units as large as the whole load, and the usual voltage limits, widened to what the feeder has today."""
+    feeder = without_circuit(feeder) if feeder.formulation == "branch_flow" else feeder
     v_pu, usual = solve_base_case(feeder).v_pu[0, feeder.column("internal") == 0], Limits()
     limits = {
         "v_min": min(usual.v_min, math.floor(v_pu.min() * 1000) / 1000),

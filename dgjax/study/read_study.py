@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.errors import InputError, suggest
-from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.spelling import path_spelt_as
@@ -78,6 +78,8 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         spec = with_technologies_merged(typed)
         unread = [_READ_ALREADY] if feeder and document.get("feeder_options") else []
         feeder = feeder or _read_feeder(spec, folder)
+        if spec.balanced or spec.feeder_options.balanced or feeder.formulation == "branch_flow":
+            feeder = without_circuit(feeder)
         spec, notes, warnings = with_series_inline(spec, folder, feeder)
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
         study = resolve_study(name, origin, spec, feeder)
@@ -92,7 +94,8 @@ def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
     if source not in bundled_feeders() and not os.path.exists(folder / source):  # noqa: PTH110, never raises
         hint = "The path is relative to the study." if Path(source).suffix else suggest(source, bundled_feeders())
         raise KeyedError(f"there is no file or bundled feeder '{spec.feeder}'. {hint}", "feeder")
-    return read_feeder(source, spec.feeder_options, folder)
+    options = spec.feeder_options.model_copy(update={"balanced": True} if spec.balanced else {})
+    return read_feeder(source, options, folder)
 
 
 def _reconfigured(study: Study) -> Study:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from dgjax.formats.flags import DESCRIPTIONS
 from dgjax.formats.read_options import ProfileOptions, ReadOptions
 from dgjax.study.fields import (
     ByPollutant,
@@ -225,6 +226,7 @@ class StudyFile(Table):
     feeder: str = Field(min_length=1, description="A bundled name, or a path relative to this file.")
     objectives: list[str] = Field(description="One or more names from the catalogue.")
     reconfigure: bool = Field(default=False, description="Whether to switch the feeder for least loss first.")
+    balanced: bool = Field(default=False, description=DESCRIPTIONS["balanced"])
     decision: Rule = Field(default="max_min", description="The rule that recommends a plan.")
     feeder_options: ReadOptions = Field(default_factory=ReadOptions, description="What the feeder file leaves out.")
     limits: Limits = Field(default_factory=Limits, description="What every plan must respect, in every period.")

@@ -14,7 +14,7 @@ from jax import Array
 from scipy.cluster.hierarchy import DisjointSet
 
 from dgjax.errors import InputError
-from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.feeder.network import Network, network_of
 from dgjax.flow.api import Flows
 from dgjax.flow.flow_state import State
@@ -56,6 +56,7 @@ def reconfigure(feeder: Feeder, *, restarts: int = RESTARTS, seed: int = 0) -> R
     for name, value in (("restarts", restarts), ("seed", seed)):
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"must be a whole number, 0 or more, not {value!r}", place=name)
+    feeder = without_circuit(feeder)
     before = solve_base_case(feeder)
     search = _Search(feeder, before)
     best = search.settle(search.start)

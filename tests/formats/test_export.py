@@ -128,7 +128,9 @@ SCRIPTS = {
 def test_a_period_goes_back_into_opendss(tmp_path, name):
     pytest.importorskip("opendssdirect")
     script = BALANCED_CIRCUIT + SCRIPTS[name]
-    feeder = load_feeder(write(tmp_path, "town.dss", script), **({"source_pu": 1.04} if name == "plain" else {}))
+    feeder = load_feeder(
+        write(tmp_path, "town.dss", script), balanced=True, **({"source_pu": 1.04} if name == "plain" else {})
+    )
     switched, units = with_open(feeder, "Line.bd"), plan_at("c", "d", "b")
     export_plan(switched, units, tmp_path / "plan.dss", by_bus(feeder))
     loss_kw, _ = run_opendss(script, (tmp_path / "plan.dss").read_text())
@@ -197,5 +199,5 @@ def test_faults_are_named(tmp_path, unit, name, message):
 @pytest.mark.parametrize("name", ["13Bus/IEEE13Nodeckt.dss", "123Bus/IEEE123Master.dss"])
 def test_regulators_and_ideal_switches_converge_in_pandapower(pp, name):
     pytest.importorskip("opendssdirect")
-    feeder = load_feeder(shared(f"feeders/opendss/{name}"))
+    feeder = load_feeder(shared(f"feeders/opendss/{name}"), balanced=True)
     assert run_pandapower(to_pandapower(feeder, [])) == pytest.approx(power_flow(feeder).loss_kw[0], rel=1e-4)

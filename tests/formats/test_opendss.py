@@ -19,7 +19,7 @@ opendss = pytest.importorskip("opendssdirect")
     ],
 )
 def test_ieee_feeders_are_within_their_documented_error(name, own_kw, own_pu, loss_error, voltage_error_pu):
-    feeder = load_feeder(shared(f"feeders/opendss/{name}"))
+    feeder = load_feeder(shared(f"feeders/opendss/{name}"), balanced=True)
     flows = power_flow(feeder)
     assert flows.loss_kw[0] == pytest.approx(own_kw, rel=loss_error)
     assert flows.v_pu.min() == pytest.approx(own_pu, abs=voltage_error_pu)
@@ -53,7 +53,7 @@ BALANCED = {
 @pytest.mark.parametrize("name", BALANCED)
 def test_a_balanced_circuit_matches_opendss(tmp_path, name):
     script = BALANCED_CIRCUIT + BALANCED[name]
-    feeder = load_feeder(write(tmp_path, "town.dss", script))
+    feeder = load_feeder(write(tmp_path, "town.dss", script), balanced=True)
     flows, (loss_kw, v_min_pu) = (
         power_flow(feeder),
         run_opendss(script, "Solve", "Set VoltageBases=[33 11 3.3 0.4]", "CalcV"),
@@ -65,7 +65,7 @@ def test_a_balanced_circuit_matches_opendss(tmp_path, name):
 
 def test_a_capacitor_with_a_star_point_of_its_own_is_a_shunt(tmp_path):
     script = BALANCED_CIRCUIT + "New Capacitor.y bus1=b bus2=star.1.1.1 kv=11 kvar=900\nCalcV"
-    feeder = read_circuit(write(tmp_path, "town.dss", script), None).feeder
+    feeder = read_circuit(write(tmp_path, "town.dss", script), None, balanced=True).feeder
     assert feeder.bus_data[feeder.position("b")].shunt_kvar == pytest.approx(-900)
 
 
@@ -75,7 +75,7 @@ def test_an_open_delta_bank_gets_its_own_voltage_base(tmp_path):
     New Transformer.two phases=1 buses=[sourcebus.2.0 b.2.3] kvs=[7.2 4.16] kvas=[2000 2000]
     New Line.l bus1=b bus2=c
     New Load.c bus1=c conn=delta kv=4.16 kw=300"""
-    feeder = read_circuit(write(tmp_path, "a.dss", script), None).feeder
+    feeder = read_circuit(write(tmp_path, "a.dss", script), None, balanced=True).feeder
     assert [bus.kv for bus in feeder.bus_data if not bus.internal] == [12.47, 4.16, 4.16]
 
 
@@ -116,7 +116,7 @@ def test_a_rating_counts_wherever_it_is_stated_and_only_then(tmp_path):
     New Reactor.copied like=rated bus1=s bus2=q r=1 x=1
     New Reactor.plain bus1=s bus2=p r=1 x=1
     """ + "".join(f"New Line.n{k} {text}\nEdit Line.n{k} s b{k}\n" for k, text in enumerate(RATINGS))
-    feeder = read_circuit(write(tmp_path, "a.dss", script), None).feeder
+    feeder = read_circuit(write(tmp_path, "a.dss", script), None, balanced=True).feeder
     amps = [branch.rating_kva and round(branch.rating_kva / 3**0.5 / 11) for branch in feeder.branches]
     assert amps == [400, 400, None, *RATINGS.values()]
     assert "replaces the normamps of Line.n7 (250 A by 400 A)." in " ".join(feeder.notes)
@@ -135,7 +135,7 @@ def test_stated_limits_are_kept_and_the_rest_is_accounted_for(tmp_path):
     Disable Line.tie
     Set NormVminpu=0.88 EmergVminpu=0.8 LoadMult=0.9"""
     earlier = "New Loadshape.first npts=1 mult=[1]\nNew Circuit.earlier\n"
-    feeder = read_circuit(write(tmp_path, "a.dss", earlier + BALANCED_CIRCUIT + more), None).feeder
+    feeder = read_circuit(write(tmp_path, "a.dss", earlier + BALANCED_CIRCUIT + more), None, balanced=True).feeder
     limits = {bus.label: (bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_data if not bus.internal}
     assert limits == dict.fromkeys(("grid", "a", "c", "d"), (0.88, None)) | {"b": (0.97, None)}
     notes = " ".join(feeder.notes)
@@ -147,7 +147,7 @@ def test_stated_limits_are_kept_and_the_rest_is_accounted_for(tmp_path):
 
 
 def test_stray_zero_bytes_do_not_stop_a_public_circuit():
-    feeder, own = read_circuit(shared("feeders/opendss/ckt5/Master_ckt5.dss"), None)
+    feeder, own = read_circuit(shared("feeders/opendss/ckt5/Master_ckt5.dss"), None, balanced=True)
     assert (own.loss_kw, own.lowest_pu) == pytest.approx((266.025, 0.9429), rel=1e-4)
     assert any(branch.rating_kva for branch in feeder.branches)
 
@@ -161,7 +161,10 @@ def test_laterals_and_split_phase_service_are_close(tmp_path):
     New Load.house phases=1 bus1=h.1.2 kv=0.24 kw=25 pf=0.95
     Set VoltageBases=[12.47 0.20785]
     CalcV"""
-    flows, (loss_kw, v_min_pu) = power_flow(load_feeder(write(tmp_path, "a.dss", script))), run_opendss(script)
+    flows, (loss_kw, v_min_pu) = (
+        power_flow(load_feeder(write(tmp_path, "a.dss", script), balanced=True)),
+        run_opendss(script),
+    )
     assert (flows.loss_kw[0], flows.v_pu.min()) == pytest.approx((loss_kw, v_min_pu), rel=1e-3)
 
 
@@ -178,7 +181,7 @@ def test_loading_writes_nothing_and_stays_in_its_folder(tmp_path):
     )
     path = write(tmp_path, "a town/master.dss", (master + reports).replace("\n", "\r\n").encode("utf-16"))
     before, folder = sorted(tmp_path.rglob("*")), Path.cwd()
-    feeder = load_feeder(path)
+    feeder = load_feeder(path, balanced=True)
     assert (sorted(tmp_path.rglob("*")), Path.cwd()) == (before, folder)
     assert feeder.bus_data[feeder.position("b")].x == 3
     assert "show, export, plot, save, set demandinterval" in feeder.notes[1]
@@ -197,7 +200,7 @@ def test_loading_writes_nothing_and_stays_in_its_folder(tmp_path):
 )
 def test_faults_are_named(tmp_path, more, message):
     with pytest.raises(InputError, match=message):
-        load_feeder(write(tmp_path, "town.dss", BALANCED_CIRCUIT + more))
+        load_feeder(write(tmp_path, "town.dss", BALANCED_CIRCUIT + more), balanced=True)
 
 
 def filtered(path):

@@ -75,7 +75,7 @@ def test_an_overload_that_the_unit_does_not_feed_does_not_limit_it(tmp_path):
     (tmp_path / "feeder.dss").write_text(SHOP, encoding="utf-8")
     found = dgjax.hosting_capacity(dgjax.load_feeder(tmp_path / "feeder.dss"), buses=["a", "b"])
     assert [each.capacity_kw for each in found.buses] == pytest.approx([7668, 7685], rel=2e-3)
-    assert (found.broken_already, "shop" in found.warnings[0]) == (1, True)
+    assert (found.broken_already, "shop" in found.warnings[-1]) == (1, True)
 
 
 @pytest.mark.parametrize("meshed", [False, True])

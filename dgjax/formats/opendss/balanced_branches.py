@@ -51,7 +51,7 @@ def add_branches(builder: Builder, elements: list[Element], amps: dict[str, floa
 def _line(element: Element, amps: float) -> _Part:
     pattern = element.pattern()
     size, phases = len(pattern), int(np.count_nonzero(pattern))
-    admittance = complexes(element["admittance"]).reshape(2 * size, 2 * size)
+    admittance = complexes(element["primitive"]).reshape(2 * size, 2 * size)
     live = np.flatnonzero(pattern)  # neutrals are taken to be at earth, which reduces them away
     series, own, unit = -admittance[np.ix_(live, live + size)], admittance[np.ix_(live, live)], pattern[live]
     try:

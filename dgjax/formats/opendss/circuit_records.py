@@ -1,8 +1,11 @@
 """The buses and elements of the circuit in OpenDSS's engine, as plain data."""
 
+import re
 from typing import Any
 
 _SERIES = ("line", "reactor", "capacitor")
+_LINEAR = (*_SERIES, "transformer", "autotrans")
+_INVERTERS = ("pvsystem", "storage")
 
 
 def kind_of(name: str) -> str:
@@ -30,12 +33,22 @@ def element_record(dss: Any, name: str) -> dict[str, Any]:
     }
     if record["enabled"]:
         record |= {"nodes": element.NodeOrder(), "powers": element.Powers()}
+    if kind in _LINEAR:
+        conductors = range(1, element.NumConductors() + 1)
+        record["is_open"] = [element.IsOpen(terminal, conductor) for terminal in terminals for conductor in conductors]
+    elif record["enabled"]:
+        record["currents"] = element.Currents()
+    if kind == "vsource" and record["enabled"]:
+        record["primitive"] = element.YPrim()
     return record | _properties(dss, kind, name.partition(".")[2])
 
 
 def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
     def values(*names: str) -> dict[str, float]:
         return {key: float(dss.Properties.Value(key)) for key in names}
+
+    def is_set(key: str) -> bool:
+        return bool(dss.Properties.Value(key).lower().startswith(("y", "t")))
 
     if kind == "load":
         load = dss.Loads
@@ -50,6 +63,8 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
             },
             **{"model": int(load.Model()), "zipv": load.ZipV(), "exponents": [load.CVRwatts(), load.CVRvars()]},
             "stated_kva": [load.kW(), load.kvar()],
+            "multiplier": multiplier,
+            "v_low": float(dss.Properties.Value("vlowpu")),
             "v_min_pu": load.VminNorm(),
             "band": [load.Vminpu(), load.Vmaxpu()],
         }
@@ -60,7 +75,23 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
             transformer.Wdg(winding + 1)
             tap = transformer.Tap()
             windings.append({"kv": transformer.kV() * tap, "tap": tap, "kva": transformer.kVA(), "r": transformer.R()})
+            windings[-1] |= {"rated_kv": transformer.kV(), "delta": transformer.IsDelta()}
         return {"windings": windings} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
+    if kind == "autotrans":
+        listed = (re.findall(r"[^][,\s]+", dss.Properties.Value(key)) for key in ("kvs", "kvas", "conns"))
+        rows = zip(*listed, strict=True)
+        windings = [{"rated_kv": float(kv), "kva": float(kva), "delta": conn == "delta"} for kv, kva, conn in rows]
+        return {"windings": windings} | values("normhkva")
+    if kind in ("generator", "indmach012", *_INVERTERS):
+        found: dict[str, Any] = values("kv") | {"delta": dss.Properties.Value("conn").lower() in ("delta", "ll")}
+        if kind == "indmach012":
+            return found
+        return found | {
+            "model": int(dss.Properties.Value("model")),
+            "band": list(values("vminpu", "vmaxpu").values()),
+            "balanced": is_set("balanced"),
+            "limited": kind in _INVERTERS and is_set("limitcurrent"),
+        }
     if kind == "line":
         dss.Lines.Name(name)
         return {"amps": dss.Lines.NormAmps(), "switch": dss.Lines.IsSwitch()}
@@ -69,21 +100,40 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
         return {"amps": dss.CktElement.NormalAmps(), "states": dss.Capacitors.States()}
     if kind == "reactor":
         return {"amps": dss.CktElement.NormalAmps()}
-    return values(*{"generator": ["model"], "vsource": ["r1", "x1", "basekv"]}.get(kind, []))
+    return values("r1", "x1", "basekv") if kind == "vsource" else {}
+
+
+def regulator_records(dss: Any) -> list[dict[str, Any]]:
+    records = []
+    for control in dss.RegControls:
+        name, winding, transformer = control.Transformer().lower(), control.TapWinding(), dss.Transformers
+        if name not in transformer.AllNames():
+            continue  # an autotransformer's, which stays in its admittance
+        record = {"name": control.Name().lower(), "element": f"transformer.{name}", "tap": control.TapNumber()}
+        transformer.Name(name)
+        transformer.Wdg(winding)
+        steps = transformer.NumTaps()
+        record |= {"winding": winding - 1, "lowest_tap": -(steps // 2), "highest_tap": steps // 2}
+        records.append(record | {"step_pu": (transformer.MaxTap() - transformer.MinTap()) / max(steps, 1)})
+    return records
 
 
 def add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:
     """An open element has no admittance matrix, so everything is closed first. That spoils the solution."""
-    wanted = [e for e in elements if e["kind"] in (*_SERIES, "transformer") and len(set(e["buses"])) > 1]
+    wanted = [e for e in elements if e["kind"] in _LINEAR and (e["enabled"] or len(set(e["buses"])) > 1)]
     for record in wanted:
         dss.Circuit.SetActiveElement(record["name"])
         if not record["enabled"]:
             dss.CktElement.Enabled(True)
-        for terminal, count in enumerate(record["open"], start=1):
-            if count:
-                dss.CktElement.Close(terminal, 0)
+        conductors = len(record["is_open"]) // len(record["buses"])
+        for place in (place for place, is_open in enumerate(record["is_open"]) if is_open):
+            dss.CktElement.Close(place // conductors + 1, place % conductors + 1)
     dss.Solution.BuildYMatrix(2, True)
+    shunts, more = set(), dss.PDElements.First()
+    while more:
+        shunts |= {dss.PDElements.Name().lower()} if dss.PDElements.IsShunt() else set()
+        more = dss.PDElements.Next()
     for record in wanted:
         dss.Circuit.SetActiveElement(record["name"])
-        record["nodes"] = dss.CktElement.NodeOrder()
-        record["admittance"] = dss.CktElement.YPrim() if record["kind"] in _SERIES else []
+        record |= {"nodes": dss.CktElement.NodeOrder(), "primitive": dss.CktElement.YPrim()}
+        record["is_shunt"] = record["name"].lower() in shunts

@@ -12,7 +12,13 @@ from typing import Any
 
 from dgjax.errors import InputError
 from dgjax.feeder.validate import check_size
-from dgjax.formats.opendss.circuit_records import add_admittances, bus_record, element_record, kind_of
+from dgjax.formats.opendss.circuit_records import (
+    add_admittances,
+    bus_record,
+    element_record,
+    kind_of,
+    regulator_records,
+)
 from dgjax.formats.opendss.script import Script
 from dgjax.formats.opendss.stated import Stated
 
@@ -20,6 +26,7 @@ _CONTROLS = {
     *("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse"),
     *("invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
 }
+_ADMITTANCE = 2  # the solution's load model
 _PASSIVE = {*_CONTROLS, "monitor", "energymeter", "sensor"}
 
 
@@ -77,6 +84,8 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "year": dss.Solution.Year(),
         "controls": sorted(_CONTROLS & set(map(kind_of, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],
+        "regulators": regulator_records(dss),
+        "loads_as_admittances": dss.Solution.LoadModel() == _ADMITTANCE,
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,
         "buses": [bus_record(dss, k) for k in range(dss.Circuit.NumBuses())],
         "elements": [

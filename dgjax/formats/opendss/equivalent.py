@@ -15,26 +15,47 @@ from dgjax.formats.opendss.load_models import add_load, is_misrated
 from dgjax.formats.opendss.solved_circuit import Element, SolvedBus, elements_of
 from dgjax.formats.opendss.stated_limits import add_voltage_limits, ratings_amps
 
-_GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
+GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
+_FITTED = "Each is fitted to what it drew there."
+_REPLACED = "is replaced by the voltage drop that it has in the solution."
 _VOLTAGE_CONTROL = 3  # a generator's model
 _STIFF_PU = 5e-4  # a source that sags by less is taken as ideal
 _SOME_AMPS = 100.0  # what a plan may well add to a source that carries little
 
 
-def balanced_equivalent(document: dict[str, Any]) -> Feeder:
-    builder = Builder()
+def add_buses(builder: Builder, document: dict[str, Any]) -> None:
     for bus in map(SolvedBus, document["buses"]):
         name = bus.record["name"]
         x, y = bus.record["place"]
         builder.buses[name] = Bus(
             name, bus.kv, x=x, y=y, phases="".join(str(node) for node in sorted(bus.v_pu) if node < 10)
         )
+
+
+def refuse_unknown(element: Element, known: tuple[str, ...] = ()) -> None:
+    """Of an element in service that is neither a branch nor among the `known` kinds."""
+    kind = element["kind"]
+    at_one_bus = kind in ("load", "vsource", "capacitor", "reactor", *GENERATORS) and len(set(element["buses"])) == 1
+    if not (at_one_bus or kind in known):
+        raise element.error("dgjax cannot model this element. Disable it, or replace it by a load or a generator.")
+    if kind == "generator" and element["model"] == _VOLTAGE_CONTROL:
+        raise element.error("is voltage-controlled (model=3), which dgjax cannot model. Give it fixed kW and kvar.")
+
+
+def is_own_doubt(text: str) -> bool:
+    """Whether a note or a warning is about what only the equivalent does."""
+    return _FITTED in text or _REPLACED in text
+
+
+def balanced_equivalent(document: dict[str, Any]) -> Feeder:
+    builder = Builder()
+    add_buses(builder, document)
     elements = elements_of(document)
     branches, outside = [], []
     for element in elements:
         if (live := _only_live_end(element)) is not None:
             _add_shunt(builder, element, live)
-        elif "admittance" in element.record:
+        elif _is_branch(element):
             branches.append(element)
         elif element["enabled"] and element["open"][0] < element["phases"] and _add_at_bus(builder, element):
             outside.append(element["name"])
@@ -42,7 +63,7 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
     if outside:
         builder.warnings.append(
             f"{len(outside)} load(s) are outside their Vminpu to Vmaxpu, where OpenDSS changes their model: "
-            f"{some_of(outside, 3)}. Each is fitted to what it drew there. To keep their models, widen that band."
+            f"{some_of(outside, 3)}. {_FITTED} To keep their models, widen that band."
         )
     loads = [load for load in elements if load["kind"] == "load" and load["enabled"] and load.is_supplied]
     if misrated := [load["name"] for load in loads if load.v_pu().any() and is_misrated(load)]:
@@ -54,9 +75,13 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
     return builder.build()
 
 
+def _is_branch(element: Element) -> bool:
+    return element["kind"] in ("line", "reactor", "capacitor", "transformer") and len(set(element["buses"])) > 1
+
+
 def _only_live_end(element: Element) -> int | None:
     """The supplied terminal of a closed element whose other bus is earth or a star point."""
-    if not element.record.get("admittance") or not element["enabled"] or any(element["open"]):
+    if not _is_branch(element) or element["kind"] == "transformer" or not element["enabled"] or any(element["open"]):
         return None
     live = [k for k, bus in enumerate(element["buses"]) if bus in element.circuit and element.v_pu(k).any()]
     return live[0] if len(live) == 1 else None
@@ -70,21 +95,18 @@ def _add_shunt(builder: Builder, element: Element, terminal: int = 0) -> None:
 def _add_at_bus(builder: Builder, element: Element) -> bool:
     """Add an element that is connected at one bus. True for a load outside its voltage band."""
     kind = element["kind"]
-    if kind not in ("load", "vsource", "capacitor", "reactor", *_GENERATORS) or len(set(element["buses"])) > 1:
-        raise element.error("dgjax cannot model this element. Disable it, or replace it by a load or a generator.")
-    if kind == "generator" and element["model"] == _VOLTAGE_CONTROL:
-        raise element.error("is voltage-controlled (model=3), which dgjax cannot model. Give it fixed kW and kvar.")
+    refuse_unknown(element)
     amounts = builder.amounts[element["buses"][0]]
     if not (element.is_supplied and element.v_pu().any()):
         if kind == "load" and not element.is_supplied:
             amounts.load += complex(element["kw"], element["kvar"])  # for the warning about its island
-        elif kind in ("load", *_GENERATORS):
+        elif kind in ("load", *GENERATORS):
             builder.warnings.append(f"{element['name']} is on a phase that has no supply, and is left out.")
     elif kind == "load":
         return add_load(amounts, element)
     elif kind == "vsource":
         _add_source(builder, element)
-    elif kind in _GENERATORS:
+    elif kind in GENERATORS:
         amounts.generation -= element.power_kva
     else:
         _add_shunt(builder, element)
@@ -101,7 +123,7 @@ def _add_source(builder: Builder, element: Element) -> None:
     if abs(dropped_ohm) * amps * math.sqrt(3) / (bus.kv * 1e3) > _STIFF_PU:
         builder.notes.append(
             f"The {'impedance' if dropped_ohm.imag else 'resistance'} of {element['name']} "
-            f"({abs(dropped_ohm):.3g} ohm) is replaced by the voltage drop that it has in the solution."
+            f"({abs(dropped_ohm):.3g} ohm) {_REPLACED}"
         )
     if abs(sag) > _STIFF_PU:
         inner = builder.add_internal_bus(element["name"], bus.kv)

@@ -1,4 +1,4 @@
-"""Read an OpenDSS circuit: its balanced equivalent, and OpenDSS's own solution."""
+"""Read an OpenDSS circuit: by phase, or as its balanced equivalent with OpenDSS's own solution to compare."""
 
 import json
 import os
@@ -7,23 +7,29 @@ import sys
 import tempfile
 from dataclasses import replace
 from importlib.util import find_spec
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError, some_of
+from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
 from dgjax.formats.feeder_reading import OwnSolution, Reading
-from dgjax.formats.opendss.equivalent import balanced_equivalent
+from dgjax.formats.flags import ask
+from dgjax.formats.opendss.bus_graph import bus_graph
+from dgjax.formats.opendss.by_phase import circuit_of
+from dgjax.formats.opendss.equivalent import balanced_equivalent, is_own_doubt, refuse_unknown
 from dgjax.formats.opendss.script_account import account_for
-from dgjax.formats.opendss.solved_circuit import SolvedBus
+from dgjax.formats.opendss.solved_circuit import SolvedBus, elements_of
+from dgjax.formats.opendss.wiring import WOUND, Wiring
 from dgjax.formats.text import read_bytes
 
 _TIME_LIMIT_S = 600
 
 
-def read_circuit(path: Path, encoding: str | None) -> Reading:
+def read_circuit(path: Path, encoding: str | None, balanced: bool) -> Reading:
     document = solve_with_opendss(path, encoding)
-    feeder = balanced_equivalent(document)
+    feeder = balanced_equivalent(document) if balanced else _by_phase(document)
     notes = []
     if document["skipped"]:
         notes.append(f"One snapshot is solved, and these commands are not run: {some_of(document['skipped'])}.")
@@ -31,9 +37,34 @@ def read_circuit(path: Path, encoding: str | None) -> Reading:
         notes.append(f"The coordinates in {some_of(document['missing'])} cannot be read.")
     if document["bases_added"]:
         notes.append("Some buses had no fitting voltage base, so bases are taken from the equipment's ratings.")
+    noted = replace(feeder, notes=(*notes, *feeder.notes, *account_for(document)))
+    if not balanced:
+        return Reading(noted)
     lowest_pu = min(abs(v) for record in document["buses"] for v in SolvedBus(record).v_pu.values())
-    own = OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder))
-    return Reading(replace(feeder, notes=(*notes, *feeder.notes, *account_for(document))), own)
+    return Reading(noted, OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder)))
+
+
+def _by_phase(document: dict[str, Any]) -> Feeder:
+    for element in elements_of(document):
+        if element["enabled"] and element["open"][0] < element["phases"]:
+            refuse_unknown(element, ("line", "reactor", "capacitor", "vsource", *WOUND))
+    try:
+        feeder, no_equivalent = balanced_equivalent(document), ""
+        validated(feeder)
+    except InputError as error:
+        feeder, no_equivalent = bus_graph(document), ": ".join(filter(None, (error.place, error.cause)))
+    try:
+        circuit, warnings = circuit_of(document, feeder)
+    except InputError as error:
+        way_out = "" if no_equivalent else f" For the balanced equivalent, use {ask(balanced=True)}."
+        raise InputError(error.cause.removesuffix(".") + "." + way_out, place=error.place) from None
+    doubts = tuple(filter(is_own_doubt, feeder.warnings))
+    return replace(
+        feeder,
+        circuit=replace(circuit, equivalent_warnings=doubts, no_equivalent=no_equivalent),
+        notes=tuple(filterfalse(is_own_doubt, feeder.notes)),
+        warnings=(*filterfalse(is_own_doubt, feeder.warnings), *warnings),
+    )
 
 
 def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
@@ -62,4 +93,13 @@ def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
     if "error" in document:
         cause, file, place = document["error"]
         raise InputError(cause, file=file, place=place)
+    _mend_bases(document)
     return document
+
+
+def _mend_bases(document: dict[str, Any]) -> None:
+    """OpenDSS picks a base by one node's voltage to earth at no load, which can be anything where there is no earth."""
+    wiring = Wiring(document)
+    for bus in document["buses"]:
+        if kv_ln := wiring.mended_base_kv(bus["name"]):
+            bus["kv_ln"], document["bases_added"] = kv_ln, True

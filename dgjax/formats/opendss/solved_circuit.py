@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dgjax.arrays import Complexes
 from dgjax.errors import InputError
 
-Complexes = NDArray[np.complex128]
 _LIVE_PU = 0.3  # below this, a node is a neutral or has no supply
 
 

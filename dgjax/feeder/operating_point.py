@@ -1,0 +1,72 @@
+"""A circuit's voltages at its own load, by SciPy. The kernel starts there, and is linearised there."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from dgjax.arrays import Complexes
+from dgjax.errors import InputError
+from dgjax.feeder.circuit import Circuit, Legs
+from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.load_laws import admittance_factors
+
+LEAST_PU = 1e-9  # keeps a law finite on a leg with no voltage
+_MOST_ITERATIONS = 200
+_SETTLED_PU = 1e-11
+_ENOUGH_PU = 1e-6
+_POINTS: WeakKeyDictionary[Circuit, Complexes] = WeakKeyDictionary()
+
+
+def leg_currents(legs: Legs, u: Complexes) -> Complexes:
+    """At the voltages u across them, in the units of `circuit_matrices`."""
+    active, reactive = admittance_factors(legs.law, np.maximum(np.abs(u), LEAST_PU))
+    return np.asarray((legs.kw * active - 1j * legs.kvar * reactive) * u)
+
+
+class Corrector:
+    """One step of current injection, with each load's rated admittance in the matrix."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._legs, self._matrices = circuit.legs, matrices_of(circuit)
+        self._across = self._matrices.across(circuit.legs)
+        rated = np.where(circuit.legs.load >= 0, circuit.legs.kw - 1j * circuit.legs.kvar, 0)
+        self.matrix = self._matrices.admittance + self._across.T @ sparse.diags_array(rated) @ self._across
+        self._live = np.flatnonzero(self._matrices.supplied)
+        try:
+            self._factors: SuperLU = splu(sparse.csc_array(self.matrix[self._live][:, self._live]))
+        except RuntimeError:
+            raise InputError("has a part whose voltage to earth nothing determines: its matrix is singular") from None
+        self._stamps = _widened(self._matrices.stamps)
+
+    def mismatch(self, v: Complexes) -> Complexes:
+        """The current that each node lacks. Long floats keep a switch's huge terms from drowning it."""
+        linear = (self._matrices.injection - self._stamps @ v.astype(np.clongdouble)).astype(complex)
+        return np.asarray(linear - self._across.T @ leg_currents(self._legs, self._across @ v))
+
+    def step(self, v: Complexes) -> Complexes:
+        change = np.zeros_like(v)
+        change[self._live] = self._factors.solve(self.mismatch(v)[self._live])
+        return change
+
+
+def _widened(stamps: sparse.coo_array) -> sparse.coo_array:
+    """`astype` would add the entries up."""
+    return sparse.coo_array((stamps.data.astype(np.clongdouble), (stamps.row, stamps.col)), shape=stamps.shape)
+
+
+def operating_point(circuit: Circuit) -> Complexes:
+    """Each node's voltage in pu. If it does not settle, that with every load at its rated admittance."""
+    if circuit not in _POINTS:
+        corrector = Corrector(circuit)
+        v = first = corrector.step(np.zeros(len(circuit.nodes), complex))
+        last = np.inf
+        for _ in range(_MOST_ITERATIONS):
+            change = corrector.step(v)
+            v, size = v + change, np.abs(change).max()
+            if not _SETTLED_PU < size < 1e3 or last <= size < _ENOUGH_PU:
+                break
+            last = size
+        _POINTS[circuit] = v if size < _ENOUGH_PU else first
+    return _POINTS[circuit]
