@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dgjax.runtime.process import usable_cores
 
-NAMES = ("power_flow", "whole_command", "scaling", "studies", "proofs", "auto_quality", "comparison", "round_trip")
+NAMES = ("power_flow", "whole_command", "scaling", "studies", "anchors", "auto_quality", "comparison", "round_trip")
 PACKAGES = ("jax", "pyomo", "casadi", "pyscipopt", "power-grid-model", "pymoo", "pandapower")
 
 if __name__ == "__main__":

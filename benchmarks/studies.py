@@ -20,12 +20,11 @@ def rows(names: list[str], folder: Path):
         whole = f"`{name}`", len(result.front), f"{result.search.seconds:.1f} / {seconds:.0f}"
         for objective, anchor in result.anchors.items():
             share = anchor.front_gap_of_range
-            status = anchor_status(anchor) + (", from the front" if anchor.restarted else "")
             values = (number(review.objectives.get(objective)) for review in (result.before, result.after))
             yield (
                 *whole,
                 f"`{objective}`",
-                status,
+                anchor_status(anchor),
                 number(anchor.value),
                 "–" if share is None else f"{max(share, 0):.2%}",
                 *values,

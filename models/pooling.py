@@ -5,21 +5,21 @@ from itertools import groupby
 import numpy as np
 from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
 
+from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model, Wording
+from dgjax.lowering.relaxed import Pool
 
 from .assets import fixed_injections, reactive_terms
 from .kinds import ROWS, UNIT_ROWS
 from .kinds.kind_rows import Powers, proportional
+from .regions import count_beyond
 from .terms import powered_units
 from .vocabulary import Injections, Reach
 
 
-def pooled_injections(m: Model, with_sites: bool) -> Injections:
-    """Identical units are pooled: only how many are built at each bus is decided, so no plan appears twice.
-
-    `with_sites` ties each unit's own `site` to its pool, for objectives and limits that are written with it.
-    """
-    block, labels, fed = m.physics, m.study.connections.labels, fixed_injections(m)
+def pooled_injections(m: Model) -> tuple[list[Pool], Injections]:
+    """Identical units are pooled: only how many are built at each bus is decided, so no plan appears twice."""
+    block, labels, fed, described = m.physics, m.study.connections.labels, fixed_injections(m), []
     pools = [list(units) for _, units in groupby(m.units, key=lambda u: (m.unit[u].table, m.unit[u].nodes))]
     places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
     block.pool_count = Var(places, domain=NonNegativeIntegers)
@@ -27,20 +27,19 @@ def pooled_injections(m: Model, with_sites: bool) -> Injections:
     block.pool_size_kw = Var(places, bounds=(0, None))
     block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
     block.counting, block.pooling = Constraint(Any), Constraint(Any)
-    block.pool_values = lambda: _pool_values(m, pools)
     m.wordings[block.pooling.name] = Wording("pooling", "kW", m.base_kva)
     for pool in pools:
         u, buses = pool[0], [labels[node] for node in m.unit[pool[0]].nodes]
         _add_up_pool(m, pool, buses)
-        if with_sites:
-            _tie_sites(m, pool, buses)
+        at_buses = ([family[u, b] for b in buses] for family in (block.pool_count, block.pool_size_kw))
+        described.append(Pool(pool, m.unit[u].nodes, *at_buses))
         for b in buses:
             _bound_pooled_size(m, pool, b)
             for t in m.periods:
                 _bound_pooled_output(m, u, b, t)
                 fed[b, t].p.append(block.pool_p_kw[u, b, t])
                 reactive_terms(m, u, fed[b, t]).append(block.pool_q_kvar[u, b, t])
-    return fed
+    return described, fed
 
 
 def _add_up_pool(m: Model, pool: list[int], buses: list[str]) -> None:
@@ -57,11 +56,14 @@ def _add_up_pool(m: Model, pool: list[int], buses: list[str]) -> None:
         block.pooling["q", u, t] = adds_up(block.pool_q_kvar, m.q_kvar, t)
 
 
-def _tie_sites(m: Model, pool: list[int], buses: list[str]) -> None:
-    for b in buses:
-        m.physics.counting["sites", pool[0], b] = sum(m.site[u, b] for u in pool) >= m.physics.pool_count[pool[0], b]
-    for u in pool:
-        m.physics.counting["one site", u] = sum(m.site[u, b] for b in buses) == 1
+def tie_sites(m: Model, pools: list[Pool]) -> None:
+    """Each unit's own `site` to its pool, for objectives and limits that are written with it."""
+    for pool in pools:
+        buses = [m.study.connections.labels[node] for node in pool.nodes]
+        for b, count in zip(buses, pool.counts, strict=True):
+            m.physics.counting["sites", pool.units[0], b] = sum(m.site[u, b] for u in pool.units) >= count
+        for u in pool.units:
+            m.physics.counting["one site", u] = sum(m.site[u, b] for b in buses) == 1
 
 
 def _bound_pooled_size(m: Model, pool: list[int], b: str) -> None:
@@ -69,15 +71,15 @@ def _bound_pooled_size(m: Model, pool: list[int], b: str) -> None:
     size, count = block.pool_size_kw[u, b], block.pool_count[u, b]
     count.setub(len(pool))
     least_kw = m.unit[u].min_kw
-    proportional(block.pooling, ("size", u, b), size, count, least_kw, max(least_kw, _largest_kw(m, u)))
+    proportional(block.pooling, ("size", u, b), size, count, least_kw, max(least_kw, largest_kw(m, u)))
     if step_kw := m.unit[u].step_kw:
         block.pooling["steps", u, b] = size - step_kw * block.pool_steps[u, b] == 0
 
 
-def _pool_values(m: Model, pools: list[list[int]]) -> None:
+def set_pool_values(m: Model, pools: list[Pool]) -> None:
     """Give the pools the values that their units' own variables hold."""
     block = m.physics
-    for pool in pools:
+    for pool in (each.units for each in pools):
         for b in (m.study.connections.labels[node] for node in m.unit[pool[0]].nodes):
             here = [u for u in pool if m.site[u, b].value and m.built[u].value]
             block.pool_count[pool[0], b].set_value(len(here))
@@ -89,14 +91,19 @@ def _pool_values(m: Model, pools: list[list[int]]) -> None:
                 block.pool_q_kvar[pool[0], b, t].set_value(sum(m.q_kvar[u, t].value for u in here))
 
 
-def _largest_kw(m: Model, u: int) -> float:
+def largest_kw(m: Model, u: int) -> float:
     """The unit's own bound, or a study limit's where that is tighter."""
     limits, bounds = m.study.spec.limits, [m.unit[u].max_kw]
-    if limits.penetration is not None and u in m.generators:
+    if _holds(m, "penetration_limit") and u in m.generators:
         bounds.append(limits.penetration * m.study.peak_load_kw)
-    if limits.bus_kw is not None and u in powered_units(m):
+    if _holds(m, "bus_limit") and u in powered_units(m):
         bounds.append(limits.bus_kw)
     return float(min(bounds))
+
+
+def _holds(m: Model, name: str) -> bool:
+    """Whether the study has this limit, and no extension has switched any of it off."""
+    return (rows := m.component(name)) is not None and all(row.active for row in rows.values())
 
 
 def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
@@ -106,12 +113,20 @@ def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
     rows.bound_reactive(m, u, t, powers, block.pooling, ("q", u, b, t))
 
 
-def reach(m: Model) -> Reach:
+def reach(m: Model, pools: list[Pool]) -> Reach:
     nodes = m.study.network.nodes
     fixed, units = np.zeros((nodes, len(m.periods))), np.zeros((nodes, len(m.unit)))
     for rows in ROWS.values():
         rows.add_reach(m, fixed)
     for u, unit in enumerate(m.unit):
-        kva = _largest_kw(m, u) * np.hypot(1, np.abs(unit.kvar_per_size).max())
+        kva = largest_kw(m, u) * np.hypot(1, np.abs(unit.kvar_per_size).max())
         units[m.study.connections.node[list(unit.nodes)], u] = kva
-    return Reach(fixed, units)
+    fed = np.array([_most_fed(m, pool.units[0]) for pool in pools]).reshape(-1, 2, len(m.periods))
+    return Reach(fixed, units, count_beyond(m, pools), fed.swapaxes(0, 1))
+
+
+def _most_fed(m: Model, u: int) -> Floats:
+    """(kW or kvar, period) at 1 pu."""
+    unit = m.unit[u]
+    shares = np.array([[UNIT_ROWS[unit.kind].output_range(m, u, t)[1], unit.kvar_per_size[1]] for t in m.periods]).T
+    return np.asarray(shares.clip(0) * largest_kw(m, u))

@@ -10,9 +10,10 @@ from functools import partial
 from pyomo.core import Block, ConcreteModel, Set
 
 from dgjax.lowering.declare import Formulation, Model
+from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, limits, objectives, pooling
+from . import assets, limits, objectives, relaxation
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -59,9 +60,11 @@ def add_physics(m: Model, nodes: Sequence[Sequence[int]]) -> None:
     m.formulation.add_physics(assets.injections(m, nodes))
 
 
-def add_relaxation(m: Model, with_sites: bool) -> None:
+def add_relaxation(m: Model, with_sites: bool) -> Relaxation | None:
+    if not m.formulation.has_relaxation:
+        return None
     _add_rules(m)
-    m.formulation.add_relaxation(pooling.pooled_injections(m, with_sites), pooling.reach(m))
+    return relaxation.relax(m, with_sites)
 
 
 def _declare_sets(m: Model) -> None:

@@ -5,11 +5,12 @@ Every variable of its state is indexed by the period last, and has a counterpart
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Gauge, Model
+from dgjax.lowering.relaxed import RelaxedNetwork
 
 
 class Fed(NamedTuple):
@@ -32,6 +33,8 @@ class Reach(NamedTuple):
 
     fixed: Floats  # (node, period), of those with no choice of size
     units: Floats  # (node, unit): each unit's, at every node where it may stand
+    beyond: Sequence[Mapping[int, Expression]]  # for each pool of identical units, its count at and beyond each node
+    fed: Floats  # (kW or kvar, pool, period): the most that one of its units feeds in at 1 pu, and at least 0
 
 
 class NoMeaningError(Exception):
@@ -44,6 +47,7 @@ class NetworkForm(ABC):
     name: ClassVar[str]  # for messages
     state: ClassVar[tuple[str, ...]]  # the families of variables that its kernel gives
     never_negative: ClassVar[tuple[str, ...]] = ()  # those among them
+    has_relaxation: ClassVar[bool] = False
 
     voltages: Sequence[Gauge]  # the voltages that customers get, and those inside equipment
     branch_ends: Sequence[Gauge]  # wherever a branch's loading can be highest
@@ -72,6 +76,10 @@ class NetworkForm(ABC):
     def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
         """The square of the share of this rating that is used."""
 
+    def convex_loading_squared(self, end: Gauge, t: int, rating: float) -> Expression | None:
+        """The same in every power flow, and convex, for the relaxation. None if it is convex already."""
+        return None
+
     def stability_index(self, k: int, t: int) -> Expression:
         raise NoMeaningError
 
@@ -79,7 +87,7 @@ class NetworkForm(ABC):
     def add_physics(self, injections: Injections) -> None:
         """Add to `m.physics` the equations that the kernel solves."""
 
-    def add_relaxation(self, injections: Injections, reach: Reach) -> None:
+    def add_relaxation(self, injections: Injections, reach: Reach) -> RelaxedNetwork:
         """Add a convex relaxation of them instead, and bounds on the state that cut off no feasible plan."""
         raise NoMeaningError
 

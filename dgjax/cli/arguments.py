@@ -14,9 +14,11 @@ Device = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="Where the pow
 LowestVoltage = Annotated[float | None, typer.Option(metavar="PU", help="Default: 0.95, or the file's if higher.")]
 HighestVoltage = Annotated[float | None, typer.Option(metavar="PU", help="Default: 1.05, or the file's if lower.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Certify = Annotated[bool, typer.Option("--certify", help="Bound each anchor with SCIP, to prove it where possible.")]
-AnchorTimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For all the anchors. Default: 50.")]
-CertifyTimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For all the bounds. Default: 120.")]
+Certify = Annotated[bool, typer.Option("--certify", help="Work much harder on the anchors that are not proven.")]
+AnchorTimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="A safety net for the anchors. Default: 300.")
+]
+CertifyTimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For --certify. Default: 120.")]
 
 
 def given(**values: Any) -> dict[str, Any]:

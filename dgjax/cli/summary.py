@@ -79,11 +79,12 @@ def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor
     for objective in objectives:
         anchor, values = anchors[objective.name], [plan.objectives[objective.name] for plan in front]
         row = [objective.name, phrases.anchor_status(anchor), number(anchor.value, 6)]
-        row += [number(anchor.bound, 6)] * has_bounds
+        row += [number(anchor.bound, 6), phrases.bound_gap(anchor)] * has_bounds
         if values:
             row += [number(max(values) if objective.maximise else min(values), 6), phrases.anchor_gap(anchor)]
         rows.append(row)
-    header = ["Anchor", "Status", "Optimum", *["Bound"] * has_bounds, *(["Front's best", "Gap"] if front else [])]
+    header = ["Anchor", "Status", "Optimum", *["Bound", "Within"] * has_bounds]
+    header += ["Front's best", "Its gap"] if front else []
     print_table(header, rows, text_columns=2)
     for remark in phrases.anchor_remarks(anchors):
         say(remark)

@@ -106,7 +106,7 @@ def measured_runs(
 def _gaps(
     front: Floats, objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anchor]
 ) -> tuple[dict[str, float], float]:
-    anchors = {name: anchor for name, anchor in anchors.items() if anchor.plan}
+    anchors = {name: anchor for name, anchor in anchors.items() if anchor.plan and anchor.converged}
     if not len(front):
         return dict.fromkeys(anchors, math.inf), math.inf if anchors else math.nan
     gaps, shares = {}, []

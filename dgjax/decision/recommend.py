@@ -94,7 +94,7 @@ def with_gaps(objectives: Sequence[ObjectiveInfo], front: Floats, anchors: Mappi
     gaps = front.min(axis=0) - best
     measured = dict(anchors)
     for k, objective in enumerate(objectives):
-        if (anchor := anchors.get(objective.name)) and anchor.plan:
+        if (anchor := anchors.get(objective.name)) and anchor.plan and anchor.converged:
             share = float(gaps[k] / (worst[k] - best[k])) if anchored[k] else None
             measured[objective.name] = anchor.model_copy(
                 update={"front_gap": float(gaps[k]), "front_gap_of_range": share}

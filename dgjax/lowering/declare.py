@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dgjax.errors import InputError
+from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
 # Pyomo has no type information; these names say what is meant.
@@ -75,15 +76,14 @@ class Formulation:
     `build` declares decisions, state, objectives and limits: all that is lowered.
 
     The other builders add the block `physics`, which only exact solves and checks need: `add_physics` with the nodes
-    that each unit may use, `add_relaxation` with a convex relaxation of it and bounds on the state. That block's
-    `complete(variables)` gives the values of its own variables from one plan's values of the rest, and `pool_values()`
-    then sets those of the relaxation's.
+    that each unit may use, `add_relaxation` with a relaxation of it, if the formulation has one. That block's
+    `complete(variables)` gives the values of its own variables from one plan's values of the rest.
     """
 
     catalogue: Callable[[], Mapping[str, Objective]]
     build: Callable[[Study, Callable[[Model], object] | None], Model]
     add_physics: Callable[[Model, Sequence[Sequence[int]]], None]
-    add_relaxation: Callable[[Model, bool], None]
+    add_relaxation: Callable[[Model, bool], Relaxation | None]
     figures: Callable[[Model], list[Figure]]
     gauges: Callable[[Model], dict[str, Gauges]]
 

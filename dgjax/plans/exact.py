@@ -1,5 +1,6 @@
 """What the core and the exact back ends agree on."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -21,18 +22,31 @@ class Optimum:
     objectives: Floats | None = None  # all of the plan's, minimised
     bound: float | None = None  # no plan is better than this, minimised
     timed_out: bool = False
-    restarted: bool = False  # whether a plan of the front beat it at first, and it was solved again from there
+    converged: bool = True  # whether a converged solve gave the plan, or one as good
     note: str = ""
+    resolution: float = 1e-9  # values of its objective that are this close cannot be told apart
+
+    def gap(self, k: int) -> float | None:
+        """From the value of objective k to the bound, as a share of the value."""
+        if self.objectives is None or self.bound is None:
+            return None
+        size, distance = abs(float(self.objectives[k])), max(float(self.objectives[k]) - self.bound, 0.0)
+        if size <= self.resolution:  # an optimum of 0, which a solver reaches only to its tolerance
+            return 0.0 if distance <= self.resolution else math.inf
+        return distance / size
+
+    def is_proven(self, k: int) -> bool:
+        return (gap := self.gap(k)) is not None and gap <= PROVEN_GAP
 
 
 class FindAnchors(Protocol):
-    """The plugin ``ipopt``. `rivals` are plans that the anchors should not be worse than."""
+    """The plugin ``ipopt``. `rivals` are plans to start from, which the anchors will not be worse than."""
 
     def __call__(self, instance: Instance, rivals: Decisions | None, seconds: float, tell: Tell) -> list[Optimum]: ...
 
 
 class FindBounds(Protocol):
-    """The plugin ``scip``: the same anchors, with bounds."""
+    """The plugin ``scip``: the same anchors, after more work on those that are not proven."""
 
     def __call__(self, instance: Instance, anchors: Sequence[Optimum], seconds: float, tell: Tell) -> list[Optimum]: ...
 

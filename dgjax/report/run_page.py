@@ -86,7 +86,7 @@ def _anchors(result: Result) -> Block:
         text = "This run has no anchors, so it does not say how far the front is from each objective's optimum."
         return Group([Text([text], "note")], title="Against the anchors")
     statuses = {
-        "local": "the best that the exact solver found",
+        "local": "the best that the exact solver found, with no bound",
         "bounded": "nothing can beat the bound",
         "proven": "within 0.1% of a bound",
         "failed": "no solution was found",

@@ -37,12 +37,13 @@ def anchor_table(result: Result) -> Table:
     rows = []
     for objective in (each for each in result.objectives if each.name in result.anchors):
         name, anchor = objective.name, result.anchors[objective.name]
-        row = [name, phrases.anchor_status(anchor), *[number(anchor.bound, 6)] * has_bounds, number(anchor.value, 6)]
+        bound = [number(anchor.bound, 6), phrases.bound_gap(anchor)]
+        row = [name, phrases.anchor_status(anchor), number(anchor.value, 6), *bound * has_bounds]
         if plan := result.recommended:
             best = (max if objective.maximise else min)(each.objectives[name] for each in result.front)
             row += [number(plan.objectives[name], 6), number(best, 6), phrases.anchor_gap(anchor)]
         rows.append(row)
-    header = ["Objective", "Status", *["Bound"] * has_bounds, "Anchor"]
+    header = ["Objective", "Status", "Anchor", *["Bound", "Within"] * has_bounds]
     header += ["This plan", "Front's best", "Its gap to the anchor"] if result.feasible else []
     return Table("Against the anchors: each objective optimised alone", header, rows, text_columns=2)
 

@@ -70,7 +70,21 @@ def violation_text(violation: Violation) -> str:
 
 
 def anchor_status(anchor: Anchor) -> str:
-    return f"{anchor.status} (time limit)" if anchor.timed_out else anchor.status
+    flags = {"unconverged": not anchor.converged, "time limit": anchor.timed_out}
+    remarks = ", ".join(remark for remark, applies in flags.items() if applies)
+    return f"{anchor.status} ({remarks})" if remarks else anchor.status
+
+
+def bound_gap(anchor: Anchor) -> str:
+    """How much better than the anchor a plan could be."""
+    if anchor.loose:
+        return "too loose"
+    if anchor.value is None or anchor.bound is None or not anchor.converged:
+        return "–"
+    gap = anchor.bound_gap
+    if gap is None and anchor.value:  # stored by 0.1.0
+        gap = abs(1 - anchor.bound / anchor.value)
+    return "–" if gap is None else f"{gap:.2%}"
 
 
 def anchor_gap(anchor: Anchor) -> str:
@@ -89,8 +103,12 @@ def anchor_remarks(anchors: dict[str, Anchor]) -> list[str]:
     for name, anchor in anchors.items():
         if anchor.restarted:
             remarks.append(f"The front beat the first {name} anchor, so it was solved again from the front's plan.")
+        if anchor.loose:
+            remarks.append(f"The bound on {name} holds, but is too loose to say how good the anchor is.")
         if anchor.note:
             remarks.append(f"Anchor {name}: {anchor.note}.")
+    if any(anchor.timed_out for anchor in anchors.values()):
+        remarks.append("The time limit cut the anchors short, so they depend on this machine. See --anchor-time-limit.")
     return remarks
 
 

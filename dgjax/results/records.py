@@ -80,7 +80,10 @@ class Anchor(Record):
     front_gap: float | None = None  # how much worse than `value` the front's best is
     front_gap_of_range: float | None = None  # the same over the objective's range between the anchors
     timed_out: bool = False
-    restarted: bool = False  # the front beat it at first, so it was solved again from the front's plan
+    restarted: bool = False  # in results of 0.1.0: the front beat it at first, so it was solved again from there
+    converged: bool = True  # if not, the plan is only the best that was met, and no gap is given
+    bound_gap: float | None = None  # from `value` to `bound`, as a share of `value`
+    loose: bool = False  # the bound holds, but is too far off to say anything
     note: str = ""
     plan: Plan | None = None  # its objectives are a row of the payoff table
 

@@ -1,17 +1,21 @@
 """The anchors of a study, from the exact plugins. A fault there costs the anchors and nothing else."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from dgjax.plans.decisions import Decisions
-from dgjax.plans.exact import PROVEN_GAP, FindAnchors, FindBounds, Optimum, Tell
+from dgjax.plans.exact import FindAnchors, FindBounds, Optimum, Tell
 from dgjax.plans.instance import Instance
 from dgjax.plugins import EXACT, load_plugin
 from dgjax.results.plans import natural, to_plans
 from dgjax.results.records import Anchor, Status
 
-ANCHOR_SECONDS = 50.0
+ANCHOR_SECONDS = 300.0  # a safety net: the effort is counted in work
 CERTIFY_SECONDS = 120.0
+_UNCONVERGED = "no converged solve gave it, so it is only the best plan met, and no gap is shown"
+_LOOSE_GAP = 0.5
+_SOME_RANGE = 0.01  # of the value; objectives that nearly agree give no range to judge a gap by
 
 
 def find_optima(
@@ -34,17 +38,21 @@ def with_bounds(instance: Instance, optima: Sequence[Optimum], seconds: float, t
 
 def anchor_records(instance: Instance, optima: Sequence[Optimum]) -> dict[str, Anchor]:
     anchors = {}
+    payoff = [optimum.objectives for optimum in optima if optimum.objectives is not None]
     for k, (goal, optimum) in enumerate(zip(instance.goals, optima, strict=False)):
         plan = None
         if optimum.plan is not None and optimum.objectives is not None:
             [plan] = to_plans(instance.study, optimum.plan, [natural(instance.goals, optimum.objectives)])
+        gap = optimum.gap(k) if optimum.converged else None
         anchors[goal.name] = Anchor(
             value=plan.objectives[goal.name] if plan else None,
             bound=None if optimum.bound is None else goal.sign * optimum.bound + 0.0,
             status=_status(optimum, k),
             timed_out=optimum.timed_out,
-            restarted=optimum.restarted,
-            note=optimum.note,
+            converged=optimum.converged,
+            bound_gap=None if gap == math.inf else gap,
+            loose=_is_loose(optimum, k, [float(row[k]) for row in payoff]),
+            note="; ".join(filter(None, ["" if optimum.converged else _UNCONVERGED, optimum.note])),
             plan=plan,
         )
     return anchors
@@ -55,6 +63,12 @@ def _status(optimum: Optimum, k: int) -> Status:
         return "failed"
     if optimum.bound is None:
         return "local"
-    value = optimum.objectives[k]
-    # The absolute part lets an optimum of exactly 0 be proven by a solver that works to a tolerance.
-    return "proven" if value - optimum.bound <= PROVEN_GAP * abs(value) + 1e-9 else "bounded"
+    return "proven" if optimum.is_proven(k) else "bounded"
+
+
+def _is_loose(optimum: Optimum, k: int, values: list[float]) -> bool:
+    """Whether the gap is half the value, or wider than the objective's whole range between the anchors."""
+    if optimum.bound is None or (gap := optimum.gap(k)) is None or optimum.is_proven(k):
+        return False
+    spread, size = max(values) - min(values), abs(min(values))
+    return gap >= _LOOSE_GAP or (spread > _SOME_RANGE * size and min(values) - optimum.bound > spread)

@@ -126,12 +126,13 @@ class _Run:
                 continue
             self._best = self._anchored(self._best)
             self._best = self._replayed(self._best)
-            # Anchors depend on the clock, so several hosts could disagree on whether to go round again.
+            # Only one host has the anchors, so several could disagree on whether to go round again.
             if self._instance.hardware != self._instance.hardware.local() or not self._adds_days(self._best):
                 break
         if self._options.certify and self._best.optima:
             seconds = self._seconds(self._options.certify_time_limit)
             self._best = self._best._replace(optima=with_bounds(self._instance, self._best.optima, seconds, self._tell))
+            self._best = self._replayed(self._best)  # a better anchor may change the recommended plan
 
     def _seconds(self, most: float, share: float = 1.0) -> float:
         """This stage's time: its own limit, within its share of what is left of the run's."""

@@ -5,6 +5,7 @@ squared voltage. An end with a tap sees v / tap².
 """
 
 import math
+from functools import partial
 from types import SimpleNamespace
 
 from pyomo.core import Var, quicksum
@@ -13,10 +14,12 @@ from dgjax.arrays import Floats
 from dgjax.feeder.line_readings import Carried, End, ends_of, loading_squared, loss_weights, received
 from dgjax.feeder.network import Network
 from dgjax.lowering.declare import Expression, Gauge, Model
+from dgjax.lowering.relaxed import RelaxedNetwork
 
 from ..places import branch_name
 from ..vocabulary import Injections, NetworkForm, Reach
 from . import equations
+from .line_relief import floor_flows, least_flows, split_lines
 from .state_bounds import bound_state
 
 _LINE_FIELDS = (
@@ -30,6 +33,7 @@ class BranchFlow(NetworkForm):
     name = "balanced"
     state = ("v_squared", "flow_p", "flow_q", "i_squared", "source_p", "source_q")
     never_negative = ("v_squared", "i_squared")
+    has_relaxation = True
 
     def __init__(self, m: Model) -> None:
         super().__init__(m)
@@ -76,6 +80,15 @@ class BranchFlow(NetworkForm):
         carried = Carried(m.flow_p[k, t], m.flow_q[k, t], m.i_squared[k, t], m.v_squared[getattr(m.line[k], side), t])
         return loading_squared(side, self._ends[side][k], carried, rating)
 
+    def convex_loading_squared(self, end: Gauge, t: int, rating: float) -> Expression | None:
+        m, (side, k) = self.m, end.key
+        if (at := self._ends[side][k]).rated_by_current:
+            return None
+        p, q, v = m.flow_p[k, t], m.flow_q[k, t], m.v_squared[getattr(m.line[k], side), t]
+        if side == "far":
+            p, q = (-part for part in received(at.r, at.x, p, q, m.i_squared[k, t]))
+        return ((p + at.leg_p * v) ** 2 + (q + at.leg_q * v) ** 2) / rating**2
+
     def stability_index(self, k: int, t: int) -> Expression:
         m, r, x = self.m, self.m.line[k].r, self.m.line[k].x
         (p, q), v = received(r, x, m.flow_p[k, t], m.flow_q[k, t], m.i_squared[k, t]), equations.v_near(m, k, t)
@@ -87,11 +100,14 @@ class BranchFlow(NetworkForm):
         equations.branch_current(self.m)
         equations.loop_angles(self.m)
 
-    def add_relaxation(self, injections: Injections, reach: Reach) -> None:
+    def add_relaxation(self, injections: Injections, reach: Reach) -> RelaxedNetwork:
         equations.voltage_drop(self.m)
         equations.power_balance(self.m, injections)
         equations.branch_current(self.m, relaxed=True)
         bound_state(self.m, reach)
+        least = least_flows(self.m, reach)
+        floors = floor_flows(self.m, reach, least)
+        return RelaxedNetwork([self.m.physics.branch_current], [floors], partial(split_lines, self.m, reach, least))
 
     def physics_values(self, variables: dict[str, Floats]) -> dict[str, Floats]:
         has_angles = self.m.physics.component("angle") is not None

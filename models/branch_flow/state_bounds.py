@@ -8,13 +8,25 @@ from dgjax.lowering.declare import Model
 from ..vocabulary import Reach
 
 
+def voltage_range(m: Model) -> Floats:
+    """(least or most, node) in per unit, from the limit's own rows. A bus that has none may take any voltage."""
+    network, rows = m.study.network, m.component("voltage_limit") or {}
+    squares = np.repeat([[0.0], [np.inf]], network.nodes, axis=1)
+    for node, b in enumerate(network.labels):
+        held = [rows[b, t] for t in m.periods if (b, t) in rows and rows[b, t].active]
+        if len(held) == len(m.periods):
+            squares[:, node] = min(row.lb or 0.0 for row in held), max(row.ub or np.inf for row in held)
+    squares[:, : network.sources] = network.source_v**2
+    return np.asarray(np.sqrt(squares))
+
+
 def bound_state(m: Model, reach: Reach) -> None:
-    limits, network = m.study.spec.limits, m.study.network
-    for b in m.supplied_buses:
+    low, high = voltage_range(m)
+    for b, bounds in zip(m.buses, zip((low**2).tolist(), (high**2).tolist(), strict=True), strict=True):
         for t in m.periods:
-            m.v_squared[b, t].bounds = (limits.v_min**2, limits.v_max**2)
-    v_high = max(limits.v_max, network.source_v.max())
-    current = _largest_currents(m, reach, min(limits.v_min, network.source_v.min()), v_high)
+            m.v_squared[b, t].bounds = bounds
+    v_high = float(high.max())
+    current = _largest_currents(m, reach, float(low.min()), v_high)
     for k, line in enumerate(m.line):
         for t in m.periods:
             most = float(current[k, t]) if np.isfinite(current[k, t]) else None
@@ -30,7 +42,7 @@ def _largest_currents(m: Model, reach: Reach, v_low: float, v_high: float) -> Fl
     Infinite where that cannot be said: with loops, or with a bus whose voltage has no floor.
     """
     study, network = m.study, m.study.network
-    if network.links or v_low <= 0 or len(study.real_nodes) < network.nodes:
+    if network.links or v_low <= 0 or v_high == np.inf:
         return np.full((network.lines, len(m.periods)), np.inf)
     power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
     power += reach.fixed / m.base_kva

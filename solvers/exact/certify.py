@@ -1,7 +1,7 @@
-"""Bounds on the anchors, from the second-order-cone relaxation under SCIP.
+"""`--certify`: more work on the anchors that are not proven, and then SCIP on those that still are not.
 
-The relaxation keeps every limit and every whole-number decision, and holds every plan that is feasible under the
-exact power flow. So no such plan is better than SCIP's dual bound, whether or not SCIP finishes.
+SCIP gets the same relaxation, but has cuts of its own and knows every function. No plan is better than its dual bound,
+whether or not it finishes.
 """
 
 import json
@@ -17,28 +17,59 @@ import pyomo.core as pyo
 
 from dgjax.lowering.declare import Model
 from dgjax.lowering.model import objectives_of
-from dgjax.plans.decisions import Decisions
+from dgjax.plans.decisions import Decisions, join
 from dgjax.plans.exact import Optimum, Tell
 from dgjax.plans.instance import Instance
 from dgjax.plans.values import load_values
 from dgjax.runtime.process import usable_cores
 
+from .anchors import find_some
 from .nl_file import write_nl
 from .processes import OutOfTimeError, SolverError, finish, last_words, python_script, start
+from .relaxed_study import NoRelaxationError, relaxed_model
 
+_EFFORT = 8.0  # times the usual work
+_OWN_SHARE = 0.6  # of the time; the rest is SCIP's
+_TIME_LIMIT = "--certify reached its time limit; the bound holds, and more time may tighten it"
 _GRACE_SECONDS = 20  # beyond SCIP's own limit, before it counts as hung
 # SCIP's tolerances are absolute near 1, so the objective is scaled to about this.
 _OBJECTIVE_SIZE = 100.0
 
 
 def find_bounds(instance: Instance, anchors: Sequence[Optimum], seconds: float, tell: Tell) -> list[Optimum]:
-    deadline, bounded, cores = monotonic() + seconds, list(anchors), usable_cores()
-    waiting = [k for k, anchor in enumerate(anchors) if anchor.plan is not None]
+    deadline, bounded = monotonic() + seconds, list(anchors)
+    if waiting := [k for k, anchor in enumerate(anchors) if not anchor.is_proven(k)]:
+        tell(f"working harder on {', '.join(instance.goals[k].name for k in waiting)}")
+        plans = [anchor.plan for anchor in anchors if anchor.plan is not None]
+        again = find_some(instance, waiting, join(plans) if plans else None, _OWN_SHARE * seconds, _EFFORT)
+        for k, anchor in zip(waiting, again, strict=True):
+            bounded[k] = _better(anchors[k], anchor, k)
+    return _with_scip(instance, bounded, deadline, tell)
+
+
+def _better(first: Optimum, second: Optimum, k: int) -> Optimum:
+    """The better plan, with the better bound."""
+    if first.objectives is None or second.objectives is None:
+        return first if second.objectives is None else second
+    gain = first.objectives[k] - second.objectives[k]
+    best = second if gain > first.resolution or (second.converged and not first.converged) else first
+    bound = max((each.bound for each in (first, second) if each.bound is not None), default=None)
+    assert best.objectives is not None
+    note = second.note if bound is None else _TIME_LIMIT if second.timed_out else ""
+    return replace(best, bound=None if bound is None else min(bound, best.objectives[k]), note=note)
+
+
+def _with_scip(instance: Instance, anchors: list[Optimum], deadline: float, tell: Tell) -> list[Optimum]:
+    bounded, cores = list(anchors), usable_cores()
+    waiting = [k for k, anchor in enumerate(anchors) if anchor.plan is not None and not anchor.is_proven(k)]
     with TemporaryDirectory(prefix="dgjax-", ignore_cleanup_errors=True) as folder:
         while waiting:
             rounds, batch, waiting = math.ceil(len(waiting) / cores), waiting[:cores], waiting[cores:]
             tell(f"bounding {', '.join(instance.goals[k].name for k in batch)} with SCIP")
-            jobs = [_Job(instance, k, anchors[k], Path(folder)) for k in batch]
+            try:
+                jobs = [_Job(instance, k, anchors[k], Path(folder)) for k in batch]
+            except NoRelaxationError:
+                break
             try:
                 for job in jobs:
                     job.start(max((deadline - monotonic()) / rounds, 1.0))
@@ -81,27 +112,25 @@ class _Job:
             finish(self._process, self._ends + _GRACE_SECONDS - monotonic())
             answer = json.loads(self._path.with_suffix(".json").read_text(encoding="utf-8"))
         except OutOfTimeError:
-            return replace(self._anchor, note="no bound, as SCIP did not stop at its time limit")
+            return replace(self._anchor, note="SCIP did not stop at its time limit")
         except (SolverError, OSError, ValueError):
-            return replace(self._anchor, note=f"no bound, as SCIP failed: {last_words(self._path.with_suffix('.log'))}")
+            return replace(self._anchor, note=f"SCIP failed: {last_words(self._path.with_suffix('.log'))}")
         if answer["bound"] is None:
-            return replace(self._anchor, note=f"no bound, as SCIP ended with the status '{answer['status']}'")
+            return replace(self._anchor, note=f"SCIP ended with the status '{answer['status']}'")
         bound = answer["bound"] / self._factor
         # The anchor is itself a plan of the relaxation, so a bound well above it can only be a numerical fault.
         if bound > self._value + 1e-4 * abs(self._value) + 1e-6:
-            return replace(self._anchor, note="no bound, as SCIP's lay beyond a feasible plan")
-        note = (
-            "SCIP reached its time limit; the bound holds, and more time may tighten it"
-            if answer["status"] == "timelimit"
-            else ""
-        )
-        return replace(self._anchor, bound=min(bound, self._value), note=note)
+            return replace(self._anchor, note="SCIP's bound lay beyond a feasible plan, so it is not used")
+        known = -math.inf if self._anchor.bound is None else self._anchor.bound
+        note = _TIME_LIMIT if answer["status"] == "timelimit" else ""
+        return replace(self._anchor, bound=min(max(bound, known), self._value), note=note)
 
 
 def _relaxed_model(instance: Instance, plan: Decisions) -> Model:
     """The relaxation, holding the plan's values."""
-    m = instance.fresh_model()
-    instance.formulation.add_relaxation(m, "site" in instance.lowered.families())
+    m, relaxation = relaxed_model(instance)
+    for rows in relaxation.network.implied:
+        rows.deactivate()
     load_values(m, {name: values[0] for name, values in instance.inspect(plan).variables.items()})
-    m.physics.pool_values()
+    relaxation.complete_values()
     return m

@@ -34,6 +34,7 @@ _OPTIONS = {
     "acceptable_constr_viol_tol": 1e-7,
     "bound_relax_factor": 1e-10,
     "max_iter": 150,
+    "expect_infeasible_problem": "yes",  # a layout often is, and this finds it out in half the time
     "mu_init": 1e-3,  # the start is a power flow, so it is near the constraints already
     "nlp_scaling_method": "none",
 }

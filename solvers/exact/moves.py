@@ -3,6 +3,8 @@
 Every rule that binds a unit's own decisions is homogeneous, so scaling them all together keeps the rules.
 """
 
+from collections.abc import Mapping
+from copy import copy
 from itertools import permutations
 
 import numpy as np
@@ -79,9 +81,8 @@ class Moves:
 
     def one_step(self, plan: Decisions) -> Decisions:
         """Each unit at each site next to its own."""
-        steps = [
-            (u, node) for u in np.flatnonzero(plan.size_kw[0]).tolist() for node in np.unique(self._next_to(plan, u))
-        ]
+        present = np.flatnonzero(plan.size_kw[0, : len(self._study.units)]).tolist()
+        steps = [(u, node) for u in present for node in np.unique(self._next_to(plan, u))]
         moved = plan.take(np.zeros(len(steps)))
         for row, (u, node) in enumerate(steps):
             moved.node[row, u] = node
@@ -111,6 +112,23 @@ class Moves:
             plan = self._sized(plan, u).take([0])
             plan.node[0, u] = self._random.choice(self._study.units[u].nodes)
         return plan
+
+    def arranged(self, plan: Decisions, places: Mapping[int, tuple[int, float] | None]) -> Decisions:
+        """The plan with some units at a node and near a size, or absent."""
+        for u, place in places.items():
+            if place is None:
+                plan = self._without(plan, u)
+                continue
+            plan = plan if plan.size_kw[0, u] > 0 else self._sized(plan, u).take([0])
+            plan = resized(plan, u, self._allowed(plan, u, np.array(place[1:])))
+            plan.node[0, u] = place[0]
+        return plan
+
+    def afresh(self) -> "Moves":
+        """The same moves, with random numbers of their own."""
+        other = copy(self)
+        other._random = np.random.default_rng(0)
+        return other
 
     def _without(self, plan: Decisions, u: int) -> Decisions:
         without = resized(plan, u, np.zeros(1))

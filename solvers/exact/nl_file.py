@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Suffix, Var, value
@@ -59,8 +60,8 @@ def _declare_scales(model: Model) -> None:
     """Decisions go to per unit like the state, and each constraint to the scale that its violation is judged on."""
     model.scaling_factor = factor = Suffix(direction=Suffix.EXPORT)
     for family in model.component_objects(Var):
-        if family.local_name.endswith(("_kw", "_kvar", "_kwh")):
-            factor.set_value(family, 1 / model.base_kva)
+        if (unit := unit_of(model, family)) != 1:
+            factor.set_value(family, 1 / unit)
     for family in model.component_objects(Constraint, active=True):
         wording = wording_of(model, family)
         if wording.scale or family.parent_block() is model:
@@ -71,6 +72,11 @@ def _declare_scales(model: Model) -> None:
         size = peak_size(terms)
         for component in (peak, *(next(rows) for _ in terms)):
             factor[component] = 1 / size
+
+
+def unit_of(model: Model, family: Any) -> float:
+    """How much of a family of variables makes one per unit."""
+    return model.base_kva if family.local_name.endswith(("_kw", "_kvar", "_kwh")) else 1.0
 
 
 def peak_size(terms: list[object]) -> float:

@@ -7,6 +7,7 @@ decisions are columns that each solve fixes through their bounds, so the file is
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -20,6 +21,7 @@ from dgjax.plans.values import load_values, read_back, settle
 from .ipopt import Ipopt
 from .moves import resized
 from .nl_file import ABSENT, peak_size, write_nl
+from .smoothing import replace_abs
 
 _WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
 # An epigraph variable that nothing presses down would drift off under the barrier; this many sizes is out of reach.
@@ -36,10 +38,18 @@ class Aim:
     ceilings: Floats
 
 
+class Solved(NamedTuple):
+    plan: Decisions
+    converged: bool
+    runs: int  # of IPOPT
+
+
 class Nlp:
     def __init__(self, instance: Instance, scales: Floats, start: dict[str, Floats], folder: Path) -> None:
         self._study, self._scales = instance.study, scales
         m = instance.fresh_model()
+        if m.has_users_code:
+            replace_abs(m)
         instance.formulation.add_physics(m, [unit.nodes for unit in self._study.units])
         load_values(m, start)
         self._complete, self._opposed = m.physics.complete, m.physics.opposed
@@ -62,7 +72,7 @@ class Nlp:
 
     def solve(
         self, ipopt: Ipopt, plan: Decisions, variables: dict[str, Floats], objectives: Floats, aim: Aim, seconds: float
-    ) -> Decisions:
+    ) -> Solved:
         """The local optimum with this plan's sites and whole numbers, or the plan itself if IPOPT finds none.
 
         Where IPOPT gives up, its point may break the units' own rules, which the power flow would not notice.
@@ -80,12 +90,12 @@ class Nlp:
             found = ipopt.solve(x * file.scale, lower * file.scale, upper * file.scale, seconds)
             return np.clip(found.x / file.scale, lower, upper), found.optimal  # IPOPT relaxes bounds by a hair
 
-        x, optimal = run()
+        (x, optimal), runs = run(), 1
         for rounds_left in reversed(range(_DIRECTION_ROUNDS)):
             if not optimal or not self._fix_directions(x, upper, variables, everywhere=not rounds_left):
                 break
-            x, optimal = run()
-        return read_back(self._study, plan, partial(file.read, x)) if optimal else plan
+            (x, optimal), runs = run(), runs + 1
+        return Solved(read_back(self._study, plan, partial(file.read, x)) if optimal else plan, optimal, runs)
 
     def _fix_directions(self, x: Floats, upper: Floats, variables: dict[str, Floats], everywhere: bool) -> bool:
         """IPOPT ignores integrality, so it may burn energy by two opposed decisions at once. Returns whether it did.

@@ -15,7 +15,7 @@ from dgjax.plans.instance import Inspection, Instance
 from dgjax.runtime.process import usable_cores
 
 from .ipopt import Ipopt, open_ipopt
-from .nlp import Aim, Nlp
+from .nlp import Aim, Nlp, Solved
 from .processes import OutOfTimeError, SolverError
 
 _MOST_PROCESSES = 4
@@ -26,6 +26,8 @@ class Polished:
     plans: Decisions | None  # rounded and not; still to be scored
     solves: int  # that IPOPT finished, with a solution or without
     error: SolverError | None
+    converged: tuple[bool, ...] = ()  # for each solve; one that did not converge gives back its start
+    runs: int = 0  # of IPOPT, of which a solve may take several
 
 
 class Polisher:
@@ -40,7 +42,8 @@ class Polisher:
         self._solvers = [open_ipopt(self._nlp.file.path, self._nlp.parameters, f"p{k}") for k in range(self.processes)]
         self._idle: SimpleQueue[Ipopt] = SimpleQueue()
         self._threads = ThreadPoolExecutor(self.processes)
-        self._starting = [self._threads.submit(self._start, solver) for solver in self._solvers]
+        for solver in self._solvers:  # a start that fails is tried again by the first solve, which reports it
+            self._threads.submit(self._start, solver)
 
     def __enter__(self) -> Self:
         return self
@@ -59,28 +62,24 @@ class Polisher:
         finally:
             self._idle.put(solver)
 
-    def wait_until_ready(self) -> None:
-        """A start that fails is tried again by the first solve, which reports it."""
-        for future in self._starting:
-            future.exception()
-
     def polish(self, plans: Decisions, aim: Aim, deadline: float) -> Polished:
         """No solve starts after the deadline, and one that runs far past it is cut off."""
         starts = self._instance.inspect(plans)
         futures = [self._threads.submit(self._solve, plans, starts, row, aim, deadline) for row in range(plans.plans)]
         return self._collect(futures)
 
-    def _collect(self, futures: list[Future[Decisions]]) -> Polished:
-        found, failure = [], None
+    def _collect(self, futures: list[Future[Solved]]) -> Polished:
+        solved, failure = [], None
         for future in futures:
             try:
-                plan = future.result()
-                found += [self._nlp.rounded(plan.take([0])), plan]
+                solved.append(future.result())
             except SolverError as error:
                 failure = error
-        return Polished(join(found) if found else None, len(found) // 2, failure)
+        found = [plan for each in solved for plan in (self._nlp.rounded(each.plan.take([0])), each.plan)]
+        converged, runs = tuple(each.converged for each in solved), sum(each.runs for each in solved)
+        return Polished(join(found) if found else None, len(solved), failure, converged, runs)
 
-    def _solve(self, plans: Decisions, starts: Inspection, row: int, aim: Aim, deadline: float) -> Decisions:
+    def _solve(self, plans: Decisions, starts: Inspection, row: int, aim: Aim, deadline: float) -> Solved:
         solver = self._idle.get()
         try:
             if monotonic() >= min(deadline, self._deadline):
@@ -90,8 +89,8 @@ class Polisher:
             # Cutting a solve off loses the process and its set-up, so the usual length of a solve is allowed for.
             seconds = max(deadline - began, min(3 * self.slowest_seconds, self._deadline - began + 5))
             variables = {name: values[row] for name, values in starts.variables.items()}
-            plan = self._nlp.solve(solver, plans.take([row]), variables, starts.scores.objectives[row], aim, seconds)
+            found = self._nlp.solve(solver, plans.take([row]), variables, starts.scores.objectives[row], aim, seconds)
             self.slowest_seconds = max(self.slowest_seconds, monotonic() - began)
-            return plan
+            return found
         finally:
             self._idle.put(solver)

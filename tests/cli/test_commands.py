@@ -44,14 +44,12 @@ def test_solve_writes_its_three_files_in_the_promised_shape(solved):
     plan = stored["front"][stored["compromise"]]
     assert (stored["format"], stored["seed"], list(plan["objectives"])) == (1, 1, ["loss", "capacity"])
     assert {"name": "dg", "q_kvar": [0.0], "p_kw": [plan["units"][0]["size_kw"]]}.items() <= plan["units"][0].items()
-    assert {"value": pytest.approx(86.04, abs=0.01), "bound": None, "status": "local"}.items() <= stored["anchors"][
-        "loss"
-    ].items()
+    assert {"value": pytest.approx(86.04, abs=0.01), "status": "proven"}.items() <= stored["anchors"]["loss"].items()
     rows = list(csv.DictReader((run / "front.csv").read_text().splitlines()))
     assert [float(row["loss"]) for row in rows] == [each["objectives"]["loss"] for each in stored["front"]]
     assert rows[stored["compromise"]]["recommended"] == "1"
     assert (run / "report.html").stat().st_size > 1e6
-    for text in ("Recommended plan", "202.68", "Every limit holds", "local"):
+    for text in ("Recommended plan", "202.68", "Every limit holds", "proven"):
         assert text in ran.out
     assert "Generation" in ran.err
     assert "Generation" not in ran.out

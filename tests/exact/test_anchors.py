@@ -1,11 +1,15 @@
 """Anchors, bounds and the ε-constraint front, against optima found by other means."""
 
 import itertools
+import time
 
 import numpy as np
+import pyomo.core as pyo
 import pytest
-from dgjax.solvers.exact import site_search
-from scipy.optimize import linprog, minimize_scalar
+from dgjax.solvers.exact import ipopt, one_anchor, polisher, prover
+from dgjax.solvers.exact.nlp import Nlp
+from dgjax.solvers.exact.smoothing import replace_abs
+from scipy.optimize import brentq, linprog, minimize_scalar
 from support.feeder_files import matpower_case
 from support.studies import QUICK, WIDE, everything, siting, two_buses
 
@@ -13,6 +17,7 @@ import dgjax
 from dgjax.checking.review import Reviewer
 from dgjax.plans.instance import Instance
 from dgjax.plans.typed import to_decisions
+from dgjax.results.phrases import anchor_gap, anchor_status, bound_gap
 from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
 
 PATIENT = 600  # seconds: a busy machine must not cut a search short
@@ -34,21 +39,115 @@ def anchors_of(study, certify=False):
 )
 def test_least_loss(case, units, loss_kw):
     anchor = anchors_of(siting(matpower_case(case), units, ["loss"]))["loss"]
-    assert (anchor.value, anchor.status, anchor.bound) == (pytest.approx(loss_kw, abs=0.002), "local", None)
+    assert (anchor.value, anchor.status) == (pytest.approx(loss_kw, abs=0.002), "proven")
+    assert 0.999 * loss_kw < anchor.bound <= anchor.value
 
 
-def test_the_least_loss_is_proven():
-    anchors = anchors_of(siting(units=2), certify=True)
-    assert [anchor.status for anchor in anchors.values()] == ["proven", "proven"]
-    assert 85.910 * 0.999 <= anchors["loss"].bound <= anchors["loss"].value == pytest.approx(85.910, abs=0.002)
-
-
-def test_a_loose_relaxation_is_reported_as_it_is():
-    """Under a voltage ceiling, the cone lets a plan burn power that no real line would."""
+def test_hosting_under_a_voltage_ceiling_is_proven():
+    """The cone alone lets a plan burn power that no real line would, so this takes splits inside it."""
     study = siting(units=1, objectives=["hosting"], limits={"v_min": 0.9}, bus=18, max_kw=9000)
-    anchor = anchors_of(study, certify=True)["hosting"]
-    assert anchor.status == "bounded"
-    assert anchor.bound > 1.01 * anchor.value
+    anchor, feeder = anchors_of(study)["hosting"], study.feeder
+
+    def overshoot(size_kw):
+        return (
+            dgjax.power_flow(feeder, feeder.net_load_kw - size_kw * np.eye(33)[17], feeder.net_load_kvar).v_pu.max()
+            - 1.05
+        )
+
+    most_kw = brentq(overshoot, 100, 4000)
+    assert (anchor.value, anchor.status) == (pytest.approx(most_kw, rel=1e-5), "proven")
+    assert anchor.bound >= most_kw * (1 - 1e-6)
+
+
+def test_the_anchors_depend_on_neither_the_cores_nor_the_clock(monkeypatch):
+    """With too little work for a proof, so that it is the allowance that ends each stage."""
+    monkeypatch.setattr(prover, "_SMALL_WORK", 3e5)
+    monkeypatch.setattr(prover, "_MOST_WORK", 0)
+    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 5e5)
+    study, solve, found = siting(units=3, objectives=["loss", "voltage_deviation"]), Nlp.solve, []
+    for cores, delay in ((1, 0), (3, 0.03)):
+        monkeypatch.setattr(polisher, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(Nlp, "solve", lambda *given, delay=delay: time.sleep(delay) or solve(*given))
+        found.append(anchors_of(study))
+    assert found[0] == found[1]
+    assert [(anchor.status, anchor.timed_out) for anchor in found[0].values()] == [("bounded", False)] * 2
+    loss, deviation = found[0].values()
+    assert (loss.loose, loss.bound_gap) == (False, pytest.approx(1 - loss.bound / loss.value))
+    assert (deviation.loose, bound_gap(deviation)) == (True, "too loose")
+
+
+def test_certify_proves_what_the_usual_effort_does_not(monkeypatch):
+    monkeypatch.setattr(prover, "_SMALL_WORK", 2e5)
+    monkeypatch.setattr(prover, "_MOST_WORK", 0)
+    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 2e5)
+    study = siting(units=2, objectives=["loss"])
+    assert anchors_of(study)["loss"].status == "bounded"
+    anchor = anchors_of(study, certify=True)["loss"]
+    assert (anchor.value, anchor.status) == (pytest.approx(85.910, abs=0.002), "proven")
+
+
+def with_sag(size):
+    """Σ|V − 1| over three fixed sites. Its optimum has kinks at which IPOPT cannot converge."""
+    study = siting(units=1, objectives=["sag"], limits={"v_min": 0.9}, buses=[14, 24, 30], each_bus=True)
+
+    def extend(m):
+        m.sag = pyo.Objective(expr=sum(size(pyo.sqrt(m.v_squared[b, 0]) - 1) for b in m.supplied_buses))
+
+    return study, extend
+
+
+def test_abs_is_solved_as_an_epigraph():
+    instance = Instance(*with_sag(abs))
+    anchor = anchor_records(instance, find_optima(instance, seconds=PATIENT))["sag"]
+    assert (anchor.value, anchor.converged, anchor.status) == (pytest.approx(0.069252, abs=1e-6), True, "proven")
+
+
+def test_only_an_abs_that_is_pressed_down_becomes_an_epigraph():
+    def extend(m):
+        m.uneven = pyo.Objective(expr=abs(abs(m.size_kw[0]) + m.size_kw[1] - 900) - abs(m.size_kw[1] - 100))
+        m.apart = pyo.Constraint(expr=abs(m.size_kw[0] - m.size_kw[1]) >= 50)
+        m.near = pyo.Constraint(expr=abs(m.size_kw[0] - 500) <= 400)
+
+    m = Instance(siting(objectives=["uneven"]), extend).fresh_model()
+    replace_abs(m)
+    assert [str(part.expr).count("abs") for part in (m.uneven, m.apart, m.near)] == [1, 1, 0]
+    assert [str(terms[0]).count("abs") for terms in m.peak_terms] == [1, 0]
+
+
+def test_an_anchor_that_no_converged_solve_gave_says_so_and_has_no_gap(monkeypatch):
+    monkeypatch.setitem(ipopt._OPTIONS, "max_iter", 1)
+    study, extend = with_sag(abs)
+    anchors = dgjax.solve(study, extend=extend, **QUICK).anchors
+    anchor = anchors["sag"]
+    assert (anchor.converged, anchor.front_gap, anchor.front_gap_of_range, anchor.bound_gap) == (
+        False,
+        None,
+        None,
+        None,
+    )
+    assert ("unconverged" in anchor_status(anchor), anchor_gap(anchor), bound_gap(anchor)) == (True, "–", "–")
+    assert "no converged solve" in anchor.note
+    assert anchor.bound <= 0.069253
+
+
+def test_a_function_with_no_cone_form_is_left_to_scip():
+    def extend(m):
+        m.worry = pyo.Objective(expr=pyo.exp(m.loss.expr / 100))
+
+    instance = Instance(siting(units=1, objectives=["loss", "worry"], bus=6), extend)
+    optima = find_optima(instance, seconds=PATIENT)
+    assert (optima[1].bound, "'exp'" in optima[1].note) == (None, True)
+    worry = anchor_records(instance, with_bounds(instance, optima, PATIENT, print))["worry"]
+    assert (worry.value, worry.status, worry.note) == (pytest.approx(np.exp(1.03966), rel=1e-5), "proven", "")
+
+
+def test_layouts_that_cannot_help_are_kept_from_ipopt(monkeypatch):
+    outcomes, solve = [], Nlp.solve
+    monkeypatch.setattr(Nlp, "solve", lambda *given: outcomes.append(found := solve(*given)) or found)
+    anchors = anchors_of(dgjax.load_study("siting33"))
+    assert [anchor.status for anchor in anchors.values()] == ["proven"] * 3
+    assert len(outcomes) < 20
+    assert sum(not each.converged for each in outcomes) < 4
 
 
 def test_whole_catalogue_units_match_enumeration():
@@ -61,7 +160,7 @@ def test_whole_catalogue_units_match_enumeration():
         for bus, size_kw in plan:
             load_kw[row, bus - 1] -= size_kw
     least = dgjax.power_flow(feeder, load_kw, np.tile(feeder.net_load_kvar, (len(plans), 1))).loss_kw.min()
-    anchor = anchors_of(study, certify=True)["loss"]
+    anchor = anchors_of(study)["loss"]
     assert (anchor.value, anchor.status) == (pytest.approx(least, rel=1e-7), "proven")
 
 
@@ -75,7 +174,9 @@ def test_ties_are_broken_by_the_next_objective():
 
 @pytest.mark.parametrize("objective", ["total_cost", "l_index"])
 def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective, monkeypatch):
-    monkeypatch.setattr(site_search, "_EFFORT", [(np.inf, 2, 0)])
+    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 1e6)
+    for name in ("_SMALL_WORK", "_LARGE_WORK", "_MOST_WORK"):
+        monkeypatch.setattr(prover, name, 1e6)
     instance = Instance(
         everything().study.changed(
             objectives=[objective], limits={"v_min": 0.8, "v_max": 1.2, "thermal": False, "substation_mva": 50}
@@ -85,6 +186,7 @@ def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective, monkeypa
     review = Reviewer(instance).check(optimum.plan)
     assert review.feasible, review.violations
     assert review.objectives[objective] == pytest.approx(optimum.objectives[0])
+    assert (optimum.converged, optimum.note, optimum.bound is None) == (True, "", False)
 
 
 PRICES = [0.04, -0.2, -0.2, -0.2, 0.09, 0.2, 0.11, 0.06, 0.05, 0.16, 0.3, 0.08]
@@ -131,12 +233,10 @@ def test_an_idle_battery_still_pays_for_its_fixed_energy_capacity():
     assert dgjax.check(study, anchor.plan).feasible
 
 
-def test_an_anchor_that_the_front_beats_is_solved_again(monkeypatch):
+def test_a_poor_plan_of_the_front_does_not_hold_the_anchor_back():
     instance = Instance(siting(units=1, objectives=["loss"]))
-    poor, rival = (to_decisions(instance.study, {"unit": [{"bus": bus, "size_kw": 2000}]}) for bus in (19, 7))
-    monkeypatch.setattr(site_search.SiteSearch, "explore", lambda search, attempt: search.remember(poor))
-    [optimum] = find_optima(instance, rival, PATIENT)
-    assert (optimum.restarted, optimum.objectives[0]) == (True, pytest.approx(103.966, abs=0.002))
+    [optimum] = find_optima(instance, to_decisions(instance.study, {"unit": [{"bus": 19, "size_kw": 2000}]}), PATIENT)
+    assert optimum.objectives[0] == pytest.approx(103.966, abs=0.002)
 
 
 def test_the_epsilon_front_is_exact_in_its_middle():
@@ -158,4 +258,5 @@ def test_the_epsilon_front_is_exact_in_its_middle():
 def test_an_infeasible_study_has_failed_anchors():
     result = dgjax.solve(siting(units=1, max_kw=100, buses=[18, 33], limits={"v_min": 0.95}), **QUICK)
     assert [(anchor.status, anchor.value) for anchor in result.anchors.values()] == [("failed", None)] * 2
+    assert result.anchors["loss"].note == "no plan can keep all the limits"
     assert (result.front, result.compromise, result.after.violations[0].limit) == ([], None, "voltage")

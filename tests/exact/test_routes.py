@@ -10,7 +10,7 @@ import sys
 import types
 
 import pytest
-from dgjax.solvers.exact import certify, ipopt
+from dgjax.solvers.exact import certify, dual_bound, ipopt
 from support.studies import QUICK, siting
 
 import dgjax
@@ -112,13 +112,16 @@ def test_a_library_solve_that_hangs_costs_only_its_own_anchor(monkeypatch):
 
     monkeypatch.setattr(ipopt, "find_executable", lambda: None)
     monkeypatch.setattr(ipopt.CasadiIpopt, "solve", hang_once)
-    loss, capacity = find_optima(Instance(fixed_site()), seconds=300)
-    assert (loss.plan, loss.timed_out, capacity.objectives[1]) == (None, True, 0)
+    optima = find_optima(Instance(fixed_site()), seconds=300)
+    assert sorted((optimum.timed_out, optimum.plan is None) for optimum in optima) == [(False, False), (True, True)]
 
 
-def test_a_crash_of_scip_leaves_the_anchor_local(monkeypatch):
+def test_a_crash_of_a_bounding_solver_leaves_the_anchor_local(monkeypatch):
+    monkeypatch.setattr(dual_bound.clarabel, "DefaultSolver", lambda *_: 1 / 0)
+    monkeypatch.setattr(certify, "python_script", lambda _: [sys.executable, "-c", "raise SystemExit('boom')"])
     instance = Instance(fixed_site())
     optima = find_optima(instance, seconds=300)
-    monkeypatch.setattr(certify, "python_script", lambda _: [sys.executable, "-c", "raise SystemExit('boom')"])
+    assert (optima[0].objectives[0], optima[0].bound) == (pytest.approx(103.966, abs=0.002), None)
+    assert "ZeroDivisionError" in optima[0].note
     loss, _ = with_bounds(instance, optima, 60, print)
     assert (loss.bound, loss.objectives[0], "boom" in loss.note) == (None, optima[0].objectives[0], True)

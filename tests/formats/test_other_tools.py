@@ -22,7 +22,7 @@ def test_cigre_round_trip(tmp_path, meshed):
     )
     assert ran.status == 0, ran.err
     result = dgjax.load_result(tmp_path)
-    assert [anchor.status for anchor in result.anchors.values()] == ["local", "local"]
+    assert {anchor.status for anchor in result.anchors.values()} <= {"proven", "bounded"}
     assert result.after.physics_residual < 1e-7
 
     assert command("export", tmp_path, tmp_path / "plan.json").status == 0
@@ -36,6 +36,6 @@ def test_an_opendss_feeder_is_solved_and_written_back(tmp_path):
     circuit = shared("feeders/opendss/13Bus/IEEE13Nodeckt.dss")
     ran = command("solve", circuit, "--units", 1, "--out", tmp_path, *QUICK_FLAGS)
     assert (ran.status, "RegControl.reg1" in ran.err) == (0, True), ran.err
-    assert dgjax.load_result(tmp_path).anchors["loss"].status == "local"
+    assert dgjax.load_result(tmp_path).anchors["loss"].status in ("proven", "bounded")
     assert command("export", tmp_path, tmp_path / "plan.dss").status == 0
     assert "generator" in (tmp_path / "plan.dss").read_text().lower()

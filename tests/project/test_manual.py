@@ -46,7 +46,7 @@ def test_python_examples(monkeypatch):
     names = {}
     for _, text in (*blocks("power-flow.md", "python"), *blocks("python.md", "python")):
         exec(text, names)
-    assert names["result"].anchors["worst_sag"].status == "local"
+    assert names["result"].anchors["worst_sag"].status == "proven"
     assert names["flows"].converged.all()
 
     point = type("EntryPoint", (), {"load": lambda _: names["REACTIVE_IMPORT"], "module": __name__})()

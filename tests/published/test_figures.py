@@ -151,7 +151,7 @@ def test_dispatch33_savings_are_capped_by_its_penetration():
     figures = dgjax.check(study, anchors["bill_savings"].plan).figures
     hourly = next(each.rates for each in figures if each.name == "bill savings")
     assert printed(max(hourly), "88.23")
-    assert [anchor.status for anchor in anchors.values()] == ["local"] * 3
+    assert [anchor.status for anchor in anchors.values()] == ["proven"] * 3
 
 
 def test_dispatch33_coal_and_its_penalty():
