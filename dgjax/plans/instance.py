@@ -17,7 +17,7 @@ from dgjax.kernels.contract import kernel_of
 from dgjax.lowering.declare import Formulation, Gauges, Model
 from dgjax.lowering.gauges import LoweredGauges, lower_gauges
 from dgjax.lowering.model import constraints_of, lower_model, objectives_of
-from dgjax.plans.decisions import Decisions
+from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.decoder import build_decoder, decode
 from dgjax.plans.genome import Genome, build_genome
 from dgjax.plans.simulation import Simulated, Simulator, build_simulator, objectives_and_excesses, simulate
@@ -132,6 +132,12 @@ class Instance:
     def inspect(self, decisions: Decisions, load_factor: Floats | None = None) -> Inspection:
         """Every value, so for few plans. `load_factor`, (node, plan × period), gives each its own loads."""
         return _joined(self.inspections(decisions, load_factor))
+
+    def expect_inspections(self) -> None:
+        """Start compiling `inspect`, and return."""
+        plans = no_new_units(self.study).take(np.zeros(self.chunk, int))
+        with isolated():
+            _inspect.expect(self._simulator, self._readings, plans, None)
 
     def inspections(self, decisions: Decisions, load_factor: Floats | None = None) -> Iterator[Inspection]:
         """The same a chunk at a time, for many plans."""

@@ -1,15 +1,31 @@
 """`jax.jit` with the XLA options that suit dgjax's programs."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
 
 import jax
 
+from dgjax.runtime.aside import compile_aside
 from dgjax.runtime.jax_internals import any_is_traced, compiler_options
 from dgjax.runtime.traces import Trace, cached_trace, settings_in_force, trace_folder
 
 Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Started(Generic[Result]):
+    """A program for arguments of one kind. `run` takes those that are not static, and waits for the compiler."""
+
+    compiling: Future[Any]
+    run: Callable[..., Result]
+
+    def working_bytes(self) -> int:
+        """What a call will allocate on each device, beside its arguments."""
+        sizes = self.compiling.result().memory_analysis()
+        return 0 if sizes is None else int(sizes.temp_size_in_bytes + sizes.output_size_in_bytes)
 
 
 class Program(Generic[Result]):
@@ -41,11 +57,20 @@ class Program(Generic[Result]):
         kept, _ = self._kept(args)
         return cast("Result", self.plain.trace(*args).out_info if kept is None else kept.shapes)
 
-    def working_bytes(self, *args: Any) -> int:
-        """What a call will allocate on each device, beside its arguments. The call then finds the program compiled."""
+    def started(self, *args: Any, optimised: bool = True) -> Started[Result]:
+        """Trace now, and compile in another thread."""
         kept, arrays = self._kept(args)
-        sizes = (self.lower(*args).compile() if kept is None else kept.compiled(arrays)).memory_analysis()
-        return 0 if sizes is None else int(sizes.temp_size_in_bytes + sizes.output_size_in_bytes)
+        if kept is None:
+            compiling = compile_aside(self.plain.lower(*args), compiler_options(optimised=optimised))
+            return Started(compiling, lambda *dynamic: compiling.result()(*dynamic))
+        compiling = kept.compiling(arrays, optimised=optimised)
+        return Started(compiling, lambda *dynamic: kept.run(jax.tree.leaves(dynamic), optimised=optimised))
+
+    def expect(self, *args: Any) -> None:
+        """Let a call with such arguments find the program compiled, or on its way, if this process keeps traces."""
+        kept, arrays = self._kept(args)
+        if kept is not None:
+            kept.compiling(arrays)
 
     def _kept(self, args: tuple[Any, ...]) -> tuple[Trace | None, list[Any]]:
         """The program from the command line's cache of traces, and the arrays that it takes."""

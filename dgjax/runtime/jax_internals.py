@@ -24,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     # The cores are shared by chunk. Splitting one operation as well makes a chunk's thread wait for another.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+_UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}  # for a program that will hardly run
 
 
 def is_on(switch: str) -> bool:
@@ -38,12 +39,17 @@ def is_on(switch: str) -> bool:
 
 
 @cache
-def compiler_options() -> dict[str, Any]:
+def compiler_options(*, optimised: bool = True) -> dict[str, Any]:
     """All were measured on CPUs, so a machine with a GPU gets only those that its compiler ignores."""
     import jax
 
+    if not optimised:  # with no trial of its own, which would wait for whatever is being compiled
+        return {name: _UNOPTIMISED.get(name, value) for name, value in compiler_options().items()}
     prefix = "xla_" if jax.default_backend() == "cpu" else "xla_cpu_"
-    return {name: value for name, value in _OPTIONS.items() if name.startswith(prefix) and compiles_with({name: value})}
+    options = {name: value for name, value in _OPTIONS.items() if name.startswith(prefix)}
+    if compiles_with(options):
+        return options
+    return {name: value for name, value in options.items() if compiles_with({name: value})}
 
 
 def compiles_with(options: dict[str, Any]) -> bool:

@@ -12,6 +12,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ import jax
 from dgjax.errors import InputError
 from dgjax.files import write_atomically
 from dgjax.plugins import loaded_modules
+from dgjax.runtime.aside import compile_aside
 from dgjax.runtime.cache import ENTRY_SUFFIX, STARTED_NS, directory_in_use
 from dgjax.runtime.jax_internals import TRACE_CACHE, compiler_options, is_on, without_lapack
 from dgjax.runtime.own_code import description, is_own
@@ -32,20 +34,21 @@ class Trace:
     def __init__(self, program: bytes, result: Any) -> None:
         self._exported, self._result = jax.export.deserialize(bytearray(program)), jax.tree.structure(result)
         self._uses_lapack = b"lapack" in program
-        self._compiled: Any = None
+        self._compiling: dict[bool, Future[Any]] = {}
 
     @property
     def shapes(self) -> Any:
         return jax.tree.unflatten(self._result, self._exported.out_avals)
 
-    def compiled(self, arrays: Sequence[Any]) -> Any:
-        if self._compiled is None:
+    def compiling(self, arrays: Sequence[Any], *, optimised: bool = True) -> Future[Any]:
+        if optimised not in self._compiling:
             with nullcontext() if self._uses_lapack else without_lapack():
-                self._compiled = jax.jit(self._exported.call).lower(*arrays).compile(compiler_options())
-        return self._compiled
+                lowered = jax.jit(self._exported.call).lower(*arrays)
+            self._compiling[optimised] = compile_aside(lowered, compiler_options(optimised=optimised))
+        return self._compiling[optimised]
 
-    def run(self, arrays: Sequence[Any]) -> Any:
-        return jax.tree.unflatten(self._result, self.compiled(arrays)(*arrays))
+    def run(self, arrays: Sequence[Any], *, optimised: bool = True) -> Any:
+        return jax.tree.unflatten(self._result, self.compiling(arrays, optimised=optimised).result()(*arrays))
 
 
 class _UnsupportedError(Exception):

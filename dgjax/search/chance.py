@@ -36,6 +36,11 @@ def split(key: Array, count: int = 2) -> list[Array]:
     return [key_of(word) for word in lax.unstack(_words(key, count))]
 
 
+def another(key: Array) -> Array:
+    """A key that is independent of all that `split` gives."""
+    return key_of(mix(lax.bitcast_convert_type(jax.random.key_data(key), np.uint64)))
+
+
 def uniform(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Numbers in [0, 1)."""
     bits = np.finfo(np.dtype(dtype)).nmant

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
 import jax
 import numpy as np
@@ -25,6 +24,7 @@ from dgjax.search.generations import Block, Carry, advance, blank_carry, block_o
 from dgjax.search.history import History
 from dgjax.search.pacing import BLOCK_SECONDS, Reading, agreed, next_block
 from dgjax.search.search_problem import Problem
+from dgjax.search.search_programs import SearchPrograms, without_interludes
 from dgjax.search.settings import Settings
 from dgjax.search.solver_code import first_with, solver_code, untraced
 from dgjax.search.stopping import Stopped
@@ -49,6 +49,7 @@ class Control:
     signature: tuple[float, ...] = ()  # the same for what only figures can tell apart, which may differ by rounding
     resume: bool = False
     or_afresh: bool = False  # whether to start afresh if there is no checkpoint that can be resumed
+    meanwhile: Callable[[], None] = lambda: None  # called while the programs compile
 
 
 @dataclass(frozen=True)
@@ -120,14 +121,17 @@ class _Run:
         is_foreign = description(algorithm) is None
         self.recipe = untraced(recipe) if is_foreign else recipe
         self.problem, self.dials = self.hardware.put((problem, self.host_dials))
-        blank = blank_carry(self.recipe, self.problem, self.dials)
+        blank = blank_carry(without_interludes(self.recipe), self.problem, self.dials)
         self.require(2 * sum(leaf.nbytes for leaf in jax.tree.leaves(blank)))  # a call's argument and its result
         self.carry = self.hardware.put(blank)
         if is_foreign:
-            code = solver_code(algorithm, advance.lower(*self.arguments(block_of(0))), self.hardware)
+            arguments = self.hardware.replicated, self.problem, self.dials, self.carry, self.hardware.put(block_of(0))
+            code = solver_code(algorithm, advance.lower(self.recipe, *arguments), self.hardware)
             self.recipe = first_with(code, recipe, self.recipe)
             self.checkpoint = self.checkpoint and replace(self.checkpoint, code=code)
-        self.require(advance.working_bytes(*self.arguments(block_of(0))))
+        self.programs = SearchPrograms(self.recipe, self.hardware, self.problem, self.dials, self.carry)
+        self.control.meanwhile()
+        self.require(self.programs.working_bytes())
         self.advance(block_of(0))
 
     def stored(self) -> Stored | None:
@@ -143,11 +147,8 @@ class _Run:
         copies = sum(device.platform == "cpu" for device in self.hardware.local().devices)
         require_memory(copies * bytes_each, _members(self.settings), _SMALLER_POPULATION)
 
-    def arguments(self, block: Block) -> tuple[Any, ...]:
-        return self.recipe, self.hardware.replicated, self.problem, self.dials, self.carry, self.hardware.put(block)
-
     def advance(self, block: Block) -> None:
-        self.carry = advance(*self.arguments(block))
+        self.carry = self.programs.run(self.carry, block)
         self.carry.generation.block_until_ready()
 
     def on_host(self) -> Carry:

@@ -1,10 +1,11 @@
-"""The one compiled program of a search: start if asked, then run a block of generations.
+"""The compiled programs of a search: one that starts if asked and runs a block of generations, and any interlude.
 
 Only a `Recipe` and the shapes of the problem are compiled in. Generation g draws its key from the seed and g alone, so
 nothing depends on where the blocks end.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from dgjax.runtime.compile import jit
 from dgjax.search.algorithm import Algorithm, Init, Step
 from dgjax.search.chance import key_of, mix, words_at
 from dgjax.search.history import empty_table, record
+from dgjax.search.interludes import WithInterludes
 from dgjax.search.population import Population
 from dgjax.search.search_problem import Problem
 from dgjax.search.settings import Settings
@@ -104,13 +106,7 @@ def _advance(
     last = carry.generation + block.generations
 
     def one_generation(carry: Carry) -> Carry:
-        shares = carry.generation / dials.generations, carry.ledger.evaluations / dials.evaluations
-        spent = lax.min(lax.max(lax.max(*shares), block.time_spent), 1.0).astype(problem.dtype)
-        generation = carry.generation + 1
-        key = _key(dials.seed, generation)
-        state = step(State(carry.population, carry.memory, carry.ledger, key, carry.generation, spent))
-        carry = Carry(state.population, state.memory, state.ledger, generation, carry.history)
-        return carry._replace(history=record(carry.history, generation, carry.ledger.evaluations, carry.reported))
+        return _generation(step, dials, carry, block)
 
     carry = lax.while_loop(lambda carry: (carry.generation < last) & has_budget(carry, dials), one_generation, carry)
     # Every host reads the result, and it must return as it came if the next call is to find the same program.
@@ -119,6 +115,30 @@ def _advance(
 
 
 advance = jit(_advance, static_argnums=(0, 1))
+
+
+def _interlude(
+    recipe: Recipe, sharding: NamedSharding, problem: Problem, dials: Dials, carry: Carry, block: Block
+) -> Carry:
+    """The rest of the generation that `advance` has just counted."""
+    assert isinstance(recipe.algorithm.build, WithInterludes)
+    play = partial(recipe.algorithm.build.play, search_of(recipe, problem, dials))
+    carry = _generation(play, dials, carry._replace(generation=carry.generation - 1), block)
+    replicated: Carry = lax.with_sharding_constraint(carry, sharding)  # type: ignore[no-untyped-call]
+    return replicated
+
+
+interlude = jit(_interlude, static_argnums=(0, 1))
+
+
+def _generation(step: Step, dials: Dials, carry: Carry, block: Block) -> Carry:
+    shares = carry.generation / dials.generations, carry.ledger.evaluations / dials.evaluations
+    spent = lax.min(lax.max(lax.max(*shares), block.time_spent), 1.0).astype(carry.population.genes.dtype)
+    generation = carry.generation + 1
+    key = _key(dials.seed, generation)
+    state = step(State(carry.population, carry.memory, carry.ledger, key, carry.generation, spent))
+    carry = Carry(state.population, state.memory, state.ledger, generation, carry.history)
+    return carry._replace(history=record(carry.history, generation, carry.ledger.evaluations, carry.reported))
 
 
 def _start(recipe: Recipe, problem: Problem, dials: Dials) -> Carry:
@@ -132,7 +152,11 @@ start = jit(_start, static_argnums=(0,))  # so that finding the carry's shape an
 
 
 def _build(recipe: Recipe, problem: Problem, dials: Dials) -> tuple[Init, Step]:
-    return recipe.algorithm.build(Search(problem, recipe.size, dict(recipe.fixed) | dials.floats))
+    return recipe.algorithm.build(search_of(recipe, problem, dials))
+
+
+def search_of(recipe: Recipe, problem: Problem, dials: Dials) -> Search:
+    return Search(problem, recipe.size, dict(recipe.fixed) | dials.floats)
 
 
 def _key(seed: Array, generation: Array) -> Array:
