@@ -1,7 +1,7 @@
 """The default solver: evolution for the discrete genes and the spread, gradients for the continuous genes.
 
-In each generation the archive and the ends' shortlists breed, and a few refiners take gradient steps. A refiner
-follows one aim for a round of several generations, and its best plan so far competes with the children.
+The archive and the ends' shortlists breed, and between broods a few refiners take their turn at gradient steps. A
+refiner follows one aim for a round of several generations, and its best plan so far competes with the children.
 """
 
 import jax.numpy as jnp
@@ -9,19 +9,21 @@ import numpy as np
 from jax import Array, lax
 
 from dgjax.search import Algorithm, Init, Parameter, Search, State, Step, split
+from dgjax.search.interludes import WithInterludes
 
 from .aims import choose_aims, no_aims
 from .archive import ranges, survivors
 from .breeding import breed
+from .descent import descent_for
 from .ends import empty_shortlists, shortlisted
 from .moves import Kinds, kinds_of
-from .pace import Round, broods_a_generation, next_round, no_round, steps_a_generation
+from .pace import Round, broods_due, generations_a_turn, is_light, lead_of, next_round, no_round, steps_a_generation
 from .refinement import Refiners, begin_round, refine
 from .screening import follow_up
 
 
 def build(search: Search) -> tuple[Init, Step]:
-    kinds, broods = kinds_of(search.space), broods_a_generation(search.space)
+    kinds = kinds_of(search.space)
 
     def init(key: Array) -> State:
         state = search.start(key)
@@ -31,9 +33,9 @@ def build(search: Search) -> tuple[Init, Step]:
         return _remember(state, ends=lists, breeders=breeders, refiners=refiners, round=no_round())
 
     def step(state: State) -> State:
-        breeding_key, round_key = split(state.key)
-        state = lax.fori_loop(0, broods, lambda _, each: _evolve(search, kinds, each), state._replace(key=breeding_key))
-        return _refine(round_key, search, kinds, state)
+        broods = broods_due(search, kinds, state)
+        evolved: State = lax.fori_loop(np.int32(0), broods, lambda _, each: _evolve(search, kinds, each), state)
+        return evolved
 
     return init, step
 
@@ -52,36 +54,35 @@ def _evolve(search: Search, kinds: Kinds, state: State) -> State:
     return _remember(state._replace(population=archive, key=next_key), ends=lists, breeders=breeders)
 
 
-def _refine(key: Array, search: Search, kinds: Kinds, state: State) -> State:
-    problem, steps = search.problem, steps_a_generation(search.space, search.parameters["refinement"], kinds.continuous)
+def _refine(search: Search, state: State) -> State:
+    problem, kinds = search.problem, kinds_of(search.space)
+    steps = steps_a_generation(search, kinds)
 
     def begin() -> tuple[Round, Refiners, Array, Array]:
-        aim_key, screen_key = split(key)
-        fresh = choose_aims(aim_key, search, kinds, state, ranges(state.population))
-        genes, aims, tried, diverged = follow_up(screen_key, problem, state.memory["refiners"], *fresh)
-        following = next_round(state, search.space, kinds.continuous, steps)
+        aim_key, screen_key = split(state.key)
+        done, fresh = state.memory["refiners"], choose_aims(aim_key, search, kinds, state, ranges(state.population))
+        genes, aims, tried, diverged = follow_up(screen_key, problem, done, *fresh, lead_of(search, kinds))
+        following = next_round(search, state, kinds.continuous, steps, descent_for(genes).steps_a_gene)
         return following, begin_round(problem, genes, aims), tried, diverged
 
     ongoing = state.memory["round"], state.memory["refiners"], np.int32(0), np.int64(0)
-    current, refiners, tried, diverged = lax.cond(
-        state.generation >= ongoing[0].start + ongoing[0].length, begin, lambda: ongoing
-    )
+    current, refiners, tried, diverged = lax.cond(ongoing[0].is_over(state), begin, lambda: ongoing)
 
     def take_step(done: Array, carry: tuple[Refiners, Array]) -> tuple[Refiners, Array]:
         counts = (count.astype(problem.dtype) for count in (done, current.length * steps))
         refiners, diverged = refine(problem, carry[0], *counts)
         return refiners, carry[1] + diverged
 
-    first = (state.generation - current.start) * steps
-    refiners, diverged = lax.fori_loop(first, first + steps, take_step, (refiners, diverged))
-    state = search.count(state, steps * len(refiners.genes) + tried.astype(np.int64), diverged)
+    first, count = (state.generation - current.start) * steps, generations_a_turn(search) * steps
+    refiners, diverged = lax.fori_loop(first, first + count, take_step, (refiners, diverged))
+    state = search.count(state, count * len(refiners.genes) + tried.astype(np.int64), diverged)
     return _remember(state, refiners=refiners, round=current)
 
 
 ALGORITHM = Algorithm(
     name="auto",
     summary="The default: evolution with moves along the feeder, and gradient refinement within the limits",
-    build=build,
+    build=WithInterludes(build, _refine, generations_a_turn, is_light),
     population=500,
     generations=200,
     parameters=(

@@ -18,11 +18,14 @@ from dgjax.search import Search, State, below, rows, split
 
 from .ends import KINDS, Shortlists, end_weights
 from .moves import Kinds, Parents, draws, magnitude, relocate, switch_on, switches
+from .pace import filling_of, lead_of
 
 _RELOCATED = 0.3  # the share of starts with a discrete gene changed, so that it is judged only after refinement
 _RELOCATED_WITH_SWITCHES = 0.75  # a block that is switched on or off upsets all the others, which breeding cannot mend
 _LONGEST_STEP = 0.25
 _SHARPEST = 50.0
+_MIDDLE_FROM = 0.3  # of a run
+_LEEWAY = 0.3  # of a range, at most
 
 
 class Aims(NamedTuple):
@@ -55,14 +58,18 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     count, objectives = search.parameters["refiners"], search.problem.objectives
     lists: Shortlists = state.memory["ends"]
     draw_key, move_key, switch_key = split(key, 3)
-    numbers = draws(draw_key, (5 + objectives, count), span)
+    numbers = draws(draw_key, (5 + 2 * objectives, count), span)
     place, shortlist, moving, sharpness, length = lax.unstack(numbers[:5])
+    # Where gradients lead, the middle of the front is theirs too, once its ends are roughly known.
+    late = (state.spent >= _MIDDLE_FROM).astype(span.dtype)
+    lead, filling = lead_of(search, kinds), filling_of(search, kinds)
 
-    refiner, for_ends = lax.iota(np.int32, count), (count + 1) // 2
+    refiner, for_ends = lax.iota(np.int32, count), jnp.ceil(count / 2 * (1 - late * lead / 2)).astype(np.int32)
     end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
     starts = state.population.take(below(place**2, state.memory["breeders"]))
     starts = starts.replaced(at_end, lists.drawn(end, below(shortlist, KINDS), place))
     share = jnp.where(switches(search.space).any(), _RELOCATED_WITH_SWITCHES, _RELOCATED).astype(moving.dtype)
+    share *= 1 - late * (0.4 * lead + 0.3 * filling)
     moved = (moving < share) & (kinds.discrete > 0)
     parents = Parents(starts.genes, jnp.flip(starts.genes, 0))
     relocated, _ = relocate(move_key, search.space, kinds, parents, twice=jnp.zeros(count, bool))
@@ -71,13 +78,17 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     genes = jnp.where(moved[:, None], relocated, starts.genes)
 
     # Squared exponential draws put many weights near 0, and so many aims on the front's edges.
-    weights = jnp.log1p(-numbers[5:].T) ** 2 + 1e-4
+    weights = jnp.log1p(-numbers[5 : 5 + objectives].T) ** 2 + 1e-4
+    # A front of many pieces has many edges. Giving way in an objective leads to those of the start's own piece.
+    leeway = _LEEWAY * (lead - filling) * numbers[5 + objectives :].T ** 4
+    # A blunt aim slides off a straight stretch of the front, which would then never be refined.
+    sharpness = _SHARPEST ** (sharpness + late * filling * (0.77 - 0.6 * sharpness))
     # Shorter first steps join in as the run goes on: they polish what the long ones found.
-    decades = length * jnp.where(moved, 0.7, 0.7 + 2 * state.spent)
+    decades = length * jnp.where(moved, 0.7, 0.7 + (2 - filling) * state.spent) + filling * state.spent / 2
     return genes, Aims(
         weights=jnp.where(at_end[:, None], rows(end_weights(objectives, span.dtype), end), weights),
-        origin=starts.objectives,
+        origin=starts.objectives + leeway * span[None],
         span=span,
-        sharpness=jnp.where(at_end, 0, _SHARPEST**sharpness),
+        sharpness=jnp.where(at_end, 0, sharpness),
         step=_LONGEST_STEP * 10**-decades * magnitude(search.space, genes),
     )

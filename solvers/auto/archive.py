@@ -61,6 +61,6 @@ def _thinned(candidates: Population, among: Array, surplus: Array) -> Array:
     # An end's energy is below any other's, so it is the last to leave and the first to breed.
     ends = lax.argmin(jnp.where(among[None], points, np.inf), 1, np.int32)
     energy = jnp.where((place[None] == ends[:, None]).any(axis=0), -1e6 / _SOFTENING, 0.0)
-    energy += jnp.where(among[:, None], jax.vmap(energy_from)(place), 0).sum(axis=0)
+    energy += among.astype(np.float64) @ jax.vmap(energy_from)(place)
     thinned: Array = lax.fori_loop(0, surplus, remove, energy)
     return thinned

@@ -8,6 +8,7 @@ from dgjax.search import GeneSpace, Population, Search, State, below, rows, spli
 
 from .ends import KINDS
 from .moves import Kinds, Parents, draws, magnitude, nudge, relocate
+from .pace import filling_of
 
 _OPENING_GENERATIONS = 80
 _SUITORS = 12  # a near mate is the nearest of this many members
@@ -18,6 +19,9 @@ _RELOCATED_AT_END, _RELOCATED = 0.7, 0.45
 _RELOCATED_TWICE, _RESIZED = 0.2, 0.5
 # Shares of the other children, added up. The rest are nudged.
 _INTERPOLATED, _DIFFERENTIAL, _RESCALED = 0.35, 0.55, 0.62
+# Where children are to fill in between refined plans.
+_FILLERS = 0.65  # the share of those at the ends, and of those relocated, that do so instead
+_ALONG_LINES = 0.5  # a factor on the draw among the other operators, which leaves only the line steps
 
 
 def brood_size(size: int) -> int:
@@ -32,14 +36,19 @@ def breed(key: Array, search: Search, kinds: Kinds, state: State, span: Array) -
     source, end, shortlist, place, moving, twice, kind = draws(draw_key, (7, brood_size(search.size)), span)
 
     # Without discrete genes, the ends are better left to the gradients.
-    at_end = source < search.parameters["ends"] * jnp.where(kinds.discrete > 0, maturity.clip(min=0.3), 0.25)
+    filling = filling_of(search, kinds)
+    eagerness = jnp.where(kinds.discrete > 0, maturity.clip(min=0.3) * (1 - _FILLERS * filling), 0.25)
+    at_end = source < search.parameters["ends"] * eagerness
     listed = state.memory["ends"].drawn(below(end, search.problem.objectives), below(shortlist, KINDS), place)
     parents = state.population.take(below(place**3, state.memory["breeders"])).replaced(at_end, listed)
     near, other, distant = _mates(mate_key, state, parents, span)
     rate = jnp.where(at_end, _CROSSED, _CROSSED_AT_FIRST + (_CROSSED - _CROSSED_AT_FIRST) * maturity)
     genes = _crossed(crossing_key, space, parents.genes, (near, distant), rate)
 
-    relocating = (kinds.discrete > 0) & (moving < jnp.where(at_end, _RELOCATED_AT_END, _RELOCATED))
+    relocating = (kinds.discrete > 0) & (
+        moving < jnp.where(at_end, _RELOCATED_AT_END, _RELOCATED * (1 - _FILLERS * filling))
+    )
+    kind *= jnp.where(relocating | at_end, 1, 1 - (1 - _ALONG_LINES) * filling)
     relocated, block = relocate(move_key, space, kinds, Parents(genes, distant), twice < _RELOCATED_TWICE)
     genes = jnp.where(relocating[:, None], relocated, _stepped(step_key, space, genes, (near, other), kind[:, None]))
     nudged = nudge(nudge_key, kinds, genes, jnp.where(relocating, block, -1), magnitude(space, parents.genes))
@@ -51,7 +60,7 @@ def _mates(key: Array, state: State, parents: Population, span: Array) -> tuple[
     archive = state.population
     suitors = below(draws(key, (2, parents.size, _SUITORS), span), state.memory["breeders"])
     gaps = (rows(archive.objectives, suitors) - parents.objectives[None, :, None]) / span[None, None, None]
-    distance = (gaps**2).sum(axis=-1)
+    distance = sum(gap**2 for gap in lax.unstack(gaps, axis=-1))
     nearest = jnp.where(distance > 0, distance, np.inf).argmin(axis=-1, keepdims=True)
     first, second = rows(archive.genes, jnp.take_along_axis(suitors, nearest, axis=-1, mode="clip")[..., 0])
     return first, second, rows(archive.genes, suitors[0, :, 0])

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.search import GeneSpace, Population, Problem, below, rows
+from dgjax.search import GeneSpace, Population, Problem, below, rows, settled
 from dgjax.search.population import plan_hashes
 
 from ..operators.distances import usable
@@ -91,10 +91,12 @@ def _apart(layout: Array, footprint: Array, radius: Array) -> Array:
 
     When none is left, the first is repeated.
     """
+    by_region = settled(footprint.T)
 
     def take(free: Array, _: None) -> tuple[Array, Array]:
         best = lax.argmax(free, 0, np.int32)
-        distance = abs(footprint - footprint[best][None]).sum(axis=1)
+        # Region by region, as XLA vectorises along candidates and not along a short last axis.
+        distance = sum(lax.unstack(abs(by_region - footprint[best][:, None])))
         return free & (layout != layout[best]) & (distance >= radius), best
 
     return lax.scan(take, jnp.ones(len(layout), bool), length=PLACES)[1]

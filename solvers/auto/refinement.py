@@ -1,6 +1,6 @@
-"""Gradient refinement of the continuous genes: Adam on an augmented Lagrangian, then steps back inside the limits.
+"""Gradient refinement of the continuous genes: descent on an augmented Lagrangian, then steps back inside the limits.
 
-For limits c_j ≤ 0 and a step length η that shrinks through a round, Adam follows
+For limits c_j ≤ 0 and a step length η that shrinks through a round, the descent follows
 
     ∇merit + Σ_j μ_j (G / a_j) ∇c_j,    μ_j = max(λ_j + ρ c_j / (a_j η), 0),    λ_j ← λ_j + β (μ_j − λ_j)
 
@@ -24,10 +24,11 @@ from dgjax.search import Problem
 from dgjax.search.search_problem import FEASIBILITY_TOLERANCE, Margins
 
 from .aims import Aims
+from .descent import descent_for, inward
 
 LEAST_SLOPE = 1e-7  # of a limit that the continuous genes move
 _LAST_LENGTH = 0.01  # of a round's first
-_STIFFNESS, _LEARNING = 0.3, 0.3  # ρ, β
+_STIFFNESS, _LEARNING = 0.3, 0.07  # ρ, β
 _RESTORING_FROM = 0.85  # of a round
 _CLEARANCE = 0.2  # δ
 _FARTHEST = 10.0  # steps beyond a limit, past which its pull grows no more
@@ -53,14 +54,16 @@ class Refiners(NamedTuple):
     merit_slope: Array  # G
     limit_slopes: Array  # a
     multipliers: Array  # λ
-    moments: Any  # Adam's
+    moments: Any  # the descent's memory
 
 
 def begin_round(problem: Problem, genes: Array, aims: Aims) -> Refiners:
     by_limit = jnp.zeros(_margins.trace(problem, genes).out_info.limits.shape, genes.dtype)
     zero, unknown = jnp.zeros(len(genes), genes.dtype), jnp.full(len(genes), np.inf, genes.dtype)
     last = Point(genes, zero, by_limit)
-    return Refiners(aims, genes, last, genes, unknown, unknown, zero, by_limit, by_limit, _adam(1).init(genes))
+    return Refiners(
+        aims, genes, last, genes, unknown, unknown, zero, by_limit, by_limit, descent_for(genes).begin(genes)
+    )
 
 
 def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> tuple[Refiners, Array]:
@@ -83,20 +86,11 @@ def refine(problem: Problem, refiners: Refiners, done: Array, steps: Array) -> t
     )
     gradient = jnp.where((problem.space.levels[None] == 0) & sound[:, None] & jnp.isfinite(gradient), gradient, 0)
 
-    with jax.numpy_dtype_promotion("standard"):  # optax raises a float to the power of its integer count
-        direction, moments = _adam(steps).update(gradient, refiners.moments)
-    step = _where(restoring, _polyak_step(genes, gradient, excess, aims.step), length * direction)
+    step, moments = descent_for(genes).step(refiners.moments, genes, gradient, length, steps, ~restoring[:, None])
+    step = _where(restoring, _polyak_step(genes, gradient, excess, aims.step), step)
     following = _where(sound, (genes - step).clip(0, 1), (genes + here.genes) / 2)
     multipliers = refiners.multipliers + _LEARNING * (pull - refiners.multipliers)
     return refiners._replace(genes=following, multipliers=multipliers, moments=moments), (~sound).sum()
-
-
-def _adam(steps: Array | int) -> Any:
-    """A longer round has a longer memory, which averages the gradients that take turns at a maximum's kink."""
-    import optax  # here, so that listing the solvers does not load it
-
-    forgetting = (1 + steps / 4) ** -0.6
-    return optax.scale_by_adam(b1=1 - forgetting, b2=1 - forgetting / 5, eps=1e-15)
 
 
 @jax.jit  # so that finding the number of limits and differentiating share one trace
@@ -152,7 +146,7 @@ def _pressures(refiners: Refiners, length: Array) -> tuple[Array, Array, Array]:
 
 
 def _polyak_step(genes: Array, gradient: Array, excess: Array, longest: Array) -> Array:
-    gradient = jnp.where(jnp.where(gradient > 0, genes > 0, genes < 1), gradient, 0)
+    gradient = inward(genes, gradient)
     steepness = (gradient**2).sum(axis=1)
     factor = jnp.minimum((excess**2).sum(axis=1) / steepness, longest / abs(gradient).max(axis=1))
     return jnp.where(steepness > 0, factor, 0)[:, None] * gradient

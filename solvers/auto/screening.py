@@ -24,6 +24,7 @@ from .refinement import LEAST_SLOPE, Refiners, scores_of
 
 _REACH = 0.5  # D
 _TRIES_A_PAIR, _MOST_TRIES = 3, 200  # for each pair of genes that can move
+_FORGONE = 0.7  # the share of those left out where gradients lead, whose rounds come more often
 _RELOCATED_TWICE = 0.3  # the share of the tries
 _LEAST_GAIN = 3e-3  # in L, for a plan to be refined again
 _FOLLOWED_UP = 0.93  # the share of such plans that are; below 1, so that wrong prices cannot hold a refiner for ever
@@ -31,14 +32,14 @@ _FIRST_STEP = 0.1
 
 
 def follow_up(
-    key: Array, problem: Problem, done: Refiners, genes: Array, aims: Aims
+    key: Array, problem: Problem, done: Refiners, genes: Array, aims: Aims, lead: Array | float = 0
 ) -> tuple[Array, Aims, Array, Array]:
     """The next round's `genes` and `aims`, how many plans were tried, and how many of them diverged.
 
     A refiner that finds better sites for the plan that it has just refined keeps that plan and its aim instead.
     """
     screen_key, draw_key = split(key)
-    screened, gain, tries, diverged = _screen(screen_key, problem, done)
+    screened, gain, tries, diverged = _screen(screen_key, problem, done, lead)
     kept = (gain > _LEAST_GAIN) & (draws(draw_key, gain.shape, gain) < _FOLLOWED_UP)
     aims = aims._replace(
         weights=jnp.where(kept[:, None], done.aims.weights, aims.weights),
@@ -49,7 +50,7 @@ def follow_up(
     return jnp.where(kept[:, None], screened, genes), aims, tries * len(genes), diverged
 
 
-def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array, Array, Array]:
+def _screen(key: Array, problem: Problem, done: Refiners, lead: Array | float) -> tuple[Array, Array, Array, Array]:
     """Each refiner's best plan after the tries that lowered L, how far L fell, the tries, and how many diverged."""
     Carry = tuple[Array, Array, Array, Array, Array]
     space = problem.space
@@ -58,7 +59,8 @@ def _screen(key: Array, problem: Problem, done: Refiners) -> tuple[Array, Array,
     reach = _REACH * jnp.where(known, done.limit_slopes, LEAST_SLOPE)
     # Where no limit has a price, breeding judges a move as well and more cheaply.
     priced = (known & (done.multipliers > 0)).any()
-    tries = jnp.where(priced, (_TRIES_A_PAIR * kinds.discrete**2).clip(max=_MOST_TRIES), 0)
+    tries = (_TRIES_A_PAIR * kinds.discrete**2).clip(max=_MOST_TRIES).astype(reach.dtype)
+    tries = jnp.where(priced, tries * (1 - _FORGONE * lead), 0).astype(np.int32)
 
     def try_move(number: Array, carry: Carry) -> Carry:
         key, genes, value, first_value, diverged = carry

@@ -1,10 +1,15 @@
 """What `auto` adds to the common suite: its parts, refinement on problems with known optima, and one real feeder."""
 
+import shutil
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
+import moocore
 import numpy as np
 import pytest
-from dgjax.solvers.auto import ALGORITHM, aims, archive, ends, moves, refinement, screening
+from dgjax.solvers.auto import ALGORITHM, aims, archive, descent, ends, moves, refinement, screening
+from scipy.optimize import linprog
 from support.benchmark_problems import SITES, gene_space, make_problem, suite_problem
 from support.populations import indices, population_of
 from support.studies import siting
@@ -132,6 +137,55 @@ def test_refinement_reaches_many_limits_and_a_minimax_at_once_and_is_counted():
     assert without.objectives[:, 0].min() > 1.02 * least_cost
     assert without.evaluations == 100 * (40 + 8)
     assert with_gradients.evaluations == without.evaluations + 100 * 10 * 8
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_descent_follows_a_valley_of_kinks_to_the_optimum_of_a_linear_program(dtype):
+    random, count, steps = np.random.default_rng(0), 20, 200
+    slopes = random.normal(size=(30, count)) * np.logspace(0, -2, count) @ np.linalg.qr(random.normal(size=(20, 20)))[0]
+    offsets, start = -slopes @ np.full(count, 0.5), random.random((4, count)).astype(dtype)
+    exact = linprog(np.eye(count + 1)[-1], np.c_[slopes, -np.ones(30)], -offsets, bounds=[(0, 1)] * count + [(-9, 9)])
+    slopes, offsets, method = jnp.asarray(slopes, dtype), jnp.asarray(offsets, dtype), descent.descent_for(start)
+
+    def step(carry, _):
+        genes, memory = carry
+        values = genes @ slopes.T + offsets
+        length, active = jnp.full((4, 1), 0.1, dtype), jnp.ones((4, 1), bool)
+        move, memory = method.step(memory, genes, slopes[values.argmax(axis=1)], length, steps, active)
+        return ((genes - move).clip(0, 1), memory), values.max(axis=1)
+
+    gaps = np.asarray(jax.lax.scan(step, (start, method.begin(start)), length=steps)[1]) - exact.fun
+    assert (gaps.min(axis=0) < 5e-3 * gaps[0]).all()
+
+
+def test_hundreds_of_genes_are_refined_without_a_matrix_of_their_pairs():
+    target = np.linspace(0.1, 0.9, 300)
+
+    def bowl(genes):
+        distance = ((genes - target) ** 2).sum(axis=1, keepdims=True)
+        return Margins(distance, -1 - distance, jnp.ones(len(genes), bool))
+
+    problem, start, ones = make_problem(bowl, gene_space([0] * 300), 1), np.full((2, 300), 0.5), np.ones((2, 1))
+    aim = aims.Aims(weights=ones, origin=0 * ones, span=ones[0], sharpness=0 * ones[:, 0], step=0.1 * ones[:, 0])
+
+    def refine(done, refiners):
+        return refinement.refine(problem, refiners, done * 1.0, jnp.float64(100))[0]
+
+    done = jax.jit(lambda: jax.lax.fori_loop(0, 100, refine, refinement.begin_round(problem, start, aim)))()
+    np.testing.assert_allclose(done.best_genes, np.tile(target, (2, 1)), atol=0.01)
+    assert max(leaf.size for leaf in jax.tree.leaves(done)) == start.size
+
+
+def test_a_checkpoint_that_the_first_release_wrote_within_a_round_resumes(tmp_path):
+    path = Path(shutil.copy(Path(__file__).with_name("auto_0.1.0.npz"), tmp_path))
+    with np.load(path) as stored:
+        done, before, history = int(stored["generation"]), stored["population.objectives"], stored["history"]
+    control = Control(choose_hardware("cpu").single(), checkpoint=path, resume=True)
+    outcome = run_search(SITING, ALGORITHM, Settings(population=20, generations=40, seed=1), control)
+    assert (done, outcome.generations) == (14, 40)
+    np.testing.assert_array_equal(outcome.history.best[:done], history[1 : done + 1, 3:])
+    assert (outcome.objectives.min(axis=0) <= before.min(axis=0)).all()
+    assert moocore.hypervolume(outcome.objectives, ref=1.1) > moocore.hypervolume(before, ref=1.1)
 
 
 def priced_options(genes):

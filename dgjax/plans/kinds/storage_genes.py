@@ -62,7 +62,9 @@ class Batteries:
             power = released_kw * jnp.where(released_kw > 0, self.discharge_efficiency, 1 / self.charge_efficiency)
             return after, (power, after)
 
-        power, stored = lax.scan(step, first, (jnp.moveaxis(wish, -1, 0), self.duration.T, self.hours_left.T))[1]
+        # A gradient then works each step out again, which is quicker than storing its twenty small parts.
+        lean = jax.checkpoint(step, prevent_cse=False)
+        power, stored = lax.scan(lean, first, (jnp.moveaxis(wish, -1, 0), self.duration.T, self.hours_left.T))[1]
         shape = (*wish.shape[:2], -1)
         return jnp.moveaxis(power, 0, -1).reshape(shape), jnp.moveaxis(stored, 0, -1).reshape(shape)
 
