@@ -11,7 +11,8 @@ from pathlib import Path
 
 from dgjax.runtime.process import usable_cores
 
-NAMES = ("power_flow", "whole_command", "scaling", "studies", "anchors", "auto_quality", "comparison", "round_trip")
+NAMES = ("power_flow", "whole_command", "first_run", "scaling", "studies", "anchors")
+NAMES += ("auto_quality", "front_middle", "comparison", "round_trip")
 PACKAGES = ("jax", "pyomo", "casadi", "pyscipopt", "power-grid-model", "pymoo", "pandapower")
 
 if __name__ == "__main__":
