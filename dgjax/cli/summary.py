@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dgjax.cli.console import print_table, say
-from dgjax.results import phrases
+from dgjax.results import phrases, validation_words
 from dgjax.results.phrases import number
 from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Result, Review
 
@@ -24,6 +24,12 @@ def print_result(result: Result) -> None:
     if result.anchors:
         say()
         print_anchors(result.objectives, result.anchors, result.front)
+    if validation := result.validation:
+        say()
+        say(validation_words.TITLE, "bold")
+        print_table(*validation_words.validation_table(result, validation), text_columns=2)
+        for line in validation_words.validation_text(validation):
+            say(line)
 
 
 def print_recommendation(result: Result) -> None:

@@ -1,7 +1,7 @@
 """What the core and the exact back ends agree on."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +12,7 @@ from dgjax.search.stopping import Stopped
 
 Tell = Callable[[str], None]  # says what is being worked on
 PROVEN_GAP = 1e-3
+TIE = 1e-6  # of an objective's range over a front: a plan that is worse by less is no worse
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,25 @@ class FindBounds(Protocol):
     """The plugin ``scip``: the same anchors, after more work on those that are not proven."""
 
     def __call__(self, instance: Instance, anchors: Sequence[Optimum], seconds: float, tell: Tell) -> list[Optimum]: ...
+
+
+@dataclass(frozen=True)
+class Challenge:
+    """One try at a plan that dominates a given one."""
+
+    plan: Decisions | None = None  # the best met that is no worse, which may be no better either
+    converged: bool = False  # whether the solve with the given plan's own sites did
+    solves: int = 0
+    timed_out: bool = False
+    note: str = ""
+
+
+class ChallengePlans(Protocol):
+    """The plugin ``challenge``: a try for each plan. Gains are weighed by the objectives' `ranges`."""
+
+    def __call__(
+        self, instance: Instance, plans: Decisions, ranges: Floats, seconds: float, tell: Tell
+    ) -> Iterator[Challenge]: ...
 
 
 @dataclass(frozen=True)

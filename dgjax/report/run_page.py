@@ -6,7 +6,7 @@ from dgjax.report import run_tables as tables
 from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fact_table
 from dgjax.report.run_data import rates, run_data
 from dgjax.report.shown import Shown, State
-from dgjax.results import phrases
+from dgjax.results import phrases, validation_words
 from dgjax.results.records import Result, Review
 from dgjax.study.study import Study
 
@@ -23,6 +23,7 @@ def run_page(
     sections = [
         Section("Recommended plan" if result.feasible else "No feasible plan", _recommendation(result)),
         Section(explorer, _explorer(result, study, shown)),
+        Section("The middle of the front", _validation(result)),
         Section("Derived figures", _figures(result, study)),
         Section("Replay of the whole profile", _replay(result)),
         Section("Choice and convergence", _evidence(result)),
@@ -113,6 +114,13 @@ def _explorer(result: Result, study: Study, shown: Sequence[Shown]) -> list[Bloc
         Group(network, "columns" if study.network.nodes <= _MOST_BUSES_IN_A_COLUMN else ""),
         Group([Slot("schedule"), Slot("plan")], "columns"),
     ]
+
+
+def _validation(result: Result) -> list[Block]:
+    if not (validation := result.validation):
+        return []
+    table = Table(validation_words.TITLE, *validation_words.validation_table(result, validation), text_columns=2)
+    return [Text(validation_words.validation_text(validation)), table]
 
 
 def _figures(result: Result, study: Study) -> list[Block]:

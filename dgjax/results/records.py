@@ -158,6 +158,24 @@ class Replay(Record):
         return self.estimated_loss_kwh / self.energy_loss_kwh - 1 if self.energy_loss_kwh else 0.0
 
 
+class ValidatedPlan(Record):
+    plan: int  # position in `front`
+    converged: bool  # whether IPOPT solved it with its own sites; if not, finding no better plan says nothing
+    better: Plan | None = None  # feasible, and no worse in any objective
+    improvement: dict[str, float] = {}  # of that plan, as a share of each objective's range
+    solves: int = 0
+    timed_out: bool = False
+    note: str = ""
+
+
+class Validation(Record):
+    """IPOPT's tries at dominating several plans spread along the front."""
+
+    largest_improvement: float | None  # in any objective of any plan; None if there is no verdict on any
+    ranges: dict[str, float]
+    plans: list[ValidatedPlan]
+
+
 class Convergence(Record):
     generation: list[int] = []
     evaluations: list[int] = []
@@ -191,6 +209,7 @@ class Result(Record):
     before: Review  # with no new units
     after: Review  # with the recommended plan, or the least violating one
     replay: Replay | None = None
+    validation: Validation | None = None
     search: SearchInfo
     seed: int
     period_labels: list[str]

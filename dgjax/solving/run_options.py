@@ -32,6 +32,7 @@ class RunOptions:
     out: str | os.PathLike[str] | None = None
     resume: bool = False
     extend: Extension | None = None
+    validate: bool = False
 
     def __post_init__(self) -> None:
         if self.precision not in _PRECISIONS:

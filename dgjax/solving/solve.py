@@ -16,7 +16,7 @@ from dgjax.plans.exact import ExactAlgorithm, Optimum
 from dgjax.plans.instance import Instance
 from dgjax.results import store
 from dgjax.results.plans import objective_infos
-from dgjax.results.records import Replay, Result
+from dgjax.results.records import Replay, Result, Validation
 from dgjax.results.stored_study import fingerprint
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
@@ -30,6 +30,7 @@ from dgjax.solving.idle_options import idle_option_notes
 from dgjax.solving.model_signature import model_signature
 from dgjax.solving.progress import Progress
 from dgjax.solving.run_options import RunOptions
+from dgjax.solving.validation import VALIDATION_SECONDS, validate
 from dgjax.solving.whole_result import assemble_result
 from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
@@ -43,9 +44,9 @@ def solve(
 ) -> Result:
     """Find a study's front, its anchors and a recommended plan.
 
-    The options are the flags of `dgjax solve`: population, generations, parameters, anchors, certify, device,
-    precision, time_limit, anchor_time_limit, certify_time_limit, out and resume. `extend` is a function that adds
-    objectives and constraints to the Pyomo model. Files are written only if `out` is given.
+    The options are the flags of `dgjax solve`: population, generations, parameters, anchors, certify, validate,
+    device, precision, time_limit, anchor_time_limit, certify_time_limit, out and resume. `extend` is a function that
+    adds objectives and constraints to the Pyomo model. Files are written only if `out` is given.
     """
     for name in options.keys() - RunOptions.__dataclass_fields__.keys():
         raise InputError(f"there is no option '{name}'. {suggest(name, RunOptions.__dataclass_fields__)}")
@@ -65,6 +66,11 @@ class _SoFar(NamedTuple):
     optima: list[Optimum]
     replay: Replay | None
 
+    def recommended(self) -> int:
+        instance, anchors = self.instance, anchor_records(self.instance, self.optima)
+        preference = Preference(instance.study.spec.decision)
+        return recommend(objective_infos(instance), self.front.objectives, anchors, preference)[0]
+
     def stopped(self, why: Stopped) -> "_SoFar":
         return self._replace(front=replace(self.front, search=self.front.search.model_copy(update={"stopped": why})))
 
@@ -83,13 +89,19 @@ class _Run:
         study = replace(study, notes=(*study.notes, *idle))
         progress.remark(idle)
         self._instance = Instance(study, options.extend, choose_hardware(options.device))
-        require_solvable(self._instance)
         self._folder = None if options.out is None else Path(options.out)
-        if self._folder and is_lead_process():
-            self._prepare_folder(self._folder)
+        self._instance.expect_inspections()
         self._added_days: list[int] = []
         self._round = 0
         self._best: _SoFar | None = None
+
+    def _begin(self) -> None:
+        """The last check of the input, before an earlier run's files give way. It is made while the search compiles."""
+        if self._round:
+            return
+        require_solvable(self._instance)
+        if self._folder and is_lead_process():
+            self._prepare_folder(self._folder)
 
     def _prepare_folder(self, folder: Path) -> None:
         store.require_writable(folder)
@@ -98,8 +110,10 @@ class _Run:
             self._progress.set_aside(store.set_aside(folder, files))
 
     def result(self) -> Result:
+        validation = None
         try:
             self._work()
+            validation = self._validation()
         except KeyboardInterrupt:
             if self._best is None:
                 raise
@@ -107,7 +121,7 @@ class _Run:
         assert self._best is not None
         with deferred_interrupt():
             self._progress.stage("Checking the plan")
-            result = assemble_result(*self._best)
+            result = assemble_result(*self._best).model_copy(update={"validation": validation})
             if self._folder and is_lead_process():
                 self._progress.set_aside(save_result(result, self._folder, self._best.instance))
         return result
@@ -130,9 +144,20 @@ class _Run:
             if self._instance.hardware != self._instance.hardware.local() or not self._adds_days(self._best):
                 break
         if self._options.certify and self._best.optima:
-            seconds = self._seconds(self._options.certify_time_limit)
+            seconds = self._seconds(self._options.certify_time_limit, 0.5 if self._options.validate else 1.0)
             self._best = self._best._replace(optima=with_bounds(self._instance, self._best.optima, seconds, self._tell))
             self._best = self._replayed(self._best)  # a better anchor may change the recommended plan
+
+    def _validation(self) -> Validation | None:
+        assert self._best is not None
+        front = self._best.front
+        if (
+            not (self._options.validate and front.feasible and is_lead_process())
+            or front.search.stopped == "interrupted"
+        ):
+            return None
+        seconds = self._seconds(float("inf") if self._options.time_limit else VALIDATION_SECONDS)
+        return validate(self._best.instance, front, self._best.recommended(), seconds, self._tell)
 
     def _seconds(self, most: float, share: float = 1.0) -> float:
         """This stage's time: its own limit, within its share of what is left of the run's."""
@@ -141,6 +166,7 @@ class _Run:
     def _front(self) -> tuple[Front, list[Optimum]]:
         instance, options, solver = self._instance, self._options, self._solver
         if isinstance(solver, ExactAlgorithm):
+            self._begin()
             points = self._settings.population or solver.population
             optima = find_optima(instance, None, self._seconds(options.anchor_time_limit, 0.5), self._tell)
             seconds = self._seconds(float("inf") if options.time_limit else _TRACE_SECONDS)
@@ -151,13 +177,15 @@ class _Run:
         checkpoint = self._folder and store.checkpoint_file(self._folder, self._round)
         control = Control(
             hardware=hardware,
-            time_limit=options.time_limit and self._seconds(float("inf"), 0.5 if options.anchors else 1.0),
+            time_limit=options.time_limit
+            and self._seconds(float("inf"), 0.5 if options.anchors or options.validate else 1.0),
             progress=self._progress.generation,
             checkpoint=checkpoint,
             fingerprint=fingerprint(instance.study, options.precision, *(goal.name for goal in instance.goals)),
             signature=model_signature(instance) if checkpoint else (),
             resume=options.resume and checkpoint is not None,
             or_afresh=self._round > 0,  # a longer first round can lead to other days
+            meanwhile=self._begin,
         )
         outcome = run_search(problem, solver, self._settings, control)
         front = evolved_front(instance, self._solver_name, outcome, options.precision)
@@ -173,7 +201,7 @@ class _Run:
             return so_far._replace(optima=[])
         if so_far.optima:
             return so_far
-        seconds = self._seconds(options.anchor_time_limit, 0.5 if options.certify else 1.0)
+        seconds = self._seconds(options.anchor_time_limit, 0.5 if options.certify or options.validate else 1.0)
         optima = find_optima(instance, front.champions(), seconds, self._tell)
         if not front.feasible and (plans := [optimum.plan for optimum in optima if optimum.plan is not None]):
             warning = "The search found no feasible plan, but IPOPT did: the front is only the anchors' plans."
@@ -185,9 +213,7 @@ class _Run:
         if study.stand_in is None or not front.feasible:
             return so_far
         self._progress.stage("Replaying the whole profile")
-        anchors = anchor_records(instance, so_far.optima)
-        chosen, _ = recommend(objective_infos(instance), front.objectives, anchors, Preference(study.spec.decision))
-        replayed = replay(study, front.plans.take([chosen]), instance.hardware)
+        replayed = replay(study, front.plans.take([so_far.recommended()]), instance.hardware)
         return so_far._replace(replay=replayed and replayed.model_copy(update={"added_days": list(self._added_days)}))
 
     def _adds_days(self, so_far: _SoFar) -> bool:
