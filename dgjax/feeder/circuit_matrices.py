@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dgjax.arrays import Bools, Complexes, Floats, Ints
-from dgjax.feeder.circuit import EARTH, Circuit, Element, Pairs, Supply
+from dgjax.feeder.circuit import EARTH, Circuit, Element, Legs, Pairs, Supply
 
 _ROUNDING = 1e-14
 
@@ -56,6 +56,7 @@ class Matrices:
     base_v: Floats
     elements: tuple[Element, ...]
     supplies: tuple[Supply, ...]
+    legs: Legs
 
     def across(self, pairs: Pairs) -> sparse.csr_array:
         """(pair, node), real: the voltage across each pair, in pu of its own base."""
@@ -87,8 +88,9 @@ class Matrices:
 
     @cached_property
     def supplied(self) -> Bools:
-        """The nodes that some admittance joins to a source."""
-        _, island = connected_components(self.admittance != 0, directed=False)
+        """The nodes that some admittance or load joins to a source."""
+        loads = abs(self.across(self.legs)[np.flatnonzero((self.legs.kw != 0) | (self.legs.kvar != 0))])
+        _, island = connected_components(abs(self.admittance) + loads.T @ loads, directed=False)
         return np.isin(island, island[self.injection != 0])
 
     @cached_property
@@ -151,5 +153,5 @@ _MATRICES: WeakKeyDictionary[Circuit, Matrices] = WeakKeyDictionary()
 def matrices_of(circuit: Circuit) -> Matrices:
     """Each matrix is built once, when it is first read."""
     if circuit not in _MATRICES:
-        _MATRICES[circuit] = Matrices(circuit.base_v, circuit.elements, circuit.supplies)
+        _MATRICES[circuit] = Matrices(circuit.base_v, circuit.elements, circuit.supplies, circuit.legs)
     return _MATRICES[circuit]

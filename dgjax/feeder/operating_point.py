@@ -16,7 +16,7 @@ LEAST_PU = 1e-9  # keeps a law finite on a leg with no voltage
 _MOST_ITERATIONS = 200
 _SETTLED_PU = 1e-11
 _ENOUGH_PU = 1e-6
-_POINTS: WeakKeyDictionary[Circuit, Complexes] = WeakKeyDictionary()
+_POINTS: WeakKeyDictionary[Circuit, tuple[Complexes, Complexes]] = WeakKeyDictionary()
 
 
 def leg_currents(legs: Legs, u: Complexes) -> Complexes:
@@ -31,8 +31,8 @@ class Corrector:
     def __init__(self, circuit: Circuit) -> None:
         self._legs, self._matrices = circuit.legs, matrices_of(circuit)
         self._across = self._matrices.across(circuit.legs)
-        rated = np.where(circuit.legs.load >= 0, circuit.legs.kw - 1j * circuit.legs.kvar, 0)
-        self.matrix = self._matrices.admittance + self._across.T @ sparse.diags_array(rated) @ self._across
+        self.rated = np.where(circuit.legs.load >= 0, circuit.legs.kw - 1j * circuit.legs.kvar, 0)
+        self.matrix = self._matrices.admittance + self._across.T @ sparse.diags_array(self.rated) @ self._across
         self._live = np.flatnonzero(self._matrices.supplied)
         try:
             self._factors: SuperLU = splu(sparse.csc_array(self.matrix[self._live][:, self._live]))
@@ -58,15 +58,25 @@ def _widened(stamps: sparse.coo_array) -> sparse.coo_array:
 
 def operating_point(circuit: Circuit) -> Complexes:
     """Each node's voltage in pu. If it does not settle, that with every load at its rated admittance."""
+    return _settled(circuit)[0]
+
+
+def operating_currents(circuit: Circuit) -> Complexes:
+    """The legs' currents that give exactly those voltages."""
+    return _settled(circuit)[1]
+
+
+def _settled(circuit: Circuit) -> tuple[Complexes, Complexes]:
     if circuit not in _POINTS:
-        corrector = Corrector(circuit)
-        v = first = corrector.step(np.zeros(len(circuit.nodes), complex))
-        last = np.inf
+        corrector, across = Corrector(circuit), matrices_of(circuit).across(circuit.legs)
+        points: list[tuple[Complexes, Complexes]] = []  # the first and the latest
+        v, last = np.zeros(len(circuit.nodes), complex), np.inf
         for _ in range(_MOST_ITERATIONS):
             change = corrector.step(v)
+            points[1:] = [(v + change, leg_currents(circuit.legs, across @ v) + corrector.rated * (across @ change))]
             v, size = v + change, np.abs(change).max()
             if not _SETTLED_PU < size < 1e3 or last <= size < _ENOUGH_PU:
                 break
             last = size
-        _POINTS[circuit] = v if size < _ENOUGH_PU else first
+        _POINTS[circuit] = points[-1 if size < _ENOUGH_PU else 0]
     return _POINTS[circuit]

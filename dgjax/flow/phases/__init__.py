@@ -1,0 +1,1 @@
+"""The power flow of a circuit, conductor by conductor."""

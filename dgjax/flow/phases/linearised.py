@@ -1,0 +1,87 @@
+"""A circuit prepared for the kernel: its operating point, and its linear response around that point.
+
+A port is a pair of nodes with a current that the kernel iterates on: each leg, then each customer pair that a unit may
+use. Its voltage w is in pu of its nodes' base. The matrix holds a linear model J of how the legs' currents follow
+their voltages, so that the iteration is left only with what that misses:
+
+    c = I(w₀ + d) − I₀ − J·d            d = (the response of the ports)(c)
+
+With J the exact slope, that is Newton's method with one factorisation for all flows.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dgjax.arrays import Complexes, Floats
+from dgjax.feeder.circuit import Circuit, Legs, Pairs
+from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.load_laws import Law
+from dgjax.feeder.operating_point import operating_currents, operating_point
+from dgjax.flow.phases.elimination import responses
+from dgjax.flow.phases.linear_maps import LinearMap, as_matrices, linear_map
+from dgjax.flow.phases.recipe import transposed
+from dgjax.flow.phases.slopes import matrix_with, steady_slopes
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class CircuitKernel:
+    v: Any  # (node, 2, 1) at the operating point
+    w: Any  # (port, 2, 1) likewise
+    current: Any  # (leg, 2, 1) likewise
+    slope: Any  # (leg, 2, 2): J
+    scale: Any  # (port, 1) from w to pu of the port's own base
+    law: Law  # of (leg, 1) arrays
+    port_of_customer: Any  # among the units' ports; past their end if no unit may use it
+    to_ports: LinearMap
+    to_nodes: LinearMap
+    from_ports: LinearMap | None  # their transposes, for gradients
+    from_nodes: LinearMap | None
+    wide: bool = field(metadata={"static": True})
+
+
+def prepare_circuit(
+    circuit: Circuit, possible: ArrayLike = (), wide: bool = False, *, gradients: bool = True
+) -> CircuitKernel:
+    """A pytree of NumPy arrays. `possible` are the customer pairs that units may use. `wide` is for accelerators."""
+    matrices, legs, customers = matrices_of(circuit), circuit.legs, circuit.customers
+    chosen = np.unique(np.asarray(possible, dtype=int))
+    ports = Pairs(*(np.append(getattr(legs, f.name), getattr(customers, f.name)[chosen]) for f in fields(Pairs)))
+    in_own_base = matrices.across(ports)
+    signs = in_own_base.sign()
+    scale = np.asarray(abs(in_own_base).max(axis=1).todense()).ravel() if len(ports) else np.zeros(0)
+    v = operating_point(circuit)
+    slopes = steady_slopes(circuit)
+    buses = np.unique([name.rpartition(".")[0] for name in circuit.nodes], return_inverse=True)[1]
+    recipes = responses(matrix_with(circuit, slopes), np.where(matrices.supplied, buses, -1), signs, wide)
+    port_of_customer = np.full(len(customers), len(chosen), np.int32)
+    port_of_customer[chosen] = range(len(chosen))
+    return CircuitKernel(
+        _parts(v),
+        _parts(signs @ v),
+        _parts(operating_currents(circuit) * scale[: len(legs)]),
+        as_matrices(np.stack(slopes, axis=-1) * scale[: len(legs), None] ** 2),
+        scale[:, None],
+        _lean_law(legs),
+        port_of_customer,
+        linear_map(recipes.ports, wide),
+        linear_map(recipes.nodes, wide),
+        linear_map(transposed(recipes.ports), wide) if gradients else None,
+        linear_map(transposed(recipes.nodes), wide) if gradients else None,
+        wide,
+    )
+
+
+def _parts(values: Complexes) -> Floats:
+    return np.stack([values.real, values.imag], axis=1)[..., None]
+
+
+def _lean_law(legs: Legs) -> Law:
+    """Without the terms that no leg has."""
+    law: Law = jax.tree.map(lambda column: np.ascontiguousarray(column)[:, None], legs.law)
+    active, reactive = (part if part.exponent.any() else part._replace(exponent=None) for part in law[:2])
+    return law._replace(active=active, reactive=reactive, cutoff=law.cutoff if law.cutoff.any() else None)
