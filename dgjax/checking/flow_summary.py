@@ -1,13 +1,17 @@
 """A feeder's power flow as it stands, as the figures that `dgjax flow` prints."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dgjax.arrays import Floats
+from dgjax.arrays import Floats, Ints
+from dgjax.feeder.circuit import Circuit
+from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
+from dgjax.flow.api import Flows, phasors_of
+from dgjax.flow.phases.circuit_flows import conductor_loading
 from dgjax.intake.base_case import solve_base_case
 from dgjax.study.schema import Limits
 from dgjax.study.voltage_limits import stated_limit_notes, voltage_limits, with_feeders_limits
@@ -15,16 +19,23 @@ from dgjax.study.voltage_limits import stated_limit_notes, voltage_limits, with_
 _ROUNDING = 1e-8  # a source held exactly at a limit does not violate it
 
 
+class _Readings(NamedTuple):
+    values: Floats
+    at: Ints  # the bus or the branch of each
+    places: list[dict[str, str]]
+
+
 def summarise_base_case(feeder: Feeder, given: Mapping[str, float]) -> dict[str, Any]:
     """What `dgjax flow --json` prints. `given` may hold `v_min` and `v_max`."""
     limits = with_feeders_limits(Limits.model_validate(given), feeder)
     flows = solve_base_case(feeder)
     own = [k for k, bus in enumerate(feeder.bus_data) if not bus.internal]
-    buses, v_pu = [feeder.buses[k] for k in own], flows.v_pu[0, own]
-    v_min, v_max = (side[network_of(feeder).node_of_bus[own]] for side in voltage_limits(limits, feeder))
+    buses = [feeder.buses[k] for k in own]
+    voltages, loadings, more = _by_phase(feeder, feeder.circuit, flows) if feeder.circuit else _balanced(feeder, flows)
+    v_pu, loading = voltages.values, loadings.values
+    v_min, v_max = (side[network_of(feeder).node_of_bus[voltages.at]] for side in voltage_limits(limits, feeder))
     low, high = int(np.argmin(v_pu)), int(np.argmax(v_pu))
-    rated = any(branch.closed and branch.rating_kva for branch in feeder.branches)
-    loading = np.nan_to_num(flows.loading[0]) if rated else np.zeros(len(feeder.branches))
+    worst = int(np.argmax(loading)) if len(loading) else None
     closed = sum(branch.closed for branch in feeder.branches)
     return {
         "feeder": feeder.name,
@@ -36,23 +47,66 @@ def summarise_base_case(feeder: Feeder, given: Mapping[str, float]) -> dict[str,
         **{field: float(feeder.column(field).sum()) for field in ("load_kw", "load_kvar", "generation_kw")},
         "loss_kw": float(flows.loss_kw[0]),
         "v_min_pu": float(v_pu[low]),
-        "v_min_bus": buses[low],
+        **_prefixed("v_min", voltages.places[low]),
         "v_max_pu": float(v_pu[high]),
-        "v_max_bus": buses[high],
-        "max_loading": float(loading.max()) if rated else None,
-        "max_loading_branch": feeder.branches[int(np.argmax(loading))].label if rated else None,
+        **_prefixed("v_max", voltages.places[high]),
+        "max_loading": None if worst is None else float(loading[worst]),
+        **_prefixed("max_loading", {"branch": None} if worst is None else loadings.places[worst]),
         "limits_pu": {"v_min": sorted({*v_min.tolist()}), "v_max": sorted({*v_max.tolist()})},
         "violations": [
-            *_beyond("v_min", "bus", buses, v_pu, v_min - v_pu),
-            *_beyond("v_max", "bus", buses, v_pu, v_pu - v_max),
-            *_beyond("thermal", "branch", [branch.label for branch in feeder.branches], loading, loading - 1),
+            *_beyond("v_min", voltages, v_min - v_pu),
+            *_beyond("v_max", voltages, v_pu - v_max),
+            *_beyond("thermal", loadings, loading - 1),
         ],
-        "v_pu": dict(zip(buses, v_pu.tolist(), strict=True)),
+        "v_pu": dict(zip(buses, flows.v_pu[0, own].tolist(), strict=True)),
+        **more,
         "notes": [*feeder.notes, *stated_limit_notes(limits, feeder)],
         "warnings": list(feeder.warnings),
     }
 
 
-def _beyond(limit: str, kind: str, labels: Sequence[str], values: Floats, excess: Floats) -> list[dict[str, Any]]:
+def _balanced(feeder: Feeder, flows: Flows) -> tuple[_Readings, _Readings, dict[str, Any]]:
+    own = np.flatnonzero(feeder.column("internal") == 0)
+    rated = np.flatnonzero([bool(branch.closed and branch.rating_kva) for branch in feeder.branches])
+    loading = np.nan_to_num(flows.loading[0, rated]) if len(rated) else np.zeros(0)
+    return (
+        _Readings(flows.v_pu[0, own], own, [{"bus": feeder.buses[k]} for k in own]),
+        _Readings(loading, rated, [{"branch": feeder.branches[k].label} for k in rated]),
+        {},
+    )
+
+
+def _by_phase(feeder: Feeder, circuit: Circuit, flows: Flows) -> tuple[_Readings, _Readings, dict[str, Any]]:
+    """Each customer voltage, and the worst conductor of each branch."""
+    matrices, customers, v = matrices_of(circuit), circuit.customers, phasors_of(flows)[0]
+    v_pu = np.abs(matrices.across(customers) @ v)
+    places = [{"bus": feeder.buses[bus], "phase": customers.phase_name(k)} for k, bus in enumerate(customers.bus)]
+    by_bus: dict[str, dict[str, float]] = {}
+    for place, value in zip(places, v_pu.tolist(), strict=True):
+        by_bus.setdefault(place["bus"], {})[place["phase"]] = value
+    conductors, loading = matrices.conductors, conductor_loading(circuit, v[:, None])[:, 0]
+    rated = [
+        k for k in np.argsort(loading) if not np.isnan(loading[k]) and feeder.branches[conductors.branch[k]].closed
+    ]
+    worst = dict(sorted({conductors.branch[k]: k for k in rated}.items()))
+    wires = [
+        {"branch": feeder.branches[branch].label, "phase": circuit.nodes[conductors.node[k]].rpartition(".")[2]}
+        for branch, k in worst.items()
+    ]
+    more = {
+        "nodes": len(circuit.nodes),
+        "v_phase_pu": by_bus,
+        "v_node_pu": dict(zip(circuit.nodes, np.abs(v).tolist(), strict=True)),
+        "taps": {each.name: each.tap for each in circuit.regulators},
+    }
+    loadings = _Readings(loading[list(worst.values())], np.array(list(worst)), wires)
+    return _Readings(v_pu, customers.bus, places), loadings, more
+
+
+def _prefixed(figure: str, place: Mapping[str, str | None]) -> dict[str, str | None]:
+    return {f"{figure}_{key}": label for key, label in place.items()}
+
+
+def _beyond(limit: str, readings: _Readings, excess: Floats) -> list[dict[str, Any]]:
     worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > _ROUNDING)]
-    return [{"limit": limit, kind: labels[k], "value": float(values[k])} for k in worst_first]
+    return [{"limit": limit, **readings.places[k], "value": float(readings.values[k])} for k in worst_first]

@@ -49,15 +49,23 @@ def _print_summary(summary: dict[str, Any]) -> None:
     from dgjax.cli.console import say
 
     counts = "{buses:,} buses, {closed_branches:,} closed and {open_branches:,} open branches, {sources:,} source(s)"
+    counts += ", solved by phase at {nodes:,} nodes" if "nodes" in summary else ""
     say(f"{summary['feeder']}: {counts.format(**summary)}", "bold")
     say("Load             {load_kw:,.2f} kW, {load_kvar:,.2f} kvar".format(**summary))
     if summary["generation_kw"]:
         say("Generation       {generation_kw:,.2f} kW".format(**summary))
     say("Loss             {loss_kw:,.3f} kW".format(**summary))
-    say("Lowest voltage   {v_min_pu:.5f} pu at bus {v_min_bus}".format(**summary))
-    say("Highest voltage  {v_max_pu:.5f} pu at bus {v_max_bus}".format(**summary))
+    say("Lowest voltage   {v_min_pu:.5f} pu at bus {v_min_bus}".format(**summary) + _phase(summary, "v_min_"))
+    say("Highest voltage  {v_max_pu:.5f} pu at bus {v_max_bus}".format(**summary) + _phase(summary, "v_max_"))
     if summary["max_loading"] is not None:
-        say("Highest loading  {max_loading:.1%} on branch {max_loading_branch}".format(**summary))
+        line = "Highest loading  {max_loading:.1%} on branch {max_loading_branch}".format(**summary)
+        say(line + _phase(summary, "max_loading_"))
+    if taps := summary.get("taps"):
+        say(f"Regulator taps   {', '.join(f'{name} {tap:+d}' for name, tap in taps.items())}")
+
+
+def _phase(figures: dict[str, Any], prefix: str = "", joint: str = ",") -> str:
+    return f"{joint} phase {figures[prefix + 'phase']}" if prefix + "phase" in figures else ""
 
 
 def _print_violations(summary: dict[str, Any]) -> None:
@@ -67,13 +75,15 @@ def _print_violations(summary: dict[str, Any]) -> None:
     v_min, v_max = (
         f"{each[0]:g} pu" if len(each) == 1 else "their own limit" for each in summary["limits_pu"].values()
     )
+    places = "phase voltage(s)" if "nodes" in summary else "bus(es)"
     kinds = {
-        "v_min": (f"bus(es) below {v_min}", "{bus} ({value:.4f})"),
-        "v_max": (f"bus(es) above {v_max}", "{bus} ({value:.4f})"),
-        "thermal": ("branch(es) above their rating", "{branch} ({value:.0%})"),
+        "v_min": (f"{places} below {v_min}", "{bus}{0} ({value:.4f})"),
+        "v_max": (f"{places} above {v_max}", "{bus}{0} ({value:.4f})"),
+        "thermal": ("branch(es) above their rating", "{branch}{0} ({value:.0%})"),
     }
     for limit, (title, entry) in kinds.items():
-        if found := [entry.format(**item) for item in summary["violations"] if item["limit"] == limit]:
+        broken = (item for item in summary["violations"] if item["limit"] == limit)
+        if found := [entry.format(_phase(item, joint=""), **item) for item in broken]:
             say(f"{len(found):,} {title}, worst first: {some_of(found, _MOST_ROWS)}", "yellow")
     if not summary["violations"]:
         low, high = summary["limits_pu"].values()

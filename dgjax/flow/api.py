@@ -3,20 +3,29 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dgjax.arrays import Bools, Floats
+from dgjax.arrays import Bools, Complexes, Floats
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
-from dgjax.flow.labelled_loads import as_rows, check_same_rows
-from dgjax.flow.readings import Details, read_details, read_summary
+from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows
+from dgjax.flow.phases.circuit_flows import phase_details, solve_by_phase
+from dgjax.flow.phases.circuit_meter import read_nodes, read_phasors
+from dgjax.flow.readings import read_details, read_summary
 from dgjax.runtime.devices import Hardware, choose_hardware
 
 Loads = ArrayLike | Mapping[Any, ArrayLike]
+
+
+class _Inputs(NamedTuple):
+    feeder: Feeder
+    given: tuple[Floats, ...]  # the factors on a circuit's loads, or else each bus's kW and kvar
+    hardware: Hardware
+    v_node_pu: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,14 +36,34 @@ class Flows:
     before changing those arrays in place.
     """
 
-    v_pu: Floats  # (batch, bus)
+    v_pu: Floats  # (batch, bus); on an unbalanced feeder, the mean of the voltages that its customers get
     loss_kw: Floats  # (batch,) in the branches' series resistances and shunt conductances
     converged: Bools  # (batch,)
-    _inputs: tuple[Feeder, Floats, Floats, Hardware]
+    _inputs: _Inputs
+
+    @property
+    def v_node_pu(self) -> Floats:
+        """(batch, node): to earth, in the order of `feeder.nodes`."""
+        return self.v_pu if self._inputs.v_node_pu is None else self._inputs.v_node_pu
+
+    @property
+    def v_min_pu(self) -> Floats:
+        """(batch, bus): the lowest voltage that a customer of the bus gets."""
+        return self._details.v_min_pu if self._inputs.feeder.circuit else self.v_pu
+
+    @property
+    def v_max_pu(self) -> Floats:
+        return self._details.v_max_pu if self._inputs.feeder.circuit else self.v_pu
+
+    @property
+    def taps(self) -> Floats:
+        """(batch, regulator): in steps from neutral, in the order of `feeder.regulators`."""
+        circuit = self._inputs.feeder.circuit
+        return np.where(self.converged[:, None], [each.tap for each in circuit.regulators] if circuit else [], np.nan)
 
     @property
     def loading(self) -> Floats:
-        """(batch, branch): the share of the rating used at the worse end; NaN if the branch is unrated or open."""
+        """(batch, branch): the share of the rating used at the worst conductor; NaN if it is unrated or open."""
         return self._details.loading
 
     @property
@@ -52,10 +81,17 @@ class Flows:
         return self._details.source_kvar
 
     @cached_property
-    def _details(self) -> Details[Floats]:
-        details: Details[Floats] = solve_batch(read_details, *self._inputs)
-        if not np.allclose(details.loss_kw, self.loss_kw, rtol=1e-9, atol=1e-9, equal_nan=True):
-            raise InputError("p_kw or q_kvar was changed after power_flow: read branch results first, or pass copies")
+    def _details(self) -> Any:
+        feeder, given, hardware, _ = self._inputs
+        if feeder.circuit:
+            details: Any = phase_details(feeder, feeder.circuit, given, hardware)
+            # This loss is summed over the elements, and the first came from the balance of power.
+            rounding = 1e-6, 1e-6 * (1 + np.hypot(details.source_kw, details.source_kvar).sum(axis=1))
+        else:
+            details, rounding = solve_batch(read_details, feeder, given[0], given[1], hardware), (1e-9, 1e-9)
+        if not np.allclose(details.loss_kw, self.loss_kw, rounding[0], np.nan_to_num(rounding[1]), equal_nan=True):
+            changed = "p_kw or q_kvar" if len(given) > 1 else "load_scale"
+            raise InputError(f"{changed} was changed after power_flow: read branch results first, or pass copies")
         return details
 
     def __repr__(self) -> str:
@@ -63,7 +99,12 @@ class Flows:
 
 
 def power_flow(
-    feeder: Feeder, p_kw: Loads | None = None, q_kvar: Loads | None = None, *, device: str = "auto"
+    feeder: Feeder,
+    p_kw: Loads | None = None,
+    q_kvar: Loads | None = None,
+    *,
+    device: str = "auto",
+    load_scale: Loads | None = None,
 ) -> Flows:
     """Solve a batch of power flows to 1e-8 pu, on every core.
 
@@ -71,15 +112,45 @@ def power_flow(
     The labels of a DataFrame's columns, a Series or a mapping are matched to the buses, in any order.
     One row, or a 1-D array, serves every flow; the default is the feeder's own net load. A bus's voltage-dependent
     shares apply to its net load plus its existing generation. `device` is "auto", "cpu" or "gpu".
+
+    `load_scale`, (batch, load) in the order of `feeder.load_names`, multiplies each load's kW and kvar instead.
     """
     if not isinstance(feeder, Feeder):
         raise InputError(f"expected a Feeder, not {type(feeder).__name__}: read it with load_feeder", place="feeder")
+    hardware = choose_hardware(device).local()
+    if load_scale is not None and not (p_kw is None and q_kvar is None):
+        raise InputError("cannot be given together with p_kw or q_kvar", place="load_scale")
+    if feeder.circuit and p_kw is None and q_kvar is None:
+        given: tuple[Floats, ...] = (as_factors(1.0 if load_scale is None else load_scale, feeder),)
+    else:
+        given = _by_bus(feeder, p_kw, q_kvar) if load_scale is None else _scaled(feeder, as_factors(load_scale, feeder))
+    if feeder.circuit:
+        *summary, v_node_pu = solve_by_phase(read_nodes, feeder, feeder.circuit, given, hardware)
+    else:
+        summary, v_node_pu = solve_batch(read_summary, feeder, given[0], given[1], hardware), None
+    v_pu, loss_kw, converged = summary
+    return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu))
+
+
+def phasors_of(flows: Flows) -> Complexes:
+    """(batch, node), of flows on a circuit."""
+    feeder, given, hardware, _ = flows._inputs
+    assert feeder.circuit is not None
+    return np.asarray(solve_by_phase(read_phasors, feeder, feeder.circuit, given, hardware))
+
+
+def _scaled(feeder: Feeder, factors: Floats) -> tuple[Floats, ...]:
+    by_bus = np.ones((len(factors), len(feeder.buses)))
+    by_bus[:, [feeder.position(name) for name in feeder.load_names]] = factors
+    return tuple(
+        by_bus * feeder.column(f"load_{unit}") - feeder.column(f"generation_{unit}") for unit in ("kw", "kvar")
+    )
+
+
+def _by_bus(feeder: Feeder, p_kw: Loads | None, q_kvar: Loads | None) -> tuple[Floats, ...]:
     p = as_rows(feeder.net_load_kw if p_kw is None else p_kw, "p_kw", feeder)
     q = as_rows(feeder.net_load_kvar if q_kvar is None else q_kvar, "q_kvar", feeder)
     check_same_rows(p_kw, q_kvar)
     if len(p) != len(q) and 1 not in (len(p), len(q)):
         raise InputError(f"p_kw has {len(p)} flows but q_kvar has {len(q)}")
-    p, q = np.broadcast_arrays(p, q) if len(p) != len(q) else (p, q)
-    inputs = (feeder, p, q, choose_hardware(device).local())
-    summary = solve_batch(read_summary, *inputs)
-    return Flows(summary.v_pu, summary.loss_kw, summary.converged, inputs)
+    return tuple(np.broadcast_arrays(p, q)) if len(p) != len(q) else (p, q)

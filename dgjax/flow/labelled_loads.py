@@ -25,6 +25,28 @@ def as_rows(values: Any, name: str, feeder: Feeder) -> Floats:
     return np.atleast_2d(array)
 
 
+def as_factors(values: Any, feeder: Feeder) -> Floats:
+    """(batch, load). One number, or one column, serves every load. Labels name loads, and the others keep 1."""
+    if isinstance(values, list | tuple) and any(_labels_of(row) is not None for row in values):
+        return np.concatenate([as_factors(row, feeder) for row in values])
+    labels, array, names = _labels_of(values), _numbers(values, "load_scale"), feeder.load_names
+    rows = np.atleast_2d(array)
+    if labels is not None and rows.ndim == 2 and rows.shape[1] == len(labels):
+        loads, places = _as_known(labels, names), {name: k for k, name in enumerate(names)}
+        faults = [load for load, count in Counter(loads).items() if count > 1 or load not in places]
+        if not faults:
+            factors = np.ones((len(rows), len(names)))
+            factors[:, [places[load] for load in loads]] = rows
+            return factors
+        if labels != list(range(len(names))):  # pandas numbers what has no labels
+            cause = f"these labels are repeated, or are not in feeder.load_names: {some_of(faults)}"
+            raise InputError(cause, place="load_scale")
+    if rows.ndim != 2 or (rows.shape[1] != len(names) and (rows.shape[1] != 1 or array.ndim == 1)):
+        needed = f"(batch, {len(names)}), ({len(names)},) or (batch, 1)"
+        raise InputError(f"has shape {array.shape}, but this feeder needs {needed}", place="load_scale")
+    return np.broadcast_to(rows, (len(rows), len(names)))
+
+
 def check_same_rows(p_kw: Any, q_kvar: Any) -> None:
     """Rows are paired by position, which is a mistake where two frames have the same rows in different orders."""
     if all(hasattr(frame, "columns") and hasattr(frame, "index") for frame in (p_kw, q_kvar)):
@@ -53,7 +75,7 @@ def _numbers(values: Any, name: str) -> Floats:
 
 
 def _in_order(rows: Floats, labels: list[Any], name: str, feeder: Feeder) -> Floats:
-    buses = _as_buses(labels, feeder)
+    buses = _as_known(labels, feeder.buses)
     counts, known = Counter(buses), set(feeder.buses)
     faults = {
         "not buses of the feeder": [bus for bus in counts if bus not in known],
@@ -74,8 +96,8 @@ def _in_order(rows: Floats, labels: list[Any], name: str, feeder: Feeder) -> Flo
     )
 
 
-def _as_buses(labels: list[Any], feeder: Feeder) -> list[str]:
+def _as_known(labels: list[Any], names: tuple[str, ...]) -> list[str]:
     """Labels as the feeder spells them: 7 and 7.0 are "7", and OpenDSS's are in lower case."""
-    known = {normalised(bus): bus for bus in feeder.buses} | {bus: bus for bus in feeder.buses}
+    known = {normalised(name): name for name in names} | {name: name for name in names}
     texts = [str(label).removesuffix(".0") if isinstance(label, Real) else str(label) for label in labels]
     return [known.get(text) or known.get(normalised(text)) or known.get(text.lower(), text) for text in texts]

@@ -61,9 +61,9 @@ def prepare_circuit(
     port_of_customer = np.full(len(customers), len(chosen), np.int32)
     port_of_customer[chosen] = range(len(chosen))
     return CircuitKernel(
-        _parts(v),
-        _parts(signs @ v),
-        _parts(operating_currents(circuit) * scale[: len(legs)]),
+        as_parts(v),
+        as_parts(signs @ v),
+        as_parts(operating_currents(circuit) * scale[: len(legs)]),
         as_matrices(np.stack(slopes, axis=-1) * scale[: len(legs), None] ** 2),
         scale[:, None],
         _lean_law(legs),
@@ -76,7 +76,7 @@ def prepare_circuit(
     )
 
 
-def _parts(values: Complexes) -> Floats:
+def as_parts(values: Complexes) -> Floats:
     return np.stack([values.real, values.imag], axis=1)[..., None]
 
 
