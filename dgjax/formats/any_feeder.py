@@ -9,7 +9,7 @@ from typing import Any
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
-from dgjax.formats.bundled import bundled_folders
+from dgjax.formats.bundled import bundled_folders, bundled_script, stored_solution
 from dgjax.formats.feeder_reading import Reading
 from dgjax.formats.flags import flag
 from dgjax.formats.matlab.workspace import Workspace
@@ -48,6 +48,11 @@ def read_source(
 def _read_named(source: str, options: ReadOptions, relative_to: Path | None) -> Reading:
     if folder := bundled_folders().get(source):
         _refuse_table_options(options, "a bundled feeder")
+        if script := bundled_script(source):
+            from dgjax.formats.opendss.read_dss import reading_of
+
+            feeder, own_solution = reading_of(stored_solution(script), bool(options.balanced))
+            return Reading(_finished(replace(feeder, name=source, origin=source), options), own_solution)
         feeder = read_tables(folder, ReadOptions())
         return Reading(_finished(replace(feeder, name=source, origin=source, notes=(), warnings=()), options))
     path = _located(source, relative_to)

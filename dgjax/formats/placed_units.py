@@ -1,11 +1,16 @@
 """A plan as the writers take it."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import numpy as np
+
 from dgjax.errors import InputError
+from dgjax.feeder.circuit import Circuit
+from dgjax.feeder.circuit_loading import Infeed, loaded
 from dgjax.feeder.feeder import Feeder
 
 UnitKind = Literal["generator", "storage", "capacitor", "load"]
@@ -26,6 +31,7 @@ class PlacedUnit:
     p_kw: float = 0.0
     q_kvar: float = 0.0
     energy_kwh: float = 0.0
+    legs: tuple[int, ...] = ()  # on a circuit, the customers' legs that share it equally; by default all of its bus
 
     @property
     def rating_kva(self) -> float:
@@ -41,3 +47,39 @@ def check_units(feeder: Feeder, units: Sequence[PlacedUnit]) -> None:
             raise InputError("its figures must be finite", place=place)
         if feeder.bus_data[feeder.position(unit.bus)].internal:
             raise InputError(f"'{unit.bus}' is inside a piece of equipment, and is not a bus", place=place)
+        if feeder.circuit:
+            own = feeder.circuit.customers.of_bus(feeder.position(unit.bus))
+            if not own or not set(unit.legs) <= set(own):
+                raise InputError(f"bus '{unit.bus}' does not have the phases that it needs", place=place)
+
+
+def legs_used(feeder: Feeder, unit: PlacedUnit) -> Sequence[int]:
+    assert feeder.circuit
+    return unit.legs or feeder.circuit.customers.of_bus(feeder.position(unit.bus))
+
+
+def as_balanced(feeder: Feeder, units: Sequence[PlacedUnit], suffix: str, own: str) -> tuple[Feeder, list[str]]:
+    """For a format that cannot hold the feeder's phases as its `own` does: the equivalent, and a logged warning."""
+    if feeder.circuit is None:
+        return feeder, []
+    way_out = f"Export it as {own}, which keeps the phases."
+    if reason := feeder.circuit.no_equivalent:
+        cause = f"can be written as {suffix} only as a balanced equivalent, and has none ({reason.rstrip('.')})."
+        raise InputError(f"{cause} {way_out}", file=feeder.origin)
+    customers = feeder.circuit.customers
+    spread = any(len(legs_used(feeder, unit)) < len(customers.of_bus(feeder.position(unit.bus))) for unit in units)
+    warning = (
+        f"The plan is written on the feeder's balanced equivalent{', with every unit on all phases' * spread}, so its "
+        f"loss and voltages are not the run's. {way_out}"
+    )
+    logging.getLogger("dgjax").warning(f"Warning: {warning}")
+    return replace(feeder, circuit=None), [warning]
+
+
+def planned_circuit(feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Circuit:
+    """The feeder's circuit with the period's loads and the units in it."""
+    assert feeder.circuit
+    infeeds = (
+        Infeed(legs_used(feeder, unit), complex(unit.p_kw, unit.q_kvar), unit.kind == "capacitor") for unit in units
+    )
+    return loaded(feeder.circuit, np.array([factors.get(bus, 1.0) for bus in feeder.buses]), infeeds)

@@ -100,7 +100,7 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
         return {"amps": dss.CktElement.NormalAmps(), "states": dss.Capacitors.States()}
     if kind == "reactor":
         return {"amps": dss.CktElement.NormalAmps()}
-    return values("r1", "x1", "basekv") if kind == "vsource" else {}
+    return values("r1", "x1", "basekv", "pu") if kind == "vsource" else {}
 
 
 def regulator_records(dss: Any) -> list[dict[str, Any]]:

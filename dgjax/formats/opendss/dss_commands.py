@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from dgjax.errors import InputError
 from dgjax.formats.placed_units import PlacedUnit
@@ -36,20 +37,53 @@ def array(values: Sequence[float]) -> str:
     return "[" + " ".join(f"{value:.10g}" for value in values) + "]"
 
 
+def part(title: str, commands: Iterable[str]) -> list[str]:
+    lines = list(commands)
+    return ["", f"! {title}", *lines] if lines else []
+
+
+class Hookup(NamedTuple):
+    """Two nodes of a bus that take a share of a unit."""
+
+    start: int
+    end: int  # 0 is earth
+    kv: float  # across them at 1 pu
+    between_phases: bool = False
+
+
 def unit_commands(number: int, unit: PlacedUnit, bus: str, kv: float, phases: str = "123") -> Iterator[str]:
-    """One three-phase element, or else an equal share on each phase that the bus has."""
+    """From each phase that the bus has to earth."""
+    nodes = sorted(map(int, set(phases) & set("123456789")))
+    nodes = nodes[:3] if nodes[:3] == [1, 2, 3] else nodes
+    return hooked_up(number, unit, bus, [Hookup(node, 0, kv / math.sqrt(3)) for node in nodes])
+
+
+def hooked_up(number: int, unit: PlacedUnit, bus: str, hookups: Sequence[Hookup]) -> Iterator[str]:
+    """One three-phase element where the hookups are a plain wye or delta, or else an equal share on each."""
     if not unit.rating_kva:
         return
     if not SAFE_NAME.fullmatch(bus):
         raise InputError(f"the bus '{bus}' cannot be written as an OpenDSS name")
-    name, nodes = f"dgjax{number}_{plain_name(unit.name)}", sorted(set(phases) & set("123456789"))
-    if nodes[:3] == ["1", "2", "3"]:
-        yield _element(name, unit, f"bus1={bus}.1.2.3 phases=3 kV={kv:.10g}", 1.0)
-        return
-    for node in nodes:
-        yield _element(
-            f"{name}_{node}", unit, f"bus1={bus}.{node} phases=1 kV={kv / math.sqrt(3):.10g}", 1 / len(nodes)
-        )
+    name, (starts, ends, kvs, between) = f"dgjax{number}_{plain_name(unit.name)}", zip(*hookups, strict=True)
+    is_regular = len(hookups) == 3 and len(set(kvs)) == 1
+
+    def nodes(*numbers: int) -> str:
+        return ".".join(map(str, (bus, *numbers)))
+
+    def wye(phases: tuple[int, ...], neutral: int) -> str:
+        if neutral and unit.kind == "capacitor":  # whose neutral is a second terminal
+            return f"bus1={nodes(*phases)} bus2={nodes(*[neutral] * len(phases))}"
+        return f"bus1={nodes(*phases, *[neutral] * bool(neutral))}"
+
+    if is_regular and ends == (*starts[1:], starts[0]):
+        yield _element(name, unit, f"bus1={nodes(*starts)} phases=3 conn=delta kV={kvs[0]:.10g}", 1.0)
+    elif is_regular and len(set(ends)) == 1 and not any(between):
+        yield _element(name, unit, f"{wye(starts, ends[0])} phases=3 kV={kvs[0] * math.sqrt(3):.10g}", 1.0)
+    else:
+        for start, end, kv, between_phases in hookups:
+            delta = " conn=delta" * (between_phases and unit.kind != "capacitor")
+            where = f"{wye((start,), end)} phases=1{delta} kV={kv:.10g}"
+            yield _element(f"{name}_{start}", unit, where, 1 / len(hookups))
 
 
 def _element(name: str, unit: PlacedUnit, where: str, share: float) -> str:

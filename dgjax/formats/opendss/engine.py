@@ -81,6 +81,7 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "unmatched": stated.unmatched,
         "cleared": stated.cleared,
         "options": stated.options,
+        "tolerance": dss.Solution.Convergence(),
         "year": dss.Solution.Year(),
         "controls": sorted(_CONTROLS & set(map(kind_of, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],

@@ -28,8 +28,11 @@ _TIME_LIMIT_S = 600
 
 
 def read_circuit(path: Path, encoding: str | None, balanced: bool) -> Reading:
-    document = solve_with_opendss(path, encoding)
-    feeder = balanced_equivalent(document) if balanced else _by_phase(document)
+    return reading_of(solve_with_opendss(path, encoding), balanced)
+
+
+def reading_of(document: dict[str, Any], balanced: bool) -> Reading:
+    feeder = balanced_equivalent(document) if balanced else feeder_by_phase(document)
     notes = []
     if document["skipped"]:
         notes.append(f"One snapshot is solved, and these commands are not run: {some_of(document['skipped'])}.")
@@ -44,7 +47,7 @@ def read_circuit(path: Path, encoding: str | None, balanced: bool) -> Reading:
     return Reading(noted, OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder)))
 
 
-def _by_phase(document: dict[str, Any]) -> Feeder:
+def feeder_by_phase(document: dict[str, Any]) -> Feeder:
     for element in elements_of(document):
         if element["enabled"] and element["open"][0] < element["phases"]:
             refuse_unknown(element, ("line", "reactor", "capacitor", "vsource", *WOUND))

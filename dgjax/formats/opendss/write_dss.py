@@ -1,22 +1,26 @@
 """One period of a plan for OpenDSS: commands to redirect after the user's circuit, or else a whole circuit."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.opendss.dss_commands import LOAD_AT_ANY_VOLTAGE, array, element_name, least_ohm, unit_commands
+from dgjax.formats.bundled import bundled_script, stored_solution
+from dgjax.formats.opendss.circuit_plan import base_commands, leg_commands, source_commands, switch_commands
+from dgjax.formats.opendss.dss_commands import LOAD_AT_ANY_VOLTAGE, array, element_name, least_ohm, part, unit_commands
 from dgjax.formats.opendss.equivalent import balanced_equivalent
+from dgjax.formats.opendss.held_controls import held_controls
 from dgjax.formats.opendss.load_models import fitted_zipv
 from dgjax.formats.opendss.new_circuit import circuit_commands
-from dgjax.formats.opendss.read_dss import solve_with_opendss
+from dgjax.formats.opendss.read_dss import feeder_by_phase, solve_with_opendss
 from dgjax.formats.opendss.solved_circuit import Element, elements_of
 from dgjax.formats.original import switched_branches
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit, check_units
+from dgjax.formats.placed_units import LoadFactors, PlacedUnit, as_balanced, check_units
 
 _NO_GROWTH = "dgjax_flat"
+_TOLERANCE = 1e-7  # OpenDSS's own 1e-4 shows in the fifth decimal of a voltage
 
 
 def to_opendss(
@@ -24,50 +28,47 @@ def to_opendss(
 ) -> str:
     """`encoding` is that of the script that the feeder was read from."""
     check_units(feeder, units)
+    factors = load_factors or {}
     if feeder.source_file.lower().endswith(".dss"):
-        lines = _plan(solve_with_opendss(Path(feeder.source_file), encoding), feeder, units, load_factors or {})
+        title = "! A plan from dgjax. Redirect this file after the circuit's own, then solve."
+        lines = [title, *_plan(solve_with_opendss(Path(feeder.source_file), encoding), feeder, units, factors)]
+    elif feeder.circuit and not feeder.source_file and (script := bundled_script(feeder.origin)):
+        title = "! A plan from dgjax, with the whole circuit."
+        lines = [title, script.read_text(encoding="utf-8"), *_plan(stored_solution(script), feeder, units, factors)]
     else:
-        lines = circuit_commands(feeder, units, load_factors or {})
+        feeder, warnings = as_balanced(feeder, units, ".dss", ".json")
+        lines = [*(f"! {text}" for text in warnings), *circuit_commands(feeder, units, factors)]
     return "\n".join(lines) + "\n"
 
 
 def _plan(document: dict[str, Any], feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Iterator[str]:
-    switched = switched_branches(replace(balanced_equivalent(document), origin=feeder.source_file), feeder)
+    original = feeder_by_phase(document) if feeder.circuit else balanced_equivalent(document)
+    switched = switched_branches(replace(original, origin=feeder.source_file or feeder.origin), feeder)
     elements = [element for element in elements_of(document) if element["enabled"] and element.is_supplied]
-    loads = [element for element in elements if element["kind"] == "load" and element.v_pu().any()]
+    loads = [element for element in elements if element["kind"] == "load" and (feeder.circuit or element.v_pu().any())]
     growth = f" growth={_NO_GROWTH}" if document["year"] else ""  # a year's growth reaches even fixed loads
-    yield "! A plan from dgjax. Redirect this file after the circuit's own, then solve."
     yield "Set Mode=Snapshot LoadModel=PowerFlow"
     yield from [f"New GrowthShape.{_NO_GROWTH} npts=1 year=[1] mult=[1]"] * bool(growth)
-    yield from _part("Controls stay as solved without the plan. Remove this part to let them act.", _held(document))
-    yield from _part(
-        "Loads keep their models at any voltage. Remove this part to let them change outside Vminpu to Vmaxpu.",
-        _load_models(loads, growth),
+    yield from part(
+        "Controls stay as solved without the plan. Remove this part to let them act.", held_controls(document)
     )
-    yield from _part("Sources hold the voltage that the plan has them at.", _sources(elements, feeder))
-    yield from _part("The period's loads.", _scaled(loads, factors))
-    yield from _part(
-        "The plan's switching.", (line for branch in switched for line in _switch(branch.label, branch.closed))
-    )
-    yield from _part("The plan's units.", _units(feeder, units, growth))
-
-
-def _part(title: str, commands: Iterable[str]) -> list[str]:
-    lines = list(commands)
-    return ["", f"! {title}", *lines] if lines else []
-
-
-def _held(document: dict[str, Any]) -> Iterator[str]:
-    controls = set(document["controls"])
-    if controls - {"regcontrol", "capcontrol"}:  # what the others set cannot be written down
-        yield "Solve"
-    yield from ["Set ControlMode=Off"] * bool(controls)
-    for record in document["elements"]:
-        if record["name"] in document["regulated"]:
-            yield f"Edit {element_name(record['name'])} taps={array([each['tap'] for each in record['windings']])}"
-        elif record["kind"] == "capacitor" and record["enabled"] and "capcontrol" in controls:
-            yield f"Edit {element_name(record['name'])} states={array(record['states'])}"
-            yield f"{'Open' if record['open'][0] else 'Close'} {element_name(record['name'])} 1"
+    if original.circuit and feeder.circuit:
+        yield from part("The voltage bases that the run used.", base_commands(document))
+        sources = source_commands(document, original.circuit, feeder.circuit)
+        switching = switch_commands(document, original.circuit, feeder.circuit)
+    else:
+        yield from part(
+            "Loads keep their models at any voltage. Remove this part to let them change outside Vminpu to Vmaxpu.",
+            _load_models(loads, growth),
+        )
+        sources = _sources(elements, feeder)
+        switching = (line for branch in switched for line in _switch(branch.label, branch.closed))
+    yield from part("Sources hold the voltage that the plan has them at.", sources)
+    yield from part("The period's loads.", _scaled(loads, factors))
+    yield from part("The plan's switching.", switching)
+    yield from part("The plan's units.", _units(feeder, units, growth))
+    if feeder.circuit:
+        yield from ("", f"Set Tolerance={max(_TOLERANCE, document['tolerance']):g} MaxIterations=200")
 
 
 def _load_models(loads: list[Element], growth: str) -> Iterator[str]:
@@ -105,5 +106,8 @@ def _switch(label: str, closed: bool) -> Iterator[str]:
 def _units(feeder: Feeder, units: Sequence[PlacedUnit], growth: str) -> Iterator[str]:
     for number, unit in enumerate(units, start=1):
         bus = feeder.bus_data[feeder.position(unit.bus)]
-        for command in unit_commands(number, unit, bus.label, bus.kv, bus.phases):
-            yield command + growth * (unit.kind == "load")
+        if feeder.circuit:
+            commands = leg_commands(number, unit, feeder)
+        else:
+            commands = unit_commands(number, unit, bus.label, bus.kv, bus.phases)
+        yield from (command + growth * (unit.kind == "load") for command in commands)

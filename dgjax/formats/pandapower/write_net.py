@@ -12,7 +12,8 @@ from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
 from dgjax.formats.pandapower.new_network import build_network, constant_power_bus
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit, check_units
+from dgjax.formats.pandapower.units_by_phase import add_units_by_phase
+from dgjax.formats.placed_units import LoadFactors, PlacedUnit, as_balanced, check_units
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.text import read_text
 
@@ -46,9 +47,12 @@ def to_pandapower(
         original = read_source(path := Path(feeder.source_file), ReadOptions(encoding=encoding)).feeder
         net = _as_planned(_from_file(path, encoding), original, feeder)
     else:
+        feeder, _ = as_balanced(feeder, units, ".json", ".dss")
         net, index_of = build_network(feeder), feeder.position
     factors = load_factors or {}
     _scale_loads(net, {index_of(bus.label): factors.get(bus.label, 1.0) for bus in feeder.bus_data if not bus.internal})
+    if feeder.circuit:
+        return add_units_by_phase(net, feeder, units, factors)
     return _with_units(net, units, [index_of(unit.bus) for unit in units])
 
 
