@@ -9,7 +9,7 @@ def rated_ends(m: Model) -> dict[Gauge, float]:
     """The ends of branches that a thermal limit holds at, with their ratings in per unit."""
     form, limits = m.formulation, m.study.spec.limits
     fallback = limits.branch_kva and limits.branch_kva / m.base_kva
-    ratings = {end: form.rating(end) or fallback for end in form.branch_ends if limits.thermal}
+    ratings = {end: form.rating(end, fallback) for end in form.branch_ends if limits.thermal}
     return {end: rating for end, rating in ratings.items() if rating}
 
 

@@ -8,10 +8,12 @@ from typing import Any
 from pyomo.core import Constraint
 
 from dgjax.lowering.declare import Expression, Gauge, Model, Wording
+from dgjax.study.documents import KeyedError
 
 from .gauges import rated_ends
 from .places import in_period
 from .terms import import_kw, powered_units
+from .vocabulary import NoMeaningError
 
 _Place = Callable[[Any], Gauge]
 
@@ -25,6 +27,10 @@ def _declare(
 
 def _root(square: float) -> float:
     return math.sqrt(max(square, 0.0))
+
+
+def _percent(square: float) -> float:
+    return 100 * _root(square)
 
 
 def _at(m: Model, places: Iterable[Gauge], rule: Callable[[Gauge, int], Expression]) -> tuple[Constraint, _Place]:
@@ -53,10 +59,23 @@ def thermal(m: Model) -> None:
         "% of rating",
         2 * most,
         lambda at: in_period(m, end_of(at).name, at[-1]),
-        lambda squared: 100 * _root(squared),
+        _percent,
         line=lambda at: end_of(at).owner,
     )
     _declare(m, "thermal_limit", rows, wording, "thermal")
+
+
+def unbalance(m: Model) -> None:
+    if (percent := m.study.spec.limits.unbalance) is None:
+        return
+    form, most = m.formulation, (percent / 100) ** 2
+    try:
+        buses = form.three_phase_buses()
+    except NoMeaningError:
+        raise KeyedError(f"has no meaning on a {form.name} feeder.", "limits", "unbalance") from None
+    rows, bus_of = _at(m, buses, lambda place, t: form.unbalance_squared(place, t) <= most)
+    wording = Wording("unbalance", "%", 2 * most, lambda at: in_period(m, bus_of(at).name, at[-1]), _percent)
+    _declare(m, "unbalance_limit", rows, wording, "unbalance")
 
 
 def substation(m: Model) -> None:
@@ -110,10 +129,10 @@ def output_penetration(m: Model) -> None:
 
 def _presence(m: Model, u: int) -> dict[str, Expression]:
     """For each bus at which a unit may stand: 1 if it does."""
-    connections, buses = m.study.connections, m.study.network.labels
+    connections = m.study.connections
     sites: dict[str, Expression] = {}
     for point in m.unit[u].nodes:
-        b = buses[connections.node[point]]
+        b = connections.buses[point]
         sites[b] = sites.get(b, 0) + m.site[u, connections.labels[point]]
     return sites
 

@@ -71,6 +71,15 @@ def l_index(m: Model, hours: Hours) -> Expression:
     return maximum(m, (m.formulation.stability_index(k, t) for k in m.lines for t in hours))
 
 
+@_objective("%")
+def unbalance(m: Model, hours: Hours) -> Expression:
+    """The largest negative-sequence voltage over the positive, at any three-phase bus in any period."""
+    if not (buses := m.formulation.three_phase_buses()):
+        raise NoMeaningError
+    squares = (m.formulation.unbalance_squared(place, t) for place in buses for t in hours)
+    return 100 * maximum(m, (pyo.sqrt(square + 1e-18) for square in squares))  # the root has no slope at 0
+
+
 @_objective("{money}/year")
 def annual_cost(m: Model, hours: Hours) -> Expression:
     """The units' annuity, running cost, and the damage and penalty of their emissions, for a year."""
@@ -169,7 +178,9 @@ def declare_objectives(m: Model) -> None:
         try:
             values = [known[name].rule(m, hours) for hours in scenarios]
         except NoMeaningError:
-            raise KeyedError(f"'{name}' has no meaning on a {m.formulation.name} feeder.", "objectives") from None
+            way_out = " --balanced solves its balanced equivalent." if m.formulation.balanced_only else ""
+            cause = f"'{name}' has no meaning on a {m.formulation.name} feeder.{way_out}"
+            raise KeyedError(cause, "objectives") from None
         if name in spec.uncertainty.worst_case:
             combined = sign * maximum(m, (sign * value for value in values))
         else:

@@ -4,12 +4,13 @@ Symbols, here and in the sibling files: ``m`` the model, ``b`` a bus label, ``k`
 Decisions are in kW, kvar and kWh; the network's state is in per unit of ``m.base_kva``.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 from pyomo.core import Block, ConcreteModel, Set
 
-from dgjax.lowering.declare import Formulation, Model
+from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
@@ -33,10 +34,12 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     m.formulation = form(m)
     assets.declare_decisions(m)
 
-    objectives.declare_objectives(m)
+    with _balanced_names(m):
+        objectives.declare_objectives(m)
 
     limits.voltage(m)
     limits.thermal(m)
+    limits.unbalance(m)
     limits.substation(m)
     limits.export(m)
     limits.penetration(m)
@@ -46,7 +49,8 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     limits.unit_counts(m)
 
     if extend is not None:
-        apply_extension(m, extend)
+        with _balanced_names(m):
+            apply_extension(m, extend)
     objectives.require_objectives(m)
     m.has_users_code = extend is not None or objectives.names_a_plugin(m)
     if m.has_users_code:
@@ -65,6 +69,17 @@ def add_relaxation(m: Model, with_sites: bool) -> Relaxation | None:
         return None
     _add_rules(m)
     return relaxation.relax(m, with_sites)
+
+
+@contextmanager
+def _balanced_names(m: Model) -> Iterator[None]:
+    """Code that was written for the balanced model must keep working on every feeder."""
+    try:
+        yield
+    except AttributeError as error:
+        if named := [name for name in m.formulation.balanced_only if f"attribute '{name}'" in str(error)]:
+            raise NeedsBalancedError(named[0]) from error
+        raise
 
 
 def _declare_sets(m: Model) -> None:

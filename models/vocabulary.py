@@ -48,6 +48,7 @@ class NetworkForm(ABC):
     state: ClassVar[tuple[str, ...]]  # the families of variables that its kernel gives
     never_negative: ClassVar[tuple[str, ...]] = ()  # those among them
     has_relaxation: ClassVar[bool] = False
+    balanced_only: ClassVar[tuple[str, ...]] = ()  # the names that users know from the balanced model, and it lacks
 
     voltages: Sequence[Gauge]  # the voltages that customers get, and those inside equipment
     branch_ends: Sequence[Gauge]  # wherever a branch's loading can be highest
@@ -70,7 +71,8 @@ class NetworkForm(ABC):
         """The squared apparent power into a line."""
 
     @abstractmethod
-    def rating(self, end: Gauge) -> float | None: ...
+    def rating(self, end: Gauge, fallback: float | None) -> float | None:
+        """`fallback` is that of a whole branch that has none of its own."""
 
     @abstractmethod
     def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
@@ -81,6 +83,13 @@ class NetworkForm(ABC):
         return None
 
     def stability_index(self, k: int, t: int) -> Expression:
+        raise NoMeaningError
+
+    def three_phase_buses(self) -> Sequence[Gauge]:
+        raise NoMeaningError
+
+    def unbalance_squared(self, place: Gauge, t: int) -> Expression:
+        """Of the negative sequence over the positive, at one of those buses."""
         raise NoMeaningError
 
     @abstractmethod

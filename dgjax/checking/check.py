@@ -41,8 +41,9 @@ def check(
     as "18:518,33:422.4". A study that is reduced to representative days is judged over its whole profile.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    scaled, decisions = at_load(study, load), read_plan(study, plan)
-    review, replayed = Reviewer(Instance(scaled, extend)).check(decisions), replay(scaled, decisions)
+    instance = Instance(at_load(study, load), extend)
+    study, decisions = instance.study, read_plan(instance.study, plan)
+    review, replayed = Reviewer(instance).check(decisions), replay(study, decisions)
     notes, warnings = study.feeder.notes + study.notes, study.feeder.warnings + study.warnings
     return Checked(**dict(over_whole_profile(review, replayed)), replay=replayed, notes=notes, warnings=warnings)
 

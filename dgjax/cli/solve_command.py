@@ -64,8 +64,9 @@ def solve_command(
         print_result(result)
         say()
         say(f"Written to {folder}: {', '.join(file.name for file in result_files(folder) if file.exists())}")
-        for text in result.warnings[len(study.feeder.warnings) + len(study.warnings) :]:
-            warn(text)
+        for text in result.warnings:
+            if text not in (*study.feeder.warnings, *study.warnings):  # which were shown at the start
+                warn(text)
         if result.search.stopped != "finished" and result.search.generations:
             note("To go on, repeat the command with --resume.")
     if result.search.stopped == "interrupted":

@@ -44,5 +44,5 @@ def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
     for u, asset in enumerate(study.assets):
         own = decisions.of(u)
         figures = map(float, (own.size_kw, own.p_kw[t], own.q_kvar[t], own.energy_kwh))
-        units.append(asset.placed(study.connections.labels[own.node], *figures))
+        units.append(asset.placed(study.connections.buses[own.node], *figures))
     return list(filter(None, units))

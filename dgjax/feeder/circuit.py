@@ -76,6 +76,11 @@ class Legs(Pairs):
         """Of all legs. ``law_from(laws[k].tolist())`` is that of one."""
         return law_from(self.laws.T)
 
+    def scaled(self, factors: Floats) -> tuple[Floats, Floats]:
+        """Each leg's kW and kvar, (leg, period), under factors on the loads of each bus, (bus, period)."""
+        own = np.where(self.load[:, None] == NONE, 1, factors[self.bus])
+        return self.kw[:, None] * own, self.kvar[:, None] * own
+
 
 @dataclass(frozen=True, eq=False)
 class Customers(Pairs):

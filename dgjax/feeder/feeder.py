@@ -93,6 +93,10 @@ class Feeder:
     formulation: str = "branch_flow"  # the plug-in whose equations and kernel describe it
     circuit: Circuit | None = None  # an unbalanced feeder's conductors; the rest is then its balanced equivalent
 
+    def __post_init__(self) -> None:
+        if self.circuit and self.formulation == "branch_flow":
+            object.__setattr__(self, "formulation", "three_phase")
+
     @property
     def nodes(self) -> tuple[str, ...]:
         """Each conductor of each bus, such as "632.1". On a balanced feeder, the buses."""

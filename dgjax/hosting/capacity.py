@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.errors import InputError, some_of, suggest
-from dgjax.feeder.feeder import BALANCED_WARNING, Feeder
+from dgjax.feeder.feeder import Feeder
 from dgjax.hosting.probe import FITS, Probe
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
@@ -81,8 +81,7 @@ def hosting_capacity(
     labels = study.connections.labels
     found = tuple(BusCapacity(labels[nodes[k]], float(fits[k]), *probe.words(binding[k])) for k in in_file_order)
     broken = probe.broken_already
-    lost_phases = [BALANCED_WARNING] if feeder.circuit and not study.feeder.circuit else []
-    return Hosting(found, len(broken), kind, study.notes, (*lost_phases, *study.warnings, *_broken_warning(broken)))
+    return Hosting(found, len(broken), kind, study.notes, (*study.warnings, *_broken_warning(broken)))
 
 
 def _unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:

@@ -60,6 +60,7 @@ class Gauge(NamedTuple):
     owner: int  # its node or its line, in the network's order
     name: str  # for people
     real: bool = True  # False inside a reader's own equipment, where nobody is connected
+    phase: str = ""  # of a voltage on a circuit: "2", or "2-3" between phases
 
 
 class Gauges(NamedTuple):
@@ -67,6 +68,10 @@ class Gauges(NamedTuple):
 
     places: Sequence[Gauge]
     squares: list[Expression]  # in the first period
+
+
+class NeedsBalancedError(Exception):
+    """A user's code names a variable that only the balanced formulation has."""
 
 
 @dataclass(frozen=True)

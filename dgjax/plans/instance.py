@@ -14,7 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 from dgjax.arrays import Bools, Floats
 from dgjax.feeder.feeder import Feeder
 from dgjax.kernels.contract import kernel_of
-from dgjax.lowering.declare import Formulation, Gauges, Model
+from dgjax.lowering.declare import Formulation, Gauges, Model, NeedsBalancedError
 from dgjax.lowering.gauges import LoweredGauges, lower_gauges
 from dgjax.lowering.model import constraints_of, lower_model, objectives_of
 from dgjax.plans.decisions import Decisions, no_new_units
@@ -29,7 +29,7 @@ from dgjax.runtime.devices import Hardware, choose_hardware
 from dgjax.runtime.precision import isolated
 from dgjax.search.search_problem import Problem
 from dgjax.study.documents import located
-from dgjax.study.study import Study
+from dgjax.study.study import Study, on_the_equivalent
 
 Tree = TypeVar("Tree")
 Extension = Callable[[Model], object]
@@ -77,7 +77,14 @@ class Instance:
     def __init__(self, study: Study, extend: Extension | None = None, hardware: Hardware | None = None) -> None:
         self.study, self.extend = study, extend
         self.formulation = load_formulation(study.feeder.formulation)
-        self.model = self.fresh_model()
+        try:
+            self.model = self.fresh_model()
+        except NeedsBalancedError as error:
+            self.study = study = on_the_equivalent(
+                study, f"Code of yours names `{error}`, which has no meaning by phase"
+            )
+            self.formulation = load_formulation(study.feeder.formulation)
+            self.model = self.fresh_model()
         with located(study.origin, study.text), PauseGC():
             self.limits = constraints_of(self.model)  # in the order of `Inspection.excess`
             self.lowered = lower_model(self.model, self.limits)

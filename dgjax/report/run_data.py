@@ -6,7 +6,7 @@ from typing import Any
 from dgjax.report.feeder_drawing import feeder_drawing
 from dgjax.report.page import packed
 from dgjax.report.run_tables import PLAN_HEADER
-from dgjax.report.shown import Shown, State
+from dgjax.report.shown import Readings, Shown, State
 from dgjax.results import phrases
 from dgjax.results.phrases import plan_rows
 from dgjax.results.records import Plan, Result
@@ -14,16 +14,16 @@ from dgjax.study.kinds import KINDS
 from dgjax.study.study import Study
 
 
-def run_data(
-    result: Result, study: Study, shown: Sequence[Shown], states: Sequence[State | None], base: State | None
-) -> dict[str, Any]:
+def run_data(result: Result, study: Study, shown: Sequence[Shown], readings: Readings) -> dict[str, Any]:
     node_of = {label: node for node, label in enumerate(study.network.labels)}
+    places, states, base = readings
     v_min, v_max = (side[study.real_nodes[study.network.sources :]] for side in study.voltage_limits)
     return {
         "name": result.name,
         "objectives": _objectives(result),
         "feeder": feeder_drawing(study.feeder),
         "limits": [float(v_min.min()), float(v_max.max())],
+        "voltages": {"node": [place.owner for place in places], "phase": [place.phase for place in places]},
         "busLimits": [packed(side) for side in study.voltage_limits],
         "periods": {"labels": result.period_labels, "steps": study.periods.steps},
         "base": _state(base),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dgjax.report import run_tables as tables
 from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fact_table
 from dgjax.report.run_data import rates, run_data
-from dgjax.report.shown import Shown, State
+from dgjax.report.shown import Readings, Shown
 from dgjax.results import phrases, validation_words
 from dgjax.results.records import Result, Review
 from dgjax.study.study import Study
@@ -15,10 +15,7 @@ _VIOLATIONS_SHOWN = 8
 _MOST_BUSES_IN_A_COLUMN = 50  # beyond this, the map and the voltage profile each take the page's width
 
 
-def run_page(
-    result: Result, study: Study, shown: Sequence[Shown], states: Sequence[State | None], base: State | None
-) -> Page:
-    """`states` go with `shown`, and `base` is the feeder with no new units. None is a power flow that diverges."""
+def run_page(result: Result, study: Study, shown: Sequence[Shown], readings: Readings) -> Page:
     explorer = "The front and its plans" if len(shown) > 1 else "The plan on the feeder"
     sections = [
         Section("Recommended plan" if result.feasible else "No feasible plan", _recommendation(result)),
@@ -29,7 +26,7 @@ def run_page(
         Section("Choice and convergence", _evidence(result)),
         Section("Assumptions and versions", _record(result, study)),
     ]
-    data = run_data(result, study, shown, states, base)
+    data = run_data(result, study, shown, readings)
     return Page(study.spec.title or result.name, _subtitle(result, study), sections, data, _SCRIPTS)
 
 

@@ -1,10 +1,12 @@
 """Which plans a report can show, and what it needs to be told of each."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dgjax.arrays import Floats
+from dgjax.lowering.declare import Gauge
 from dgjax.report.thinning import thin
 from dgjax.results.records import Plan, Result
 
@@ -16,9 +18,17 @@ _MOST_BUS_PERIODS = 3_000_000  # power flows to run for a page
 class State(NamedTuple):
     """The network under one plan. The last axis is the period, or else holds only the extremes over the periods."""
 
-    v_pu: Floats  # (node, period or lowest and highest)
+    v_pu: Floats  # (voltage gauge, period or lowest and highest)
     flow_kva: Floats  # (line, period or highest)
     loading_percent: Floats | None  # the same; NaN for a line with no thermal limit, and None if no line has one
+
+
+class Readings(NamedTuple):
+    """None is a power flow that diverges."""
+
+    voltages: Sequence[Gauge]  # where the states' voltages are read
+    states: Sequence[State | None]  # one for each plan shown
+    base: State | None  # with no new units
 
 
 class Shown(NamedTuple):

@@ -37,7 +37,14 @@ def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
     def row(asset: AssetView) -> tuple[str, ...]:
         size = ", ".join(f"{amount:,.1f} {unit}" for unit, amount in asset.sizes.items())
         active, *others = asset.series.values()
-        return asset.name, asset.bus, size, span(active), span(others[0]) if others else ""
+        phases = f" (phase{'s' * (len(asset.phases) - 1)} {', '.join(map(str, asset.phases))})"
+        return (
+            asset.name,
+            asset.bus + phases * (0 < len(asset.phases) < 3),
+            size,
+            span(active),
+            span(others[0]) if others else "",
+        )
 
     return list(map(row, plan.in_use()))
 

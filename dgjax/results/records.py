@@ -3,6 +3,7 @@
 Stored results must open in every later release: add fields with defaults, and never change or remove one.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -27,11 +28,13 @@ class AssetView(NamedTuple):
     kind: str
     sizes: dict[str, float]  # by unit of measure
     series: dict[str, list[float]]  # its active power first; by the name of the report's panel
+    phases: Sequence[int] = ()
 
 
 class PlannedUnit(Record):
     name: str
     bus: str
+    phases: list[int] | None = None  # release 0.1.0 did not store them
     size_kw: float
     p_kw: list[float]  # for each period, fed into the network; negative while storage charges
     q_kvar: list[float]  # a capacitor's at 1 pu
@@ -44,7 +47,7 @@ class PlannedUnit(Record):
         sizes = {"kW": self.size_kw} if self.size_kvar is None else {"kvar": self.size_kvar}
         sizes |= {} if self.energy_kwh is None else {"kWh": self.energy_kwh}
         series = {"p": self.p_kw, "q": self.q_kvar, "stored": self.stored_kwh or []}
-        return AssetView(self.name, self.bus, self.kind, sizes, series)
+        return AssetView(self.name, self.bus, self.kind, sizes, series, self.phases or ())
 
 
 class ShiftedLoad(Record):

@@ -117,8 +117,14 @@ def _check_whole(result: Result, path: Path) -> None:
 
 def front_csv(result: Result) -> str:
     """One row a plan: its objectives, and each unit's site and size. Schedules are in `result.json`."""
+    by_phase = "circuit" in result.feeder
     rows = [
-        {"plan": number, "recommended": int(number == result.compromise), **plan.objectives, **_sites_and_sizes(plan)}
+        {
+            "plan": number,
+            "recommended": int(number == result.compromise),
+            **plan.objectives,
+            **_sites_and_sizes(plan, by_phase),
+        }
         for number, plan in enumerate(result.front)
     ]
     first = ["plan", "recommended", *(objective.name for objective in result.objectives)]
@@ -126,12 +132,13 @@ def front_csv(result: Result) -> str:
     return csv_text(header, ([row.get(column, "") for column in header] for row in rows))
 
 
-def _sites_and_sizes(plan: Plan) -> dict[str, object]:
+def _sites_and_sizes(plan: Plan, by_phase: bool) -> dict[str, object]:
     cells: dict[str, object] = {}
     seen: dict[str, int] = {}
     for unit in plan.units:
         seen[unit.name] = seen.get(unit.name, 0) + 1
+        phases = {"phases": " ".join(map(str, unit.phases or ()))} if by_phase else {}
         sizes = {_SIZE_COLUMNS[measure]: amount for measure, amount in unit.view().sizes.items()}
-        for column, cell in {"bus": unit.bus, **sizes}.items():
+        for column, cell in {"bus": unit.bus, **phases, **sizes}.items():
             cells[f"{unit.name}_{seen[unit.name]}_{column}"] = cell
     return cells

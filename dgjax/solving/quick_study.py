@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dgjax.feeder.feeder import Feeder, without_circuit
+import numpy as np
+
+from dgjax.feeder.feeder import Feeder
 from dgjax.intake.base_case import solve_base_case
 from dgjax.study.documents import updated
 from dgjax.study.read_study import load_study
@@ -18,11 +20,11 @@ DEFAULT_OBJECTIVES = ["loss", "capacity"]
 
 def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
     """Units as large as the whole load, and the usual voltage limits, widened to what the feeder has today."""
-    feeder = without_circuit(feeder) if feeder.formulation == "branch_flow" else feeder
-    v_pu, usual = solve_base_case(feeder).v_pu[0, feeder.column("internal") == 0], Limits()
+    flows, own_buses, usual = solve_base_case(feeder), feeder.column("internal") == 0, Limits()
+    lowest, highest = np.nanmin(flows.v_min_pu[0, own_buses]), np.nanmax(flows.v_max_pu[0, own_buses])
     limits = {
-        "v_min": min(usual.v_min, math.floor(v_pu.min() * 1000) / 1000),
-        "v_max": max(usual.v_max, math.ceil(v_pu.max() * 1000 - 1e-9) / 1000),
+        "v_min": min(usual.v_min, math.floor(lowest * 1000) / 1000),
+        "v_max": max(usual.v_max, math.ceil(highest * 1000 - 1e-9) / 1000),
     }
     own = with_feeders_limits(usual, feeder)
     limits |= {

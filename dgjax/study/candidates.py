@@ -1,6 +1,7 @@
 """A study's unit tables, checked and expanded into single units."""
 
 import math
+from itertools import chain
 
 from dgjax.feeder.connections import Connections
 from dgjax.feeder.feeder import Feeder
@@ -31,17 +32,17 @@ def expand_units(spec: StudyFile, feeder: Feeder, connections: Connections) -> t
         if names.index(unit.name) != table:
             raise KeyedError(f"another unit table is named '{unit.name}'. Name each.", "unit", table, "name")
         _check(unit, table)
-        nodes = _nodes(unit, table, feeder, connections)
-        sites = [(node,) for node in nodes] if unit.each_bus else [nodes] * unit.count
+        buses = _points(unit, table, feeder, connections)
+        sites = buses if unit.each_bus else [tuple(chain.from_iterable(buses))] * unit.count
         min_kw, max_kw = _size_range(unit, table)
         if unit.min_count > len(sites):
             raise KeyedError(f"exceeds the table's {len(sites)} units.", "unit", table, "min_count")
         # A unit that may shrink to nothing must also be able to shed its count and its standing cost.
-        crowded = spec.limits.distinct_buses and not unit.existing and len(sites) > len(nodes)
+        crowded = spec.limits.distinct_buses and not unit.existing and len(sites) > len(buses)
         sheds = spec.limits.max_units is not None or unit.fuel_per_hour > 0 or crowded
         optional = unit.optional or (min_kw == 0 and sheds)
-        if crowded and (unit.min_count if optional else unit.count) > len(nodes):
-            cause = f"exceeds the {len(nodes)} bus(es) that these units may use, and `distinct_buses` is set."
+        if crowded and (unit.min_count if optional else unit.count) > len(buses):
+            cause = f"exceeds the {len(buses)} bus(es) that these units may use, and `distinct_buses` is set."
             raise KeyedError(cause, "unit", table, "min_count" if optional else "count")
         kind = UNIT_KINDS[unit.kind]
         candidates += [kind(unit.name, site, unit.existing, optional, min_kw, max_kw, unit, table) for site in sites]
@@ -86,8 +87,20 @@ def _size_range(unit: Unit, table: int) -> tuple[float, float]:
     return low, high
 
 
-def _nodes(unit: Unit, table: int, feeder: Feeder, connections: Connections) -> tuple[int, ...]:
-    labels = [unit.bus] if unit.bus else unit.buses
-    if labels is None:
-        return connections.usual
-    return tuple(sorted(find_nodes(feeder, labels, "unit", table, "bus" if unit.bus else "buses")))
+def _points(unit: Unit, table: int, feeder: Feeder, connections: Connections) -> list[tuple[int, ...]]:
+    """For each bus that the unit may use, its connection points there."""
+    if unit.phases == 1 and not feeder.circuit:
+        raise KeyedError("a unit on one phase needs a feeder that is solved by phase.", "unit", table, "phases")
+    labels, key = ([unit.bus], "bus") if unit.bus else (unit.buses, "buses")
+    nodes = connections.usual if labels is None else sorted(find_nodes(feeder, labels, "unit", table, key))
+    points = {node: tuple(connections.points_at(node, unit.phases)) for node in nodes}
+    lacks = "three phases" if unit.phases == 3 else "a phase to connect to"
+    if labels and (unfit := [connections.labels[node] for node in nodes if not points[node]]):
+        raise KeyedError(f"bus '{unfit[0]}' does not have {lacks}.", "unit", table, key)
+    if not any(points.values()):
+        raise KeyedError(f"no bus but the sources has {lacks}.", "unit", table, "phases")
+    if unit.existing and max(map(len, points.values())) > 1:
+        raise KeyedError(
+            "an existing unit's phase is no decision. Put it in the feeder's file.", "unit", table, "phases"
+        )
+    return list(filter(None, points.values()))

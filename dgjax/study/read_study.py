@@ -78,7 +78,7 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         spec = with_technologies_merged(typed)
         unread = [_READ_ALREADY] if feeder and document.get("feeder_options") else []
         feeder = feeder or _read_feeder(spec, folder)
-        if spec.balanced or spec.feeder_options.balanced or feeder.formulation == "branch_flow":
+        if spec.balanced or spec.feeder_options.balanced:
             feeder = without_circuit(feeder)
         spec, notes, warnings = with_series_inline(spec, folder, feeder)
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})

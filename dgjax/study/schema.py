@@ -47,6 +47,9 @@ class Limits(Table):
     branch_kva: PositiveKw | None = Field(
         default=None, description="The rating of every branch that has none of its own."
     )
+    unbalance: float | None = Field(
+        default=None, gt=0, le=100, description="Negative- over positive-sequence voltage at any bus, in per cent."
+    )
     substation_mva: float | None = Field(default=None, gt=0, le=1e5, description="Apparent power through each source.")
     no_export: bool = Field(default=False, description="Whether the feeder as a whole may never feed the grid.")
     penetration: Factor | None = Field(default=None, description="Installed kW of generators over peak load.")
@@ -137,6 +140,10 @@ class _AnyUnit(Table):
     bus: Label | None = Field(default=None, description="A fixed bus.")
     buses: list[Label] | None = Field(
         default=None, min_length=1, description="The buses to choose from. Default: every bus but the sources."
+    )
+    phases: Literal[1, 3] | None = Field(
+        default=None,
+        description="3 allows only three-phase buses, and 1 makes the phase a decision. Default: the bus's.",
     )
     each_bus: bool = Field(
         default=False, description="Whether there is one unit at each of `buses`, with no choice of site."

@@ -10,7 +10,7 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
 from dgjax.feeder.connections import Connections, connections_of, real_nodes
-from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.feeder.network import Network, network_of
 from dgjax.study.candidates import expand_units
 from dgjax.study.documents import Key, KeyedError, located, updated, validated
@@ -150,6 +150,17 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
         periods=periods,
         stand_in=reduction.stand_in if reduction else None,
         peak_load_kw=float((class_load_kw @ timeline.load).max()),
+    )
+
+
+def on_the_equivalent(study: Study, why: str) -> Study:
+    """The same study on its circuit's balanced equivalent, with a warning that says why."""
+    feeder, spec = without_circuit(study.feeder), study.spec.model_copy(update={"balanced": True})
+    feeder = replace(feeder, warnings=(f"{why}, so the study runs on the balanced equivalent.", *feeder.warnings))
+    with located(study.origin, study.text):
+        fresh = resolve_study(study.name, study.origin, spec, feeder)
+    return replace(
+        study, spec=spec, feeder=feeder, connections=fresh.connections, units=fresh.units, assets=fresh.assets
     )
 
 

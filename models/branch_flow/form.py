@@ -71,9 +71,9 @@ class BranchFlow(NetworkForm):
     def flow_squared(self, k: int, t: int) -> Expression:
         return self.m.flow_p[k, t] ** 2 + self.m.flow_q[k, t] ** 2
 
-    def rating(self, end: Gauge) -> float | None:
+    def rating(self, end: Gauge, fallback: float | None) -> float | None:
         rating: float = self.m.line[end.owner].rating
-        return None if math.isnan(rating) else rating
+        return fallback if math.isnan(rating) else rating
 
     def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
         m, (side, k) = self.m, end.key

@@ -43,8 +43,8 @@ class OneLine(NetworkForm):
     def flow_squared(self, k, t):
         return self.m.drawn[k, t] ** 2
 
-    def rating(self, end):
-        return None
+    def rating(self, end, fallback):
+        return fallback
 
     def loading_squared(self, end, t, rating):
         return self.flow_squared(0, t) / rating**2

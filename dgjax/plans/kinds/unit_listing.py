@@ -23,6 +23,7 @@ _KEYS_OF_SOME_KINDS = ("size_kvar", "energy_kwh", "stored_kwh")
 class TypedUnit(Table):
     name: Label | None = None
     bus: Label | None = None
+    phases: list[int] | None = None
     kind: Kind | None = None
     size_kw: Kw | None = None
     size_kvar: Kw | None = None
@@ -50,7 +51,7 @@ class UnitListing(Listing):
     def restore(self, study: Study, entries: Sequence[Any], plans: Decisions, row: int) -> None:
         slots = iter(enumerate(study.units))  # a plan lists its units in the study's order
         for entry in entries:
-            node = study.connections.number[entry.bus]
+            node = study.connections.with_phases(study.connections.number[entry.bus], entry.phases)
             at = row, next(u for u, slot in slots if slot.name == entry.name and node in slot.nodes)
             plans.node[at], plans.built[at] = node, 1
             plans.size_kw[at], plans.energy_kwh[at] = entry.size_kvar or entry.size_kw, entry.energy_kwh or 0
@@ -81,7 +82,8 @@ def _entry(study: Study, unit: Candidate, plan: Decisions, u: int) -> dict[str, 
     optional = {"size_kvar": size, "energy_kwh": plan.energy_kwh[u], "stored_kwh": plan.stored_kwh[u]}
     return {key: optional[key] for key in keys} | {
         "name": unit.name,
-        "bus": study.connections.labels[plan.node[u]],
+        "bus": study.connections.buses[plan.node[u]],
+        "phases": study.connections.phases[plan.node[u]],
         "kind": unit.kind,
         "size_kw": 0.0 if "size_kvar" in keys else size,
         "p_kw": plan.p_kw[u],
@@ -98,15 +100,33 @@ def _match(study: Study, entry: TypedUnit, position: int, free: list[int]) -> tu
     allowed = sorted({node for u in named for node in study.units[u].nodes})
     if entry.bus is None and len(allowed) != 1:
         raise KeyedError("this key is required.", "unit", position, "bus")
-    [node] = allowed if entry.bus is None else find_nodes(study.feeder, [entry.bus], "unit", position, "bus")
+    node = allowed[0] if entry.bus is None else _point(study, entry.bus, entry.phases, position)
     if not (fitting := [u for u in named if node in study.units[u].nodes]):
         buses = [study.connections.labels[node] for node in allowed]
+        buses = [label for label in buses if label.startswith(f"{entry.bus}.")] or buses
         raise KeyedError(f"the study allows this unit only at {some_of(buses) or 'no bus'}.", "unit", position, "bus")
     if len(options := dict.fromkeys(study.units[u].name for u in fitting)) > 1:
         raise KeyedError(f"say which unit this is: {some_of(list(options))}.", "unit", position, "name")
     if not (unused := [u for u in fitting if u in free]):
         raise KeyedError(f"is one more than the study's {len(fitting)} of this unit.", "unit", position)
     return unused[0], node
+
+
+def _point(study: Study, bus: str, phases: list[int] | None, position: int) -> int:
+    """A bus, or one phase of it, which may also be written as "632.1"."""
+    connections = study.connections
+    if phases is None and connections.number.get(bus, -1) >= study.network.nodes:
+        return connections.number[bus]
+    [node] = find_nodes(study.feeder, [bus], "unit", position, "bus")
+    if (point := connections.with_phases(node, phases)) is None:
+        choices = dict.fromkeys(connections.phases[at] for at in (node, *connections.points_at(node, 1)))
+        raise KeyedError(
+            f"a unit at bus '{bus}' can be on {' or '.join(str(list(each)) for each in choices)}.",
+            "unit",
+            position,
+            "phases",
+        )
+    return point
 
 
 def _set_unit(study: Study, u: int, entry: TypedUnit, position: int, plan: Decisions) -> None:

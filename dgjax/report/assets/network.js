@@ -2,6 +2,12 @@
 
 const [V_MIN, V_MAX] = DATA.limits;
 const [BUS_V_MIN, BUS_V_MAX] = DATA.busLimits.map(unpack);
+// A voltage is read at each bus of a balanced feeder, and at each customer's phase of a circuit.
+const VOLTAGES = DATA.voltages;
+const GAUGES_AT = NODES.map(() => []);
+VOLTAGES.node.forEach((node, gauge) => GAUGES_AT[node].push(gauge));
+const PHASES = [...new Set(VOLTAGES.phase)].filter(Boolean).sort();
+const PHASE_COLORS = { 1: "#b3401e", 2: "#17497d", 3: "#2e7d4f" };
 const SEVERAL_PERIODS = DATA.periods.labels.length > 1;
 const LOADING_CLASSES = [
   { most: 50, color: "#9aa5b1", name: "loading to 50%" },
@@ -29,18 +35,25 @@ function readState(state, period) {
     const own = (k) => values.slice(k * frames, (k + 1) * frames);
     return range(count).map((k) => (period === null ? extreme(own(k)) : own(k)[period]));
   };
-  return (
-    state && {
-      low: reduced(state.voltage, NODES.length, lowest),
-      high: reduced(state.voltage, NODES.length, highest),
-      flow: reduced(state.flow, LINES.length, highest),
-      loading: state.loading ? reduced(state.loading, LINES.length, highest) : [],
-    }
-  );
+  if (!state) return state;
+  const [low, high] = [lowest, highest].map((extreme) => reduced(state.voltage, VOLTAGES.node.length, extreme));
+  const ofBuses = (values, extreme) =>
+    GAUGES_AT.map((gauges) => (gauges.length ? extreme(gauges.map((gauge) => values[gauge])) : null));
+  return {
+    gauges: { low, high },
+    low: ofBuses(low, lowest),
+    high: ofBuses(high, highest),
+    flow: reduced(state.flow, LINES.length, highest),
+    loading: state.loading ? reduced(state.loading, LINES.length, highest) : [],
+  };
 }
 
 function voltageText(state, node) {
-  return `${[...new Set([state.low[node].toFixed(4), state.high[node].toFixed(4)])].join(" to ")} pu`;
+  const { low, high } = state.gauges;
+  const text = (gauge) =>
+    (PHASES.length ? `<br>phase ${VOLTAGES.phase[gauge]}: ` : "") +
+    `${[...new Set([low[gauge].toFixed(4), high[gauge].toFixed(4)])].join(" to ")} pu`;
+  return GAUGES_AT[node].map(text).join("") || "no customer's voltage";
 }
 
 /** Width shows the flow, and colour the loading. Lines that look alike share a trace, which keeps thousands quick. */
@@ -105,7 +118,7 @@ function mapFigure(plan, period, width) {
   const state = readState(plan.state, period),
     scale = mapScale(width);
   if (!state) return emptyFigure("The power flow does not converge with this plan.");
-  const nodes = NODES.slice(FEEDER.sources),
+  const nodes = NODES.slice(FEEDER.sources).filter((node) => GAUGES_AT[node].length),
     middle = (V_MIN + V_MAX) / 2;
   const nearestLimit = (node) => (middle - state.low[node] >= state.high[node] - middle ? state.low : state.high)[node];
   const marker = {
@@ -140,7 +153,7 @@ function mapFigure(plan, period, width) {
       ...tieTraces(),
       ...lineTraces(state, scale),
       lineHoverTrace((line) => `${fixed(state.flow[line], 1)} kVA${loading(line)}`),
-      ...busTraces(scale, nodes, marker, hover.slice(FEEDER.sources)),
+      ...busTraces(scale, nodes, marker, nodes.map((node) => hover[node])),
       ...(beyond.length ? [nodeTrace(beyond, cross)] : []),
       ...assetTraces(plan, scale),
     ],
@@ -165,17 +178,26 @@ const PROFILE_STOPS = PROFILE_ORDER.flatMap((node, k) =>
 function profileTraces(state, name, line, extremes) {
   const along = (read) => PROFILE_STOPS.map((k) => (k === null ? null : read(PROFILE_ORDER[k])));
   const hovertext = along((node) => `${BUS_NAMES[node]}, ${name}: ${voltageText(state, node)}`);
-  const curve = (values, suffix, dash) => ({
-    x: PROFILE_STOPS,
-    y: along((node) => values[node]),
-    name: name + suffix,
-    hovertext,
-    hoverinfo: "text",
-    mode: "lines+markers",
-    line: { ...line, dash },
-    marker: { size: line.width + (NODES.length > 80 ? 1 : 2.5) },
-  });
-  return extremes ? [curve(state.low, ", lowest"), curve(state.high, ", highest", "2px,2px")] : [curve(state.low, "")];
+  const curves = (phase) => {
+    const gaugeAt = (node) => GAUGES_AT[node].find((gauge) => VOLTAGES.phase[gauge] === phase);
+    // The base case keeps one colour and one entry in the legend, so that the plan's phases stand out.
+    const inColor = phase && name !== "before";
+    const curve = (values, suffix, dash) => ({
+      x: PROFILE_STOPS,
+      y: along((node) => values[gaugeAt(node)] ?? null),
+      name: name + (inColor ? `, phase ${phase}` : "") + suffix,
+      legendgroup: name + (inColor ? phase : "") + suffix,
+      showlegend: Boolean(inColor) || phase === (PHASES[0] ?? ""),
+      hovertext,
+      hoverinfo: "text",
+      mode: "lines+markers",
+      line: { ...line, dash, ...(inColor && { color: PHASE_COLORS[phase[0]] ?? INK }) },
+      marker: { size: line.width + (NODES.length > 80 ? 1 : 2.5) },
+    });
+    const { low, high } = state.gauges;
+    return extremes ? [curve(low, ", lowest"), curve(high, ", highest", "2px,2px")] : [curve(low, "")];
+  };
+  return (PHASES.length ? PHASES : [""]).flatMap(curves);
 }
 
 function profileFigure(plan, period, width) {

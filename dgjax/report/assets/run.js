@@ -43,7 +43,7 @@ function showPlanTables() {
   const plan = selectedPlan(),
     states = [DATA.base, plan.state].map((state) => readState(state, null));
   const extreme = (title, key, pick, digits) => {
-    const values = states.map((state) => (state ? pick(state[key]) : NaN));
+    const values = states.map((state) => (state ? pick(state[key].filter((value) => value !== null)) : NaN));
     const cells = values.map((value) => (Number.isFinite(value) ? fixed(value, digits) : "–"));
     return values.some(Number.isFinite) ? [[title, ...cells, ""]] : [];
   };
