@@ -33,8 +33,13 @@ class Probe:
         self._nearer_upper = base.nearer_upper[0]
         self._allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
         broken = np.flatnonzero(base.excess[0] > 0).tolist()
-        self.broken_already = list(dict.fromkeys(self.words(2 * row + self._nearer_upper[row]) for row in broken))
         lines = {row: line(self._rows[row][2].index()) for row in broken if (line := self._rows[row][0].line)}
+        # A branch counts once, however many of its ends and conductors are overloaded.
+        worst = {
+            ("line", lines[row]) if row in lines else ("row", row): row
+            for row in sorted(broken, key=base.excess[0].__getitem__)
+        }
+        self.broken_already = [self.words(2 * row + self._nearer_upper[row]) for row in reversed(worst.values())]
         self._overloaded_rows = list(lines)
         self._carries = _carries(instance.study.network, list(lines.values()))
 

@@ -39,7 +39,8 @@ def _take(values: Array, rows: Array) -> Array:
     return values.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def sparse_product(matrix: sparse.csr_array) -> SparseProduct:
+def sparse_product(entries: Any) -> SparseProduct:
+    matrix = sparse.csr_array(entries)
     lengths = np.diff(matrix.indptr)
     group, groups = np.searchsorted(_WIDTHS, lengths), []
     for rows in (np.flatnonzero(group == each) for each in np.unique(group)):

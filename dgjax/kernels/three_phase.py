@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import sparse
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError
@@ -58,7 +57,7 @@ class ThreePhaseKernel(Kernel):
             jax.tree.map(lambda part: part[..., None], cls.loads(study, study.load_factor)),
             legs,
             shares,
-            sparse_product(sparse.csr_array(matrices.conductors.current / base_kva)),
+            sparse_product(matrices.conductors.current / base_kva),
             sources,
         )
 

@@ -6,6 +6,7 @@ A run may be resumed with another budget, but with nothing else changed.
 
 import io
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -118,6 +119,13 @@ class Checkpoint:
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{cause} {_AFRESH}", file=self.path)
+
+
+def stored_fingerprint(path: Path) -> str | None:
+    """None for a checkpoint that cannot be read, which resuming then reports."""
+    with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        return str(json.loads(archive["header"].item())["fingerprint"])
+    return None
 
 
 def _name(path: Any) -> str:

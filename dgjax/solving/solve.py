@@ -11,6 +11,7 @@ from dgjax.checking.solvable import require_solvable
 from dgjax.decision.recommend import Preference, recommend
 from dgjax.errors import InputError, suggest
 from dgjax.exporting.save import save_result
+from dgjax.feeder.feeder import without_circuit
 from dgjax.plans.decisions import join
 from dgjax.plans.exact import ExactAlgorithm, Optimum
 from dgjax.plans.instance import Instance
@@ -22,6 +23,7 @@ from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
 from dgjax.runtime.signals import deferred_interrupt
 from dgjax.search.algorithm import Algorithm
+from dgjax.search.checkpoint import stored_fingerprint
 from dgjax.search.driver import Control, run_search
 from dgjax.search.stopping import Stopped
 from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
@@ -33,7 +35,7 @@ from dgjax.solving.run_options import RunOptions
 from dgjax.solving.validation import VALIDATION_SECONDS, validate
 from dgjax.solving.whole_result import assemble_result
 from dgjax.study.read_study import load_study
-from dgjax.study.study import Study
+from dgjax.study.study import Study, on_the_equivalent
 
 _DAYS_A_ROUND = 3  # added after a replay, the worst first
 _TRACE_SECONDS = 300.0
@@ -90,10 +92,23 @@ class _Run:
         progress.remark(idle)
         self._instance = Instance(study, options.extend, choose_hardware(options.device))
         self._folder = None if options.out is None else Path(options.out)
+        if options.resume and self._folder and self._was_on_the_equivalent(self._folder):
+            study = on_the_equivalent(self._instance.study, "The checkpoint's search was not by phase")
+            self._instance = Instance(study, options.extend, self._instance.hardware)
         self._instance.expect_inspections()
         self._added_days: list[int] = []
         self._round = 0
         self._best: _SoFar | None = None
+
+    def _fingerprint(self, study: Study) -> str:
+        return fingerprint(study, self._options.precision, *(goal.name for goal in self._instance.goals))
+
+    def _was_on_the_equivalent(self, folder: Path) -> bool:
+        """As every run of release 0.1.0 was."""
+        study, stored = self._instance.study, stored_fingerprint(store.checkpoint_file(folder, 0))
+        if not study.feeder.circuit or study.feeder.circuit.no_equivalent:
+            return False
+        return stored == self._fingerprint(replace(study, feeder=without_circuit(study.feeder)))
 
     def _begin(self) -> None:
         """The last check of the input, before an earlier run's files give way. It is made while the search compiles."""
@@ -181,7 +196,7 @@ class _Run:
             and self._seconds(float("inf"), 0.5 if options.anchors or options.validate else 1.0),
             progress=self._progress.generation,
             checkpoint=checkpoint,
-            fingerprint=fingerprint(instance.study, options.precision, *(goal.name for goal in instance.goals)),
+            fingerprint=self._fingerprint(instance.study),
             signature=model_signature(instance) if checkpoint else (),
             resume=options.resume and checkpoint is not None,
             or_afresh=self._round > 0,  # a longer first round can lead to other days

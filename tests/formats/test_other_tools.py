@@ -36,6 +36,6 @@ def test_an_opendss_feeder_is_solved_and_written_back(tmp_path):
     circuit = shared("feeders/opendss/13Bus/IEEE13Nodeckt.dss")
     ran = command("solve", circuit, "--units", 1, "--out", tmp_path, *QUICK_FLAGS)
     assert (ran.status, "RegControl.reg1" in ran.err) == (0, True), ran.err
-    assert dgjax.load_result(tmp_path).anchors["loss"].status in ("proven", "bounded")
+    assert dgjax.load_result(tmp_path).anchors["loss"].status == "local"  # a circuit has no relaxation
     assert command("export", tmp_path, tmp_path / "plan.dss").status == 0
     assert "generator" in (tmp_path / "plan.dss").read_text().lower()

@@ -162,3 +162,11 @@ def test_three_phase_units_keep_to_three_phase_buses_and_float32_is_refused(lops
     assert [study.connections.labels[point] for point in study.units[0].nodes] == ["a", "b", "c"]
     with pytest.raises(dgjax.InputError, match="float64"):
         dgjax.solve(study, precision="float32", **QUICK)
+
+
+def test_a_search_that_began_on_the_equivalent_resumes_on_it(lopsided, tmp_path):
+    document = {"feeder": str(lopsided), "objectives": ["loss"], "unit": [{"max_kw": 900}]}
+    options = {"solver": "nsga2", "population": 8, "generations": 3, "anchors": False, "out": tmp_path}
+    first = dgjax.solve(dgjax.load_study(document | {"balanced": True}), **options)
+    resumed = dgjax.solve(dgjax.load_study(document), resume=True, **options)
+    assert (resumed.front, "not by phase" in resumed.warnings[0]) == (first.front, True)
