@@ -36,6 +36,7 @@ class Attempt:
     floor: Callable[[Decisions], float] | None = None  # no plan with that plan's layout has a better rank
     least_gain: float = LEAST_GAIN  # in rank, for which a solve is worth making
     tried: set[object] = field(default_factory=set)
+    site_slopes: dict[object, Floats | None] = field(default_factory=dict)  # by layout, at its optimum
     solves: int = 0
     floors_tried: int = 0
     floors_that_told: int = 0

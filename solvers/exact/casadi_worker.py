@@ -2,7 +2,7 @@
 
 Arguments: the `.nl` file, and IPOPT's options as JSON. Messages are arrays of float64, each after its length. The
 first lists the columns that are parameters. Then each request is start, lower and upper bounds, and each reply is a
-success flag followed by the solution.
+success flag, the solution, and the optimum's derivative in each parameter.
 """
 
 import json
@@ -58,13 +58,18 @@ def serve(path: str, options: dict[str, object], requests: BinaryIO, replies: Bi
     settings = {"ipopt": options, "jac_g": jacobian, "print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = casadi.nlpsol("ipopt", "ipopt", problem, settings)
     row_bounds = {"lbg": casadi.DM(nl.g_lb), "ubg": casadi.DM(nl.g_ub)}
+    multipliers = casadi.SX.sym("multipliers", g.size1())
+    gradient = casadi.gradient(f + casadi.dot(multipliers, g), problem["p"])
+    slopes_at = casadi.Function("slopes", [problem["x"], problem["p"], multipliers], [gradient])
     send(replies, [])
     while True:
         start, lower, upper = receive(requests).reshape(3, -1)
         found = solver(x0=start[free], p=lower[fixed], lbx=lower[free], ubx=upper[free], **row_bounds)
         solution = lower.copy()
         solution[free] = found["x"].full().ravel()
-        send(replies, [solver.stats()["success"], *solution])
+        slopes = np.zeros(len(solution))
+        slopes[fixed] = slopes_at(found["x"], lower[fixed], found["lam_g"]).full().ravel()
+        send(replies, np.concatenate([[solver.stats()["success"]], solution, slopes]))
 
 
 if __name__ == "__main__":

@@ -44,6 +44,7 @@ _PROBE_SECONDS = 10
 class Solution(NamedTuple):
     x: Floats
     optimal: bool
+    slopes: Floats | None = None  # of the optimum, in each column that is a parameter; an executable gives none
 
 
 class Ipopt(Protocol):
@@ -71,7 +72,7 @@ class CasadiIpopt:
 
     def solve(self, x: Floats, lower: Floats, upper: Floats, seconds: float) -> Solution:
         reply = self._ask(np.concatenate([x, lower, upper]), seconds)
-        return Solution(reply[1:], bool(reply[0]))
+        return Solution(reply[1 : 1 + len(x)], bool(reply[0]), reply[1 + len(x) :])
 
     def _ask(self, request: Floats | Ints, seconds: float) -> Floats:
         process, late = self._process, threading.Event()

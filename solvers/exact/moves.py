@@ -20,6 +20,7 @@ _NEW_SHARES = np.array([1.0, 0.3, 0.1, 0.6, 0.03, 0.003])
 _TRADED_SHARES = (0.1, 0.4)
 _WORK_A_UNIT = 150_000  # bus-periods evaluated for the relocations of one unit
 _OVERDRAFT = 32  # trying every site once is worth this many times that
+_DOWNHILL_SITES, _LEAST_SLOPE = 3, 1e-6
 _SCALED = ("size_kw", "energy_kwh", "p_kw", "q_kvar", "stored_kwh")
 
 
@@ -85,6 +86,23 @@ class Moves:
         steps = [(u, node) for u in present for node in np.unique(self._next_to(plan, u))]
         moved = plan.take(np.zeros(len(steps)))
         for row, (u, node) in enumerate(steps):
+            moved.node[row, u] = node
+        return moved
+
+    def downhill(self, plan: Decisions, site_slopes: Floats | None) -> Decisions:
+        """Units at the sites where the optimum falls fastest, which allows for all the other decisions adapting.
+
+        Each unit's best site comes before any unit's second, and small units first, as slopes are truest for them.
+        """
+        units, moves = self._study.units, []
+        ends = np.cumsum([len(unit.nodes) for unit in units])
+        for u, slopes in enumerate([] if site_slopes is None else np.split(site_slopes, ends)[:-1]):
+            changes = slopes - slopes[units[u].nodes.index(plan.node[0, u])]
+            best = np.argsort(changes, kind="stable")[:_DOWNHILL_SITES]
+            falling = best[changes[best] < -_LEAST_SLOPE] if plan.size_kw[0, u] > 0 else []
+            moves += [(rank, plan.size_kw[0, u], u, units[u].nodes[site]) for rank, site in enumerate(falling)]
+        moved = plan.take(np.zeros(len(moves)))
+        for row, (*_, u, node) in enumerate(sorted(moves)):
             moved.node[row, u] = node
         return moved
 

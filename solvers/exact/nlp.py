@@ -42,6 +42,7 @@ class Solved(NamedTuple):
     plan: Decisions
     converged: bool
     runs: int  # of IPOPT
+    site_slopes: Floats | None = None  # of the optimum, in each `site` variable
 
 
 class Nlp:
@@ -86,16 +87,15 @@ class Nlp:
                 file.write(vector, family, numbers)
         file.write(upper, "physics.score", aim.ceilings / self._scales)
 
-        def run() -> tuple[Floats, bool]:
+        for runs in range(1, _DIRECTION_ROUNDS + 2):
             found = ipopt.solve(x * file.scale, lower * file.scale, upper * file.scale, seconds)
-            return np.clip(found.x / file.scale, lower, upper), found.optimal  # IPOPT relaxes bounds by a hair
-
-        (x, optimal), runs = run(), 1
-        for rounds_left in reversed(range(_DIRECTION_ROUNDS)):
-            if not optimal or not self._fix_directions(x, upper, variables, everywhere=not rounds_left):
+            x = np.clip(found.x / file.scale, lower, upper)  # IPOPT relaxes bounds by a hair
+            if not found.optimal:
+                return Solved(plan, False, runs)
+            if not self._fix_directions(x, upper, variables, everywhere=runs >= _DIRECTION_ROUNDS):
                 break
-            (x, optimal), runs = run(), runs + 1
-        return Solved(read_back(self._study, plan, partial(file.read, x)) if optimal else plan, optimal, runs)
+        slopes = None if found.slopes is None else file.read(found.slopes, "site", np.zeros(len(variables["site"])))
+        return Solved(read_back(self._study, plan, partial(file.read, x)), True, runs, slopes)
 
     def _fix_directions(self, x: Floats, upper: Floats, variables: dict[str, Floats], everywhere: bool) -> bool:
         """IPOPT ignores integrality, so it may burn energy by two opposed decisions at once. Returns whether it did.

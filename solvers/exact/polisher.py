@@ -28,6 +28,7 @@ class Polished:
     error: SolverError | None
     converged: tuple[bool, ...] = ()  # for each solve; one that did not converge gives back its start
     runs: int = 0  # of IPOPT, of which a solve may take several
+    site_slopes: tuple[Floats | None, ...] = ()
 
 
 class Polisher:
@@ -77,7 +78,8 @@ class Polisher:
                 failure = error
         found = [plan for each in solved for plan in (self._nlp.rounded(each.plan.take([0])), each.plan)]
         converged, runs = tuple(each.converged for each in solved), sum(each.runs for each in solved)
-        return Polished(join(found) if found else None, len(solved), failure, converged, runs)
+        slopes = tuple(each.site_slopes for each in solved)
+        return Polished(join(found) if found else None, len(solved), failure, converged, runs, slopes)
 
     def _solve(self, plans: Decisions, starts: Inspection, row: int, aim: Aim, deadline: float) -> Solved:
         solver = self._idle.get()

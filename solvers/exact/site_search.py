@@ -171,6 +171,8 @@ class SiteSearch:
             attempt.error = polished.error
         if polished.plans is None:
             return None
+        for row, slopes in enumerate(polished.site_slopes):
+            attempt.site_slopes[self.moves.layout(polished.plans, 2 * row)] = slopes
         # Each answer comes rounded and raw. The raw one is kept only where rounding broke a limit or a ceiling.
         scores = self.instance.score(polished.plans)
         over = ((scores.objectives - attempt.aim.ceilings) / self.scales).max(axis=1) > _CEILING_SLACK
@@ -220,10 +222,11 @@ class SiteSearch:
         return [u for u in self._movers if u is None or is_free[u]]
 
     def _shortlist(self, plan: Decisions, attempt: Attempt, breadth: int) -> Decisions | None:
-        """Layouts not yet solved, drawn in turn from the rankings by each penalty and from the single steps."""
+        """Layouts not yet solved, drawn in turn from the slopes, the rankings by each penalty and the single steps."""
         steps = self.moves.one_step(plan)
         movers = self._free_to_move(plan, steps, attempt) if attempt.ties_only else self._movers
-        first = join([self.descend(plan, attempt, movers), steps])
+        downhill = self.moves.downhill(plan, attempt.site_slopes.get(self.moves.layout(plan)))
+        first = join([self.descend(plan, attempt, movers), steps, downhill])
         screened = [self._screen(plan, u, attempt) for u in movers if attempt.goes_on()]
         moved, scores = _joined([(first, self._score(first, attempt)), *screened])
         eligible = scores.converged
@@ -232,6 +235,7 @@ class SiteSearch:
             eligible = eligible & (over < _NEARLY_TIED) & (scores.worst_excess < 0.05)
         rankings = [np.argsort(self._merit(scores, attempt.aim, penalty), kind="stable") for penalty in _PENALTIES]
         rankings.insert(1, rankings[0][(rankings[0] > 0) & (rankings[0] <= steps.plans)])
+        rankings.insert(0, np.arange(1 + steps.plans, first.plans))
         chosen = set(attempt.tried)
 
         def untried(ranking: Iterator[int]) -> Iterator[int]:
