@@ -4,6 +4,8 @@ The unit is one row or column through one iteration of the conic solver, a third
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from threading import Event
 from time import monotonic
@@ -37,6 +39,15 @@ class Work:
 
     def allow(self, more: float) -> None:
         self.most = self.spent + more
+
+    @contextmanager
+    def held_to(self, share: float) -> Iterator[None]:
+        """For a while, only this share of what is left may be spent."""
+        most, self.most = self.most, self.spent + share * (self.most - self.spent)
+        try:
+            yield
+        finally:
+            self.most = most
 
     @property
     def is_left(self) -> bool:

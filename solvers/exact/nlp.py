@@ -4,6 +4,7 @@ It minimises Σ weight·score, with each score an objective over its scale. Weig
 decisions are columns that each solve fixes through their bounds, so the file is written and read only once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
 from dgjax.plans.values import load_values, read_back, settle
 
-from .ipopt import Ipopt
+from .ipopt import Ipopt, Solution
 from .moves import resized
 from .nl_file import ABSENT, peak_size, write_nl
 from .smoothing import replace_abs
@@ -27,6 +28,7 @@ _WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
 # An epigraph variable that nothing presses down would drift off under the barrier; this many sizes is out of reach.
 _PEAK_CEILING = 1e3
 _DIRECTION_ROUNDS = 5
+_NO_LOSS = 1e-7  # of a score
 _NEGLIGIBLE = 1e-6  # of the base power
 
 
@@ -87,15 +89,40 @@ class Nlp:
                 file.write(vector, family, numbers)
         file.write(upper, "physics.score", aim.ceilings / self._scales)
 
-        for runs in range(1, _DIRECTION_ROUNDS + 2):
-            found = ipopt.solve(x * file.scale, lower * file.scale, upper * file.scale, seconds)
-            x = np.clip(found.x / file.scale, lower, upper)  # IPOPT relaxes bounds by a hair
-            if not found.optimal:
-                return Solved(plan, False, runs)
-            if not self._fix_directions(x, upper, variables, everywhere=runs >= _DIRECTION_ROUNDS):
-                break
+        runs = 0
+
+        def run(start: Floats, upper: Floats) -> Solution:
+            nonlocal runs
+            runs += 1
+            found = ipopt.solve(start * file.scale, lower * file.scale, upper * file.scale, seconds)
+            return found._replace(x=np.clip(found.x / file.scale, lower, upper))  # IPOPT relaxes bounds by a hair
+
+        found = self._with_directions(run, run(x, upper), upper, variables, aim)
+        if not found.optimal:
+            return Solved(plan, False, runs)
         slopes = None if found.slopes is None else file.read(found.slopes, "site", np.zeros(len(variables["site"])))
-        return Solved(read_back(self._study, plan, partial(file.read, x)), True, runs, slopes)
+        return Solved(read_back(self._study, plan, partial(file.read, found.x)), True, runs, slopes)
+
+    def _with_directions(
+        self,
+        run: Callable[[Floats, Floats], Solution],
+        found: Solution,
+        upper: Floats,
+        variables: dict[str, Floats],
+        aim: Aim,
+    ) -> Solution:
+        """Often opposed decisions gain nothing, and all can be held at once. If not, they are held by degrees."""
+        at_once = upper.copy()
+        if not found.optimal or not self._fix_directions(found.x, at_once, variables, everywhere=True):
+            return found
+        held, scores = run(found.x, at_once), self.file.columns["physics.score"]
+        if held.optimal and aim.weights @ (held.x - found.x)[scores] < _NO_LOSS:
+            return held
+        for rounds_left in reversed(range(_DIRECTION_ROUNDS)):
+            if not found.optimal or not self._fix_directions(found.x, upper, variables, everywhere=not rounds_left):
+                break
+            found = run(found.x, upper)
+        return found
 
     def _fix_directions(self, x: Floats, upper: Floats, variables: dict[str, Floats], everywhere: bool) -> bool:
         """IPOPT ignores integrality, so it may burn energy by two opposed decisions at once. Returns whether it did.

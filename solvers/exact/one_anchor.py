@@ -16,7 +16,8 @@ from .prover import EXACT_GAP, Prover, layout_floors
 from .relaxed_study import RelaxedStudy
 from .site_search import Attempt, Point, SiteSearch
 
-_START_WORK, _SEARCH_WORK, _TIES_WORK = 4e6, 1e7, 3e6
+_START_WORK, _SEARCH_WORK, _TIES_WORK = 4e6, 6e6, 2e6
+_WITH_NO_FRONT = 4  # times the search's work, as a front's best plan is worth much searching
 _PATIENCE = 3  # rounds of layouts near the best plan that may find nothing, before the search starts elsewhere
 
 _TIE = 1e-6  # of a scale: values this close are equal
@@ -52,7 +53,7 @@ class AnchorSearch:
         if self._prover and self._prover.is_within(EXACT_GAP):
             return
         is_proven = self._prover and self._prover.is_within(PROVEN_GAP)
-        self._work.allow(self._effort * _SEARCH_WORK)
+        self._work.allow(self._effort * _SEARCH_WORK * (_WITH_NO_FRONT if rivals is None else 1))
         search.go_on_from(search.best(attempt.aim) or first, attempt, rounds=1 if is_proven else _PATIENCE)
         if not (self._prover and self._prover.is_within(PROVEN_GAP)):
             search.explore(attempt)

@@ -21,8 +21,8 @@ EXACT_GAP = 1e-5  # closer than this, no better plan is looked for
 _PROOF = 0.95 * PROVEN_GAP
 _NEAR_ZERO = 1e-3  # of an objective's scale: the least unit that it is measured in
 _SMALL = 1_500  # columns of a program whose tree can afford hundreds of nodes
-_SMALL_WORK, _LARGE_WORK = 1.5e7, 6e6
-_MOST_WORK = 6e7  # where the gap is closing fast enough to end in a proof
+# By the most columns: a tree's usual work, and the most where its gap is closing fast enough to end in a proof.
+_WORK = ((_SMALL, 1.2e7, 6e7), (3_000, 6e6, 1.2e7), (np.inf, 2.5e6, 1e7))
 _LAST_STRETCH = 0.5  # of the work of a proof, which may go on closing the rest of the gap
 _WORTH_STRENGTHENING = 0.02  # the least gap
 _OFFER_WORK = 1e4
@@ -73,15 +73,16 @@ class Prover:
     def tighten(self, effort: float) -> None:
         """A tree that can afford few nodes gains more from a stronger root, so a large program tries that first."""
         plain = chosen = self._trees[0]
-        is_small = len(plain.posed.program.whole) <= _SMALL
-        self._grow(plain, effort * _SMALL_WORK * is_small, effort * _MOST_WORK * is_small)
+        columns = len(plain.posed.program.whole)
+        usual, most = next((effort * usual, effort * most) for size, usual, most in _WORK if columns <= size)
+        self._grow(plain, *((usual, most) if columns <= _SMALL else (0, 0)))
         if self._search.has_choices and not self.is_within(_WORTH_STRENGTHENING) and self._attempt.has_time():
             stronger = _plant(self._relaxed.pose(self._k, self._units, {}, stronger=True), self._best(), self._attempt)
             self._trees.append(stronger)
             self._grow(stronger, 0, 0)
             chosen = stronger if 4 * stronger.tree.bound > 3 * plain.tree.bound + self._best() else plain
-        if not is_small:
-            self._grow(chosen, effort * _LARGE_WORK, effort * _MOST_WORK / 3)
+        if columns > _SMALL:
+            self._grow(chosen, usual, most)
 
     def _best(self) -> float:
         best = self._search.best(self._attempt.aim)

@@ -32,6 +32,7 @@ _MOST_SWEEPS = 4
 _SITES_LOOKED_AT_CLOSELY = 6
 _CEILING_SLACK = 1e-7  # of a scale; rounding a solution may take it this far over
 _INFEASIBLE = 1e9
+_SCREENING_SHARE = 0.4  # of the work left
 _NEARLY_TIED = 1e-5  # of a scale
 _BREADTH = ((1_500, 16), (8_000, 6), (np.inf, 2))  # by the most columns of the program, the layouts tried in a round
 _RESTARTS = 5
@@ -149,11 +150,11 @@ class SiteSearch:
         attempt.tried.update(self.moves.layout(plans, row) for row in range(plans.plans))
         floors = [attempt.floor(plans.take([row])) if attempt.has_time() else np.inf for row in range(plans.plans)]
         best = None
-        for row in np.argsort(floors, kind="stable"):
+        for number, row in enumerate(np.argsort(floors, kind="stable")):
             is_out = bool(floors[row] >= rank - attempt.least_gain)
             attempt.floors_tried += 1
             attempt.floors_that_told += is_out
-            found = None if is_out else self.polish(plans.take([row]), attempt)
+            found = None if is_out or (number and not attempt.work.is_left) else self.polish(plans.take([row]), attempt)
             if found and self.rank(found, attempt.aim) < rank:
                 best, rank = found, self.rank(found, attempt.aim)
         return best
@@ -226,8 +227,11 @@ class SiteSearch:
         steps = self.moves.one_step(plan)
         movers = self._free_to_move(plan, steps, attempt) if attempt.ties_only else self._movers
         downhill = self.moves.downhill(plan, attempt.site_slopes.get(self.moves.layout(plan)))
-        first = join([self.descend(plan, attempt, movers), steps, downhill])
-        screened = [self._screen(plan, u, attempt) for u in movers if attempt.goes_on()]
+        turn = len(attempt.tried) % len(movers)  # where the work does not reach every unit, each round starts elsewhere
+        movers = [*movers[turn:], *movers[:turn]]
+        with attempt.work.held_to(_SCREENING_SHARE):
+            screened = [self._screen(plan, u, attempt) for u in movers if attempt.goes_on()]
+            first = join([self.descend(plan, attempt, movers), steps, downhill])
         moved, scores = _joined([(first, self._score(first, attempt)), *screened])
         eligible = scores.converged
         if attempt.ties_only:

@@ -29,6 +29,11 @@ def anchors_of(study, certify=False):
     return anchor_records(instance, with_bounds(instance, optima, PATIENT, print) if certify else optima)
 
 
+def allow_little(monkeypatch, work):
+    monkeypatch.setattr(prover, "_WORK", [(np.inf, work, 0)])
+    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", work / 2)
+
+
 # From ranking every set of sites by a quadratic loss model and sizing the best 150 exactly.
 @pytest.mark.parametrize(
     ("case", "units", "loss_kw"),
@@ -61,9 +66,7 @@ def test_hosting_under_a_voltage_ceiling_is_proven():
 
 def test_the_anchors_depend_on_neither_the_cores_nor_the_clock(monkeypatch):
     """With too little work for a proof, so that it is the allowance that ends each stage."""
-    monkeypatch.setattr(prover, "_SMALL_WORK", 3e5)
-    monkeypatch.setattr(prover, "_MOST_WORK", 0)
-    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 5e5)
+    allow_little(monkeypatch, 3e5)
     study, solve, found = siting(units=3, objectives=["loss", "voltage_deviation"]), Nlp.solve, []
     for cores, delay in ((1, 0), (3, 0.03)):
         monkeypatch.setattr(polisher, "usable_cores", lambda cores=cores: cores)
@@ -77,9 +80,7 @@ def test_the_anchors_depend_on_neither_the_cores_nor_the_clock(monkeypatch):
 
 
 def test_certify_proves_what_the_usual_effort_does_not(monkeypatch):
-    monkeypatch.setattr(prover, "_SMALL_WORK", 2e5)
-    monkeypatch.setattr(prover, "_MOST_WORK", 0)
-    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 2e5)
+    allow_little(monkeypatch, 2e5)
     study = siting(units=2, objectives=["loss"])
     assert anchors_of(study)["loss"].status == "bounded"
     anchor = anchors_of(study, certify=True)["loss"]
@@ -174,9 +175,7 @@ def test_ties_are_broken_by_the_next_objective():
 
 @pytest.mark.parametrize("objective", ["total_cost", "l_index"])
 def test_an_anchor_with_every_feature_passes_the_pyomo_check(objective, monkeypatch):
-    monkeypatch.setattr(one_anchor, "_SEARCH_WORK", 1e6)
-    for name in ("_SMALL_WORK", "_LARGE_WORK", "_MOST_WORK"):
-        monkeypatch.setattr(prover, name, 1e6)
+    allow_little(monkeypatch, 1e6)
     instance = Instance(
         everything().study.changed(
             objectives=[objective], limits={"v_min": 0.8, "v_max": 1.2, "thermal": False, "substation_mva": 50}
