@@ -24,6 +24,7 @@ def pooled_injections(m: Model) -> tuple[list[Pool], Injections]:
     places = [(pool[0], labels[node]) for pool in pools for node in m.unit[pool[0]].nodes]
     block.pool_count = Var(places, domain=NonNegativeIntegers)
     block.pool_steps = Var([(u, b) for u, b in places if m.unit[u].step_kw], domain=NonNegativeIntegers)
+    block.all_steps = Var([pool[0] for pool in pools if m.unit[pool[0]].step_kw], domain=NonNegativeIntegers)
     block.pool_size_kw = Var(places, bounds=(0, None))
     block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
     block.counting, block.pooling = Constraint(Any), Constraint(Any)
@@ -51,6 +52,8 @@ def _add_up_pool(m: Model, pool: list[int], buses: list[str]) -> None:
 
     block.counting["count", u] = adds_up(block.pool_count, m.built)
     block.pooling["size", u] = adds_up(block.pool_size_kw, m.size_kw)
+    if u in block.all_steps:
+        block.counting["steps", u] = sum(block.pool_steps[u, b] for b in buses) == block.all_steps[u]
     for t in m.periods:
         block.pooling["p", u, t] = adds_up(block.pool_p_kw, m.p_kw, t)
         block.pooling["q", u, t] = adds_up(block.pool_q_kvar, m.q_kvar, t)
@@ -80,6 +83,8 @@ def set_pool_values(m: Model, pools: list[Pool]) -> None:
     """Give the pools the values that their units' own variables hold."""
     block = m.physics
     for pool in (each.units for each in pools):
+        if pool[0] in block.all_steps:
+            block.all_steps[pool[0]].set_value(sum(block.catalogue_units[u].value for u in pool))
         for b in (m.study.connections.labels[node] for node in m.unit[pool[0]].nodes):
             here = [u for u in pool if m.site[u, b].value and m.built[u].value]
             block.pool_count[pool[0], b].set_value(len(here))

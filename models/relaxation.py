@@ -36,6 +36,7 @@ def relax(m: Model, with_sites: bool) -> Relaxation:
         size_kw = m.unit[pool.units[0]].max_kw
         layout += [(count, size_kw) for count in (*pool.counts, *beyond.values())]
         layout.append((beyond[WHOLE_FEEDER], _BUILT_AT_ALL * size_kw))
+    layout += [(steps, m.unit[u].max_kw) for u, steps in m.physics.all_steps.items()]
     return Relaxation(pools, layout, network, complete_values)
 
 
