@@ -12,7 +12,7 @@ from dgjax.arrays import Floats, Ints
 from .branching import Brancher, Split
 from .cone_program import Box, ConeProgram
 from .dual_bound import Relaxed, Relaxer
-from .effort import Clock, Work
+from .effort import DEAR, Clock, Work
 from .propagation import Propagator
 
 # Of the objective's column, which is about 1. Boxes keep every plan up to this much worse than the best one known.
@@ -105,6 +105,7 @@ class BoundTree:
         for _ in range(rounds):
             if box is None:
                 return None, Relaxed(np.inf)
+            before = self._work.spent
             relaxed = self._relaxer.solve(box, self.best - gap)
             best = relaxed if relaxed.bound >= best.bound - _MARGIN else best
             if relaxed.x is None or relaxed.bound >= self.best - gap:
@@ -112,7 +113,7 @@ class BoundTree:
             if not self._wasteful and self._wastes(relaxed.x):
                 self._wasteful = True
                 box = self._propagator.narrowed(box, thorough=True)
-            if box and not self._relaxer.learn(box, relaxed.x, self._wasteful):
+            if box and (not self._relaxer.learn(box, relaxed.x, self._wasteful) or self._work.spent - before > DEAR):
                 break
         return box, best
 

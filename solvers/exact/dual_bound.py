@@ -14,7 +14,7 @@ from dgjax.arrays import Bools, Floats, Ints
 
 from .cone_program import Box, ConeProgram
 from .convex_rows import Entries, bound_rows, cone_rows, envelope_rows, secant_rows, stacked, sums
-from .effort import Clock, Work
+from .effort import DEAR, Clock, Work
 
 _FIXED = 1e-11  # a column this narrow is a constant to the solver
 _BROKEN = 1e-6
@@ -64,7 +64,10 @@ class Relaxer:
 
     def solve(self, box: Box, target: float) -> Relaxed:
         """Solves are quick and rough, until one loses much of what it needs to reach its target."""
+        before = self._work.spent
         found = self._solve(box)
+        if self._work.spent - before > DEAR:
+            return found
         claimed = np.inf if found.x is None else found.x[self._program.objective]
         if self._careful or found.bound >= target or claimed - found.bound < max(1e-4, 0.1 * (target - found.bound)):
             return found

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from threading import Event
 from time import monotonic
 
+DEAR = 3e6  # a conic solve that costs this much is not made again to refine it
+
 
 def ipopt_work(columns: int) -> float:
     return 130.0 * (columns + 500)

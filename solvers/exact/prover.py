@@ -25,6 +25,7 @@ _SMALL = 1_500  # columns of a program whose tree can afford hundreds of nodes
 _WORK = ((_SMALL, 1.2e7, 6e7), (3_000, 6e6, 1.2e7), (np.inf, 2.5e6, 1e7))
 _LAST_STRETCH = 0.5  # of the work of a proof, which may go on closing the rest of the gap
 _WORTH_STRENGTHENING = 0.02  # the least gap
+_MOST_TO_STRENGTHEN = 10_000  # columns
 _OFFER_WORK = 1e4
 
 
@@ -76,7 +77,8 @@ class Prover:
         columns = len(plain.posed.program.whole)
         usual, most = next((effort * usual, effort * most) for size, usual, most in _WORK if columns <= size)
         self._grow(plain, *((usual, most) if columns <= _SMALL else (0, 0)))
-        if self._search.has_choices and not self.is_within(_WORTH_STRENGTHENING) and self._attempt.has_time():
+        may_gain = self._search.has_choices and not self.is_within(_WORTH_STRENGTHENING)
+        if may_gain and columns <= effort * _MOST_TO_STRENGTHEN and self._attempt.has_time():
             stronger = _plant(self._relaxed.pose(self._k, self._units, {}, stronger=True), self._best(), self._attempt)
             self._trees.append(stronger)
             self._grow(stronger, 0, 0)
