@@ -10,7 +10,9 @@ from support.studies import command
 
 import dgjax
 from dgjax.flow import throughput
+from dgjax.plans.study_problem import hardware_for
 from dgjax.runtime import memory
+from dgjax.runtime.devices import Hardware
 from dgjax.search import driver
 
 GIB = 2**30
@@ -103,3 +105,14 @@ def test_free_memory_is_the_least_that_the_machine_a_container_and_a_limit_allow
     monkeypatch.setattr(memory, "_PROC", tmp_path)
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     assert memory.free_bytes() == free * GIB
+
+
+def test_a_huge_population_is_copied_to_few_cpu_devices_unless_its_plans_are_slow():
+    class Cores(Hardware):
+        def local(self):
+            return self
+
+    study, cores = dgjax.load_study("siting33"), Cores(tuple(range(64)), wide=False)
+    assert [len(hardware_for(study, size, cores).devices) for size in (100, 10**4, 10**5, 10**6)] == [1, 64, 10, 1]
+    assert len(hardware_for(dgjax.load_study("siting33_wind"), 10**6, cores).devices) > 16
+    assert len(hardware_for(study, 10**6, Cores(cores.devices, wide=True)).devices) == 64
