@@ -32,7 +32,7 @@ COMMANDS = (
 )
 TESTS = (
     *("tests/formats", "tests/study", "tests/decision", "tests/models/test_lowering.py", "tests/flow/test_api.py"),
-    *("tests/runtime/test_internals.py", "tests/runtime/test_traces.py"),
+    *("tests/exact", "tests/runtime/test_internals.py", "tests/runtime/test_traces.py"),
 )
 
 
