@@ -1,6 +1,7 @@
 """The command line as real processes: killed, interrupted, spread over two hosts, and started again."""
 
 import os
+import select
 import signal
 import socket
 import time
@@ -55,6 +56,21 @@ def test_a_request_to_stop_keeps_the_front_so_far(tmp_path, cache, name, in_back
     assert (process.returncode, result.search.stopped, result.feasible) == (130, "interrupted", True)
     assert "Recommended plan" in out
     assert "Traceback" not in err
+
+
+def test_a_closed_terminal_keeps_the_front_so_far(tmp_path, cache):
+    ours, theirs = os.openpty()
+    on_terminal = f"import os; os.login_tty(os.open({os.ttyname(theirs)!r}, os.O_RDWR)); import dgjax.__main__"
+    flags = (*SOLVE[2:], "--generations", 10**8, "--time-limit", 200, "--out", tmp_path)
+    usual = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under `nohup`
+    process = start_python("-c", on_terminal, *flags, **cache)
+    signal.signal(signal.SIGHUP, usual)
+    while not (tmp_path / "checkpoint.npz").exists() and process.poll() is None:
+        if select.select([ours], [], [], 0.02)[0]:
+            os.read(ours, 9999)
+    os.close(theirs)
+    os.close(ours)
+    assert (process.wait(120), dgjax.load_result(tmp_path).search.stopped) == (130, "interrupted")
 
 
 def test_a_closed_error_stream_does_not_cost_the_run(tmp_path, cache):
