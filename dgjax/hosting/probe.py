@@ -26,8 +26,8 @@ class Probe:
         self._rows = [
             (wording_of(instance.model, family), family, row) for family, rows in instance.limits for row in rows
         ]
-        base = instance.inspect(self._without)
-        if not base.scores.converged[0]:
+        [base] = instance.excesses(self._without)
+        if not base.converged[0]:
             solve_base_case(instance.study.feeder)
             raise InputError("the power flow does not converge at this load.", file=instance.study.feeder.origin)
         self._nearer_upper = base.nearer_upper[0]
@@ -49,13 +49,13 @@ class Probe:
         plans.node[:, 0], plans.built[:], plans.size_kw[:, 0] = points, 1, size_kw
         plans.p_kw[:, 0, 0], plans.q_kvar[:, 0, 0] = study.units[0].feeds(size_kw)
         nodes, rows, done = study.connections.node[points], [], 0
-        for scores, _, excess, nearer_upper, _ in self._instance.inspections(plans):
+        for converged, excess, nearer_upper in self._instance.excesses(plans):
             # A voltage that was too low has no licence to be too high.
             over = excess - np.where(nearer_upper == self._nearer_upper, self._allowed, 0)
             over[:, self._overloaded_rows] *= self._carries[nodes[done : (done := done + len(over))]]
             worst = over.argmax(axis=1)
             broken = np.where(over.max(axis=1) > 0, 2 * worst + nearer_upper[np.arange(len(worst)), worst], FITS)
-            rows.append(np.where(scores.converged, broken, DIVERGES))
+            rows.append(np.where(converged, broken, DIVERGES))
         return np.concatenate(rows)
 
     def words(self, row: int) -> tuple[str, str]:

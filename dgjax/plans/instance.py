@@ -64,8 +64,13 @@ class Inspection(NamedTuple):
     scores: Scores
     variables: dict[str, Floats]  # (plan, variable) for each family of the model
     excess: Floats  # (plan, row) over the rows of all limits
-    nearer_upper: Bools  # (plan, row): whether that is from the row's upper bound
     readings: dict[str, Floats]  # (plan, gauge, period) for each of `Instance.gauges`
+
+
+class Excesses(NamedTuple):
+    converged: Bools
+    excess: Floats  # (plan, row) over the rows of all limits
+    nearer_upper: Bools  # (plan, row): whether that is from the row's upper bound
 
 
 def load_formulation(name: str = Feeder.formulation) -> Formulation:
@@ -140,6 +145,10 @@ class Instance:
         """Every value, so for few plans. `load_factor`, (node, plan × period), gives each its own loads."""
         return _joined(self.inspections(decisions, load_factor))
 
+    def excesses(self, decisions: Decisions) -> Iterator[Excesses]:
+        """The limits alone, a chunk at a time."""
+        return _in_batches(lambda part: _excesses(self._simulator, part), decisions, self.chunk)
+
     def expect_inspections(self) -> None:
         """Start compiling `inspect`, and return."""
         plans = no_new_units(self.study).take(np.zeros(self.chunk, int))
@@ -183,9 +192,15 @@ def _scores(simulator: Simulator, simulated: Simulated) -> tuple[Any, Array]:
 def _inspect_chunk(simulator: Simulator, gauges: LoweredGauges, decisions: Decisions, loads: Any) -> Any:
     simulated = simulate(simulator, decisions, jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), loads))
     (scores, excess), variables, plans = _scores(simulator, simulated), simulated.variables, decisions.plans
-    sides = jnp.concatenate([each.nearer_upper(variables, plans) for each in simulator.lowered.limits])
     by_plan = {name: values.T for name, values in variables.items()}
-    return Inspection._make([scores, by_plan, excess.T, sides.T, gauges.read(variables, plans)])
+    return Inspection._make([scores, by_plan, excess.T, gauges.read(variables, plans)])
+
+
+def _excesses_chunk(simulator: Simulator, decisions: Decisions) -> Any:
+    simulated = simulate(simulator, decisions)
+    _, excesses, sound = objectives_and_excesses(simulator, simulated)
+    sides = [each.nearer_upper(simulated.variables, decisions.plans) for each in simulator.lowered.limits]
+    return Excesses._make([sound, jnp.concatenate(excesses).T, jnp.concatenate(sides).T])
 
 
 def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardware: Hardware) -> Any:
@@ -195,5 +210,6 @@ def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardwa
 
 
 _decode = jit(decode)
+_excesses = jit(_excesses_chunk)
 _inspect = jit(_inspect_chunk)
 _score = jit(_score_chunks, static_argnums=(2, 3))
