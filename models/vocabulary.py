@@ -3,6 +3,7 @@
 Every variable of its state is indexed by the period last, and has a counterpart in the formulation's kernel.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -47,6 +48,7 @@ class NetworkForm(ABC):
     name: ClassVar[str]  # for messages
     state: ClassVar[tuple[str, ...]]  # the families of variables that its kernel gives
     never_negative: ClassVar[tuple[str, ...]] = ()  # those among them
+    most_for_ipopt: ClassVar[float] = math.inf  # variables of state, beyond which an exact solve takes too long
     has_relaxation: ClassVar[bool] = False
     balanced_only: ClassVar[tuple[str, ...]] = ()  # the names that users know from the balanced model, and it lacks
 

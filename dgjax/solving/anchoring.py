@@ -18,9 +18,19 @@ _LOOSE_GAP = 0.5
 _SOME_RANGE = 0.01  # of the value; objectives that nearly agree give no range to judge a gap by
 
 
+def too_large_for_ipopt(instance: Instance) -> str:
+    """Why there can be no exact solve; empty if there can."""
+    form = instance.model.formulation
+    if (size := sum(len(instance.model.component(name)) for name in form.state)) <= form.most_for_ipopt:
+        return ""
+    return f"the {form.name} model has {size:,} variables of state, and IPOPT is given at most {form.most_for_ipopt:,}"
+
+
 def find_optima(
     instance: Instance, rivals: Decisions | None = None, seconds: float = ANCHOR_SECONDS, tell: Tell = lambda _: None
 ) -> list[Optimum]:
+    if reason := too_large_for_ipopt(instance):
+        return [Optimum(note=reason)] * len(instance.goals)
     try:
         find: FindAnchors = load_plugin(EXACT, "ipopt")
         return find(instance, rivals, seconds, tell)

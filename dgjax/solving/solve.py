@@ -26,7 +26,7 @@ from dgjax.search.algorithm import Algorithm
 from dgjax.search.checkpoint import stored_fingerprint
 from dgjax.search.driver import Control, run_search
 from dgjax.search.stopping import Stopped
-from dgjax.solving.anchoring import anchor_records, find_optima, with_bounds
+from dgjax.solving.anchoring import anchor_records, find_optima, too_large_for_ipopt, with_bounds
 from dgjax.solving.fronts import Front, evolved_front, front_among, load_solver, traced_front
 from dgjax.solving.idle_options import idle_option_notes
 from dgjax.solving.model_signature import model_signature
@@ -95,10 +95,22 @@ class _Run:
         if options.resume and self._folder and self._was_on_the_equivalent(self._folder):
             study = on_the_equivalent(self._instance.study, "The checkpoint's search was not by phase")
             self._instance = Instance(study, options.extend, self._instance.hardware)
+        self._forgo_exact_solves_if_too_large()
         self._instance.expect_inspections()
         self._added_days: list[int] = []
         self._round = 0
         self._best: _SoFar | None = None
+
+    def _forgo_exact_solves_if_too_large(self) -> None:
+        """At once, and not after the search."""
+        if not (reason := too_large_for_ipopt(self._instance)):
+            return
+        if isinstance(self._solver, ExactAlgorithm):
+            raise InputError(f"{self._solver_name} cannot solve this study: {reason}. Use --solver auto.")
+        if self._options.anchors or self._options.validate:
+            self._options = replace(self._options, anchors=False, certify=False, validate=False)
+            self._progress.remark(notes := [f"The front comes with no anchors, as {reason}."])
+            self._instance.study = replace(self._instance.study, notes=(*self._instance.study.notes, *notes))
 
     def _fingerprint(self, study: Study) -> str:
         return fingerprint(study, self._options.precision, *(goal.name for goal in self._instance.goals))

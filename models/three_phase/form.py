@@ -27,6 +27,7 @@ _SEQUENCES = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]])
 class ThreePhase(NetworkForm):
     name = "three-phase"
     state = ("v_real", "v_imag", "i_real", "i_imag", "source_p", "source_q")
+    most_for_ipopt = 40_000  # about 6,000 nodes × periods
     balanced_only = ("v_squared", "flow_p", "flow_q", "i_squared", "line")
 
     def __init__(self, m: Model) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from dgjax.models.three_phase.form import ThreePhase
 from scipy.optimize import minimize_scalar
 from support.planned_circuits import in_opendss, written
 from support.studies import EVERYTHING, QUICK, WIDE, command, random_plans
@@ -170,3 +171,11 @@ def test_a_search_that_began_on_the_equivalent_resumes_on_it(lopsided, tmp_path)
     first = dgjax.solve(dgjax.load_study(document | {"balanced": True}), **options)
     resumed = dgjax.solve(dgjax.load_study(document), resume=True, **options)
     assert (resumed.front, "not by phase" in resumed.warnings[0]) == (first.front, True)
+
+
+def test_a_circuit_too_large_for_anchors_says_so_and_still_gives_its_front(lopsided, monkeypatch):
+    monkeypatch.setattr(ThreePhase, "most_for_ipopt", 10)
+    result = dgjax.solve(study_on(lopsided), **QUICK)
+    assert (result.anchors, result.feasible, "no anchors" in result.notes[-1]) == ({}, True, True)
+    with pytest.raises(dgjax.InputError, match=r"at most 10\. Use --solver auto"):
+        dgjax.solve(study_on(lopsided), "epsilon")

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from support.planned_circuits import in_opendss, written
 from support.report_pages import HOSTILE
 
 import dgjax
@@ -175,3 +176,14 @@ def test_a_huge_front_is_thinned_and_says_so(solved, open_page, tmp_path):
     assert report.text("#plan caption") == "Plan 12345 (recommended)"
     drawn = report.traces("pairs")["front"]["x"]
     assert (len(drawn), drawn[0], drawn[-1]) == (499, 0, 1)
+
+
+def test_a_circuit_shows_each_phase(open_page, tmp_path):
+    path = written(tmp_path, "lopsided")
+    study = dgjax.load_study({"feeder": str(path), "objectives": ["loss"], "unit": [{"size_kw": 400, "bus": "d"}]})
+    dgjax.solve(study, "nsga2", population=4, generations=1, anchors=False, out=tmp_path)
+    report, expected = open_page(tmp_path / "report.html"), in_opendss(path, [("d.2.0", 400, 0)]).to_earth()
+    for phase in "123":
+        drawn = [value for value in report.traces("profile")[f"after, phase {phase}"]["y"] if value is not None][1:]
+        assert sorted(drawn) == pytest.approx(sorted(v for node, v in expected.items() if node[-1] == phase), abs=1e-5)
+    assert "d (phase 2)" in report.text("section")
