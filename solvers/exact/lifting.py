@@ -51,6 +51,7 @@ class Lifted:
         self.cones: list[Cone] = []
         self.implied_cones: list[int] = []
         self.products: list[tuple[Scaled, Scaled, Scaled]] = []  # the first is the product of the others
+        self._functions: dict[int, tuple[Any, Linear]] = {}  # a term met twice is one column; the node keeps its id
         self._radicands: dict[int, tuple[Scaled, int]] = {}  # for each square root, with the position of its cone
 
     def branch(self) -> "Lifted":
@@ -129,7 +130,9 @@ class Lifted:
         elif node.is_named_expression_type():
             self._collect(node.expr, weight, form)
         else:
-            for column, share in self._function(node).items():
+            if id(node) not in self._functions:
+                self._functions[id(node)] = node, self._function(node)
+            for column, share in self._functions[id(node)][1].items():
                 form.linear[column] += weight * share
 
     def _function(self, node: Any) -> Linear:

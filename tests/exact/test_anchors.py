@@ -92,13 +92,14 @@ def with_sag(size):
     study = siting(units=1, objectives=["sag"], limits={"v_min": 0.9}, buses=[14, 24, 30], each_bus=True)
 
     def extend(m):
-        m.sag = pyo.Objective(expr=sum(size(pyo.sqrt(m.v_squared[b, 0]) - 1) for b in m.supplied_buses))
+        m.sag = pyo.Objective(expr=sum(size(m, pyo.sqrt(m.v_squared[b, 0]) - 1) for b in m.supplied_buses))
 
     return study, extend
 
 
-def test_abs_is_solved_as_an_epigraph():
-    instance = Instance(*with_sag(abs))
+@pytest.mark.parametrize("size", [lambda _, x: abs(x), lambda m, x: dgjax.maximum(m, [x, -x])], ids=["abs", "maximum"])
+def test_abs_is_solved_as_an_epigraph(size):
+    instance = Instance(*with_sag(size))
     anchor = anchor_records(instance, find_optima(instance, seconds=PATIENT))["sag"]
     assert (anchor.value, anchor.converged, anchor.status) == (pytest.approx(0.069252, abs=1e-6), True, "proven")
 
@@ -117,7 +118,7 @@ def test_only_an_abs_that_is_pressed_down_becomes_an_epigraph():
 
 def test_an_anchor_that_no_converged_solve_gave_says_so_and_has_no_gap(monkeypatch):
     monkeypatch.setitem(ipopt._OPTIONS, "max_iter", 1)
-    study, extend = with_sag(abs)
+    study, extend = with_sag(lambda _, x: abs(x))
     anchors = dgjax.solve(study, extend=extend, **QUICK).anchors
     anchor = anchors["sag"]
     assert (anchor.converged, anchor.front_gap, anchor.front_gap_of_range, anchor.bound_gap) == (
