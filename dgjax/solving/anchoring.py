@@ -43,7 +43,8 @@ def with_bounds(instance: Instance, optima: Sequence[Optimum], seconds: float, t
         find: FindBounds = load_plugin(EXACT, "scip")
         return find(instance, optima, seconds, tell)
     except Exception as error:
-        return [replace(optimum, note=optimum.note or f"no bound: {error!r}") for optimum in optima]
+        note = f"--certify failed: {error!r}"
+        return [each if each.is_proven(k) else replace(each, note=note) for k, each in enumerate(optima)]
 
 
 def anchor_records(instance: Instance, optima: Sequence[Optimum]) -> dict[str, Anchor]:

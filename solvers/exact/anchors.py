@@ -35,7 +35,7 @@ def find_some(
     clock = Clock(monotonic() + seconds)
     try:
         with open_search(instance, clock.deadline) as search:
-            relaxed = _relaxed(instance, effort)  # while IPOPT loads
+            relaxed = _relaxed(instance, effort) if clock.seconds_left() > 0 else "the time ran out"
             anchors = [AnchorSearch(search.fork(), relaxed, k, clock, effort) for k in objectives]
             _side_by_side(lambda anchor: anchor.find(rivals), anchors, clock)
             met = [point for anchor in anchors for point in anchor.known]

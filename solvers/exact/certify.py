@@ -56,7 +56,9 @@ def _better(first: Optimum, second: Optimum, k: int) -> Optimum:
     bound = max((each.bound for each in (first, second) if each.bound is not None), default=None)
     assert best.objectives is not None
     note = second.note if bound is None else _TIME_LIMIT if second.timed_out else ""
-    return replace(best, bound=None if bound is None else min(bound, best.objectives[k]), note=note)
+    return replace(
+        best, bound=None if bound is None else min(bound, best.objectives[k]), note=note, timed_out=first.timed_out
+    )
 
 
 def _with_scip(instance: Instance, anchors: list[Optimum], deadline: float, tell: Tell) -> list[Optimum]:
