@@ -8,6 +8,7 @@ A large τ gives the weighted sum, which runs to the ends and corners of the fro
 which moves the start straight towards the front, also where that is not convex.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -24,7 +25,11 @@ _RELOCATED = 0.3  # the share of starts with a discrete gene changed, so that it
 _RELOCATED_WITH_SWITCHES = 0.75  # a block that is switched on or off upsets all the others, which breeding cannot mend
 _LONGEST_STEP = 0.25
 _SHARPEST = 50.0
+# Where gradients lead.
 _MIDDLE_FROM = 0.3  # of a run
+_SHARP = 20.0, 100.0  # the range of 1 / τ from then on, if the front is filled in
+_SETTLED, _SETTLED_IF_FILLING = 0.4, 0.3  # shares of the relocated starts that stay as they are from then on
+_FROM_AFAR = 0.4  # the share of the refiners for the ends that start elsewhere
 _LEEWAY = 0.3  # of a range, at most
 
 
@@ -66,10 +71,14 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
 
     refiner, for_ends = lax.iota(np.int32, count), jnp.ceil(count / 2 * (1 - late * lead / 2)).astype(np.int32)
     end, at_end = lax.rem(refiner + state.memory["round"].number * for_ends, np.int32(objectives)), refiner < for_ends
-    starts = state.population.take(below(place**2, state.memory["breeders"]))
-    starts = starts.replaced(at_end, lists.drawn(end, below(shortlist, KINDS), place))
+    # The shortlists may all be in one basin, so some refiners go to an end from anywhere on the front.
+    bias = jnp.where(at_end, 1, 2 + 2 * (lead - filling))
+    starts = state.population.take(below(place**bias, state.memory["breeders"]))
+    starts = starts.replaced(
+        at_end & (sharpness >= _FROM_AFAR * lead), lists.drawn(end, below(shortlist, KINDS), place)
+    )
     share = jnp.where(switches(search.space).any(), _RELOCATED_WITH_SWITCHES, _RELOCATED).astype(moving.dtype)
-    share *= 1 - late * (0.4 * lead + 0.3 * filling)
+    share *= 1 - late * (_SETTLED * lead + _SETTLED_IF_FILLING * filling)
     moved = (moving < share) & (kinds.discrete > 0)
     parents = Parents(starts.genes, jnp.flip(starts.genes, 0))
     relocated, _ = relocate(move_key, search.space, kinds, parents, twice=jnp.zeros(count, bool))
@@ -82,7 +91,8 @@ def choose_aims(key: Array, search: Search, kinds: Kinds, state: State, span: Ar
     # A front of many pieces has many edges. Giving way in an objective leads to those of the start's own piece.
     leeway = _LEEWAY * (lead - filling) * numbers[5 + objectives :].T ** 4
     # A blunt aim slides off a straight stretch of the front, which would then never be refined.
-    sharpness = _SHARPEST ** (sharpness + late * filling * (0.77 - 0.6 * sharpness))
+    sharp = math.log(_SHARP[0]) + sharpness * math.log(_SHARP[1] / _SHARP[0])
+    sharpness = jnp.exp(sharpness * math.log(_SHARPEST) * (1 - late * filling) + sharp * late * filling)
     # Shorter first steps join in as the run goes on: they polish what the long ones found.
     decades = length * jnp.where(moved, 0.7, 0.7 + (2 - filling) * state.spent) + filling * state.spent / 2
     return genes, Aims(
