@@ -24,13 +24,14 @@ import numpy as np  # noqa: E402
 from common import print_table  # noqa: E402
 
 import dgjax  # noqa: E402
+from dgjax.results.records import Result  # noqa: E402
 
 STUDIES = ("allocation33", "demand44", "dispatch33", "planning34", "siting33", "siting33_wind", "siting533")
 STUDIES += ("solar69", "storage33")
 BEATEN, BEYOND = 0.005, 0.02
 
 
-def minimised(result: dgjax.Result) -> np.ndarray:
+def minimised(result: Result) -> np.ndarray:
     signs = {each.name: -1 if each.maximise else 1 for each in result.objectives}
     return np.array([[sign * plan.objectives[name] for name, sign in signs.items()] for plan in result.front])
 
@@ -40,7 +41,7 @@ def beaten_and_beyond(front: np.ndarray, exact: np.ndarray) -> tuple[float, floa
     return max(lead.min(axis=2).max(), 0), max(lead.max(axis=2).min(axis=0).max(), 0)
 
 
-def epsilon_run(study: str, folder: Path, points: int | None) -> dgjax.Result:
+def epsilon_run(study: str, folder: Path, points: int | None) -> Result:
     if (folder / "result.json").exists():
         return dgjax.load_result(folder)
     return dgjax.solve(study, "epsilon", population=points, out=folder)
