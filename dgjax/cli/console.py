@@ -3,10 +3,8 @@
 Markup is off on both, so a user's label is never read as a style.
 """
 
-import errno
 import json
 import os
-import stat
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -18,35 +16,20 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.files import printable
 
 
-class _Results(Console):
+class _Aside(Console):
     def print(self, *objects: Any, **options: Any) -> None:
         try:
             super().print(*objects, **options)
-        except OSError as error:
-            if not self.can_do_without(error):
-                raise
-            self.fall_silent()
+        except OSError:  # the terminal has closed, or the log's disk is full
+            self.on_broken_pipe()
 
-    def can_do_without(self, error: OSError) -> bool:
-        """Only if the terminal has closed."""
-        return error.errno == errno.EIO and stat.S_ISCHR(os.fstat(self.file.fileno()).st_mode)
-
-    def fall_silent(self) -> None:
+    def on_broken_pipe(self) -> None:
+        """That nobody reads the progress any more is no reason to lose the run."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
 
-class _Aside(_Results):
-    """That nobody reads the progress any more, or that the log's disk is full, is no reason to lose the run."""
-
-    def can_do_without(self, error: OSError) -> bool:
-        return True
-
-    def on_broken_pipe(self) -> None:
-        self.fall_silent()
-
-
-out = _Results(markup=False, highlight=False, emoji=False)
+out = Console(markup=False, highlight=False, emoji=False)
 err = _Aside(markup=False, highlight=False, emoji=False, stderr=True)
 
 _PIPE_WIDTH = 500  # a file or pipe has no width, and a wrapped table is hard to read back

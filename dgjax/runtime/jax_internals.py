@@ -35,7 +35,7 @@ def is_on(switch: str) -> bool:
         return _SWITCH_POSITIONS[position.lower()]
     import jax
 
-    return TESTED[0] <= jax.__version_info__[:2] <= TESTED[1]
+    return bool(TESTED[0] <= jax.__version_info__[:2] <= TESTED[1])
 
 
 @cache

@@ -37,5 +37,5 @@ def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
     return result
 
 
-def _corner(array: Array) -> Array:
+def _corner(array: Any) -> Array:
     return lax.slice(array, (0,) * array.ndim, (1,) * array.ndim)

@@ -5,6 +5,7 @@ background job with Ctrl-C ignored.
 """
 
 import math
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -18,10 +19,13 @@ _deferred: list[threading.Event] = []
 
 def stop_cleanly_when_asked() -> None:
     """Make the other requests act as Ctrl-C does. One that is ignored, as under `nohup`, stays so."""
-    last = -math.inf
+    last, on_terminal = -math.inf, [stream for stream in (1, 2) if os.isatty(stream)]
 
     def stop(*_: object) -> None:
         nonlocal last
+        for stream in on_terminal:
+            if not os.isatty(stream):  # the terminal has closed, and writing to it would fail
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         if monotonic() - last < _ECHO_SECONDS:
             return
         last = monotonic()
