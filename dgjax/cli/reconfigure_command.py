@@ -27,17 +27,20 @@ def reconfigure_command(
     from dgjax.feeder.feeder import without_circuit
     from dgjax.intake.feeders import read_feeder
 
-    loaded = without_circuit(read_feeder(feeder, feeder_options))
+    loaded = read_feeder(feeder, feeder_options)
+    loaded = without_circuit(loaded) if feeder_options.balanced else loaded
     tell_reading(loaded)
 
-    from dgjax.switching import reconfigure as search  # imports JAX, which a bad file need not wait for
+    from dgjax.switching import reconfigure as search  # which a bad file need not wait for
+    from dgjax.switching.phase_supply import has_separate_phases
 
     found = search.reconfigure(loaded, restarts=restarts, seed=seed)
     if not (restarts and found.open_branches):
         given = {"--seed": seed != 0, "--restarts": restarts not in (0, RESTARTS)}
         note_idle(given, "there are no restarts" if found.open_branches else "there is nothing to switch")
     if found.fixed_loops:
-        warn(f"{found.fixed_loops} loop(s) stay closed, because none of their branches is switchable")
+        phases = ", or a phase needs them" * has_separate_phases(loaded)
+        warn(f"{found.fixed_loops} loop(s) stay closed, because none of their branches is switchable{phases}")
     if as_json:
         print_json(_summary(loaded, found))
     else:

@@ -15,6 +15,7 @@ from dgjax.errors import InputError, suggest
 from dgjax.feeder.circuit import Circuit
 from dgjax.spelling import spelt_as
 
+THREE_WIRES = ((1, 1), (2, 2), (3, 3))
 BALANCED_WARNING = (
     "These figures are those of the feeder's balanced equivalent. A single phase may break a limit that holds here."
 )
@@ -62,6 +63,8 @@ class Branch:
     rated_by_current: bool = False  # an ampacity: the rating holds at 1 pu and scales with the voltage
     # The bus that still charges the line when it is open at its other end. That bus's shunt then includes it.
     charged_from: str | None = None
+    # Of an unbalanced original: a phase at the from bus, and one that it feeds at the to bus. Empty for THREE_WIRES.
+    conductors: tuple[tuple[int, int], ...] = ()
 
     @property
     def leg_us(self) -> tuple[complex, complex]:

@@ -10,7 +10,7 @@ from dgjax.errors import InputError
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.feeder import Branch, Bus, Feeder
 
-_BUS_EXTRAS, _BRANCH_EXTRAS = ("x", "y", "v_min_pu", "v_max_pu"), ("rating_kva", "rated_by_current")
+_BUS_EXTRAS, _BRANCH_EXTRAS = ("x", "y", "v_min_pu", "v_max_pu"), ("rating_kva", "rated_by_current", "conductors")
 _SOLVED = 1e-6  # how far a figure that was taken from a solution may move from one reading to the next
 
 

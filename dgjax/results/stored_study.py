@@ -47,7 +47,9 @@ def fingerprint(study: Study, *more: str) -> str:
         del spec["feeder_options"]
     # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
-    feeder = feeder_document(replace(study.feeder, bus_data=buses, circuit=None), with_defaults=False)
+    branches = tuple(replace(branch, conductors=()) for branch in study.feeder.branches)  # which only switching reads
+    bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None)
+    feeder = feeder_document(bare, with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
     if any(getattr(study.spec.limits, key) for key in own_voltages):
         content.append([side.tolist() for side in study.voltage_limits])

@@ -24,6 +24,7 @@ class Graph:
     ends: Sequence[tuple[int, int]]  # one entry per branch; any source is `root`
     r: Sequence[float]
     switchable: Sequence[bool]
+    barred: frozenset[tuple[int, int]] = frozenset()  # a branch, and a bus at its end that it may not feed
 
 
 class Exchange(NamedTuple):
@@ -56,12 +57,14 @@ class Forest:
         self.ties = [branch for branch, free in enumerate(graph.switchable) if free and branch not in in_tree]
 
     def exchanges(self, tie: int) -> list[Exchange]:
-        """Every way to close this open branch and stay radial."""
+        """Every way to close this open branch and stay radial, with no bus fed by a branch that is barred."""
         r, branch, current = self._graph.r, self._branch, self._current
         down, up = self._loop(tie)
         loop = [(branch[bus], current[bus]) for bus in down] + [(branch[bus], -current[bus]) for bus in up]
         loop_r = r[tie] + sum(r[k] for k, _ in loop)
         twice_drop = 2 * sum(r[k] * i for k, i in loop)
+        if self._graph.barred:
+            loop = loop[: self._reach(tie, down)] + loop[len(down) : len(down) + self._reach(tie, up)]
         return [
             Exchange((i.conjugate() * (loop_r * i - twice_drop)).real, tie, k)
             for k, i in loop
@@ -108,6 +111,14 @@ class Forest:
                 self.apply(chosen)
                 change += chosen.loss_change
         return change
+
+    def _reach(self, feed: int, buses: list[int]) -> int:
+        """How many of the buses up one side of a loop can be fed from its tie."""
+        for count, bus in enumerate(buses):
+            if (feed, bus) in self._graph.barred:
+                return count
+            feed = self._branch[bus]
+        return len(buses)
 
     def _loop(self, tie: int) -> tuple[list[int], list[int]]:
         """The buses from each end of the tie up to, but without, the bus where the two paths meet."""

@@ -8,11 +8,12 @@ import cmath
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from dgjax.feeder.feeder import Branch
+from dgjax.feeder.feeder import THREE_WIRES, Branch
 from dgjax.formats.builder import Builder, pi_branch
 from dgjax.formats.opendss.solved_circuit import Element, complexes
 
@@ -21,6 +22,7 @@ class _Part(NamedTuple):
     branch: Branch
     nodes: frozenset[int]  # the live ones, at its from bus
     across_phases: bool = False  # a single-phase transformer between two phases
+    conductors: frozenset[tuple[int, int]] = frozenset()
 
 
 def add_branches(builder: Builder, elements: list[Element], amps: dict[str, float]) -> None:
@@ -40,12 +42,26 @@ def add_branches(builder: Builder, elements: list[Element], amps: dict[str, floa
         ):
             switchable = element["kind"] == "line" and (element["switch"] or not has_switches or not closed)
             part = part._replace(branch=replace(part.branch, closed=closed, switchable=switchable))
+            part = part._replace(conductors=_conductors(element))
             groups = banks[part.branch.from_bus, part.branch.to_bus, closed]
             if bank := next((group for group in groups if _belongs(part, group)), None):
                 bank.append(part)
             else:
                 groups.append([part])
-    builder.branches += [_merged(bank) for groups in banks.values() for bank in groups]
+    builder.branches += [_with_conductors(_merged(bank), bank) for groups in banks.values() for bank in groups]
+
+
+def _conductors(element: Element) -> frozenset[tuple[int, int]]:
+    """The two ends of each wire, or all the nodes that windings couple."""
+    first, *others = (element.nodes(k) for k in range(len(element["buses"])))
+    is_wound = element["kind"] == "transformer"
+    pairs = product(first, [n for nodes in others for n in nodes]) if is_wound else zip(first, others[0], strict=True)
+    return frozenset(pair for pair in pairs if all(pair))
+
+
+def _with_conductors(branch: Branch, bank: list[_Part]) -> Branch:
+    pairs = {pair for part in bank for pair in part.conductors}
+    return branch if pairs >= set(THREE_WIRES) else replace(branch, conductors=tuple(sorted(pairs)))
 
 
 def _line(element: Element, amps: float) -> _Part:
