@@ -1,5 +1,6 @@
 """One period of a result's plan, written back in another tool's format."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,5 +45,6 @@ def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
     for u, asset in enumerate(study.assets):
         own = decisions.of(u)
         figures = map(float, (own.size_kw, own.p_kw[t], own.q_kvar[t], own.energy_kwh))
-        units.append(asset.placed(study.connections.buses[own.node], *figures))
-    return list(filter(None, units))
+        if unit := asset.placed(study.connections.buses[own.node], *figures):
+            units.append(replace(unit, legs=study.connections.legs[own.node]))
+    return units

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.errors import InputError, suggest
+from dgjax.feeder.circuit_loading import Infeed, loaded
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
@@ -100,10 +101,31 @@ def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
 
 def _reconfigured(study: Study) -> Study:
     """The study on the feeder switched for least loss at the mean load, with the existing generators running."""
-    from dgjax.switching.reconfigure import reconfigure  # imports JAX, which most studies load without
+    from dgjax.switching.reconfigure import reconfigure  # which most studies load without
 
+    switched = reconfigure(_at_mean_load(study))
+    feeder = study.feeder.with_open_branches(
+        {k for k, branch in enumerate(switched.feeder.branches) if not branch.closed}
+    )
+    opened = ", ".join(branch.label for branch in feeder.branches if not branch.closed) or "none"
+    note = (
+        f"Reconfigured first: loss at the mean load goes from {switched.loss_before_kw:.4g} to "
+        f"{switched.loss_kw:.4g} kW. Open branches: {opened}."
+    )
+    return replace(resolve_study(study.name, study.origin, study.spec, feeder), notes=(note,))
+
+
+def _at_mean_load(study: Study) -> Feeder:
     weights = study.periods.expected_hours / study.periods.expected_hours.sum()
     factor, generation_kw = study.load_factor @ weights, np.zeros(study.network.nodes)
+    if circuit := study.feeder.circuit:
+        infeeds = [
+            Infeed(
+                study.connections.legs[asset.nodes[0]], complex(p_kw @ weights, q_kvar @ weights), asset.is_impedance
+            )
+            for asset, p_kw, q_kvar in zip(study.assets, *study.unplanned, strict=True)
+        ]
+        return replace(study.feeder, circuit=loaded(circuit, factor[study.network.node_of_bus], infeeds))
     for asset, p_kw in zip(study.assets, study.unplanned[0], strict=True):
         generation_kw[study.connections.node[asset.nodes[0]]] += p_kw @ weights
     mean_buses = tuple(
@@ -115,13 +137,4 @@ def _reconfigured(study: Study) -> Study:
         )
         for bus, node in zip(study.feeder.bus_data, study.network.node_of_bus, strict=True)
     )
-    switched = reconfigure(replace(study.feeder, bus_data=mean_buses))
-    feeder = study.feeder.with_open_branches(
-        {k for k, branch in enumerate(switched.feeder.branches) if not branch.closed}
-    )
-    opened = ", ".join(branch.label for branch in feeder.branches if not branch.closed) or "none"
-    note = (
-        f"Reconfigured first: loss at the mean load goes from {switched.loss_before_kw:.4g} to "
-        f"{switched.loss_kw:.4g} kW. Open branches: {opened}."
-    )
-    return replace(resolve_study(study.name, study.origin, study.spec, feeder), notes=(note,))
+    return replace(study.feeder, bus_data=mean_buses)

@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.feeder_files import run_pandapower, write
-from support.unbalanced_circuits import EVERY_SYSTEM, HEAD, assert_solves_as
+from support.unbalanced_circuits import EVERY_SYSTEM, HEAD, assert_solves_as, solved_by_opendss
 
+import dgjax
 from dgjax import InputError, load_feeder
+from dgjax.exporting import plan_export
 from dgjax.formats.opendss.write_dss import to_opendss
 from dgjax.formats.placed_units import PlacedUnit, planned_circuit
 from dgjax.formats.write_plan import export_plan, to_pandapower
+from dgjax.results.store import plan_of
 
 pytest.importorskip("opendssdirect")
 
@@ -107,3 +110,21 @@ def test_a_format_that_cannot_hold_the_phases_says_so(tmp_path, caplog):
     assert loss_kw == run_pandapower(to_pandapower(load_feeder("ieee13", balanced=True), [replace(unit, legs=())]))
     with pytest.raises(InputError, match=r"has none .* Export it as \.dss"):
         export_plan(load_feeder(write(tmp_path, "feeder.dss", OPEN_DELTA)), [], tmp_path / "plan.json")
+
+
+def test_a_solved_study_with_switching_and_periods_gives_its_figures_in_opendss(tmp_path):
+    feeder = load_feeder(write(tmp_path, "feeder.dss", EVERY_SYSTEM))
+    units = [
+        {"name": "one", "max_kw": 400, "min_kw": 100, "buses": ["delta"], "phases": 1},
+        {"name": "all", "max_kw": 20, "min_kw": 10, "buses": ["lv"], "power_factor": 0.9},
+    ]
+    periods = {"load": [0.6, 1.1], "hours": [1, 1]}
+    keys = {"objectives": ["energy_loss"], "reconfigure": True, "limits": {"v_min": 0.8, "v_max": 1.2}}
+    study = dgjax.load_study(keys | {"periods": periods, "unit": units}, feeder=feeder)
+    assert [branch.label for branch in study.feeder.branches if not branch.closed] == ["Line.far"]
+    result = dgjax.solve(study, solver="nsga2", population=8, generations=1, anchors=False)
+    losses_kw = []
+    for period in (1, 2):
+        plan_export.export_plan(result, None, period, tmp_path / "plan.dss", "result")
+        losses_kw.append(solved_by_opendss(EVERY_SYSTEM, (tmp_path / "plan.dss").read_text("utf-8"))[0])
+    assert sum(losses_kw) == pytest.approx(plan_of(result, None, "result").objectives["energy_loss"], rel=1e-4)
