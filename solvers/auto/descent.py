@@ -9,6 +9,7 @@ That jump lies across a kink or a narrow valley, so later steps run along it. A 
 so has a plan on several limits. Adam scales only each gene alone, and takes several times the steps there.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -82,7 +83,8 @@ def _dilated_step(
 
 
 def _unit(vectors: Array) -> Array:
-    return vectors / (jnp.linalg.norm(vectors, axis=1, keepdims=True) + np.finfo(vectors.dtype).tiny ** 0.5)
+    norms: Array = jnp.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / (norms + math.sqrt(np.finfo(vectors.dtype).tiny))
 
 
 def _adam_step(moments: Any, _: Array, gradient: Array, length: Array, steps: Array, __: Array) -> tuple[Array, Any]:
