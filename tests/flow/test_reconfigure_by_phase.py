@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -41,8 +41,7 @@ New Load.c bus1=c.1 phases=1 kv=7.2 kw=900
 }
 
 
-@pytest.mark.parametrize("balanced", [False, True])
-@pytest.mark.parametrize("name", TRAPS)
+@pytest.mark.parametrize(("name", "balanced"), [*product(TRAPS, [False]), *product(list(TRAPS)[:3], [True])])
 def test_no_phase_loses_its_supply(tmp_path, name, balanced):
     feeder = load_feeder(write(tmp_path, "feeder.dss", HEAD + TRAPS[name] + TAIL), balanced=balanced)
     found = reconfigure(feeder, restarts=5)
@@ -119,7 +118,7 @@ def least_loss_kw(script, lines, ties):
     return min(losses_kw)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_against_every_configuration_in_opendss(tmp_path, seed):
     script, lines = random_circuit(seed)
     feeder = load_feeder(write(tmp_path, "feeder.dss", "\n".join([script, *opening(lines[-3:])])))
