@@ -25,11 +25,11 @@ class CircuitTrials:
             raise InputError("the power flow does not converge before any switching", file=feeder.origin)
         matrices, base_kva = matrices_of(circuit), network_of(feeder).base_kva
         self._nodes, self._across = len(v), matrices.across(circuit.customers)
-        self._before_pu = np.abs(self._across @ v)
+        self._before_pu = np.abs(np.asarray(self._across @ v))
         self.loss_before_kw, self.v_min_before_pu = _loss_kw(circuit, v), float(self._before_pu.min())
         conductors = matrices.conductors
         own = (conductors.branch != NONE) & (circuit.node_bus[conductors.node] != NONE)
-        node, current = conductors.node[own], (conductors.current @ v)[own]
+        node, current = conductors.node[own], np.asarray(conductors.current @ v)[own]
         self.carried_kva = np.bincount(conductors.branch[own], np.abs(current), len(feeder.branches)) / 2
         drawn = np.zeros(len(feeder.buses), complex)
         np.subtract.at(drawn, circuit.node_bus[node], current * np.exp(-1j * np.angle(v[node])) / base_kva)
@@ -42,7 +42,7 @@ class CircuitTrials:
     def run(self, switched: Feeder) -> Trial:
         assert switched.circuit
         v = _solved(switched.circuit)
-        if v is None or ((v_pu := np.abs(self._across @ v)) < _COLLAPSE * self._before_pu).any():
+        if v is None or ((v_pu := np.abs(np.asarray(self._across @ v))) < _COLLAPSE * self._before_pu).any():
             return Trial(np.inf, np.nan, self._drawn)
         # Rounded, so that the last digits of a solution do not pass for a gain.
         return Trial(float(f"{_loss_kw(switched.circuit, v):.8g}"), float(v_pu.min()), self._drawn)
@@ -58,7 +58,7 @@ def _solved(circuit: Circuit) -> Complexes | None:
 
 def _loss_kw(circuit: Circuit, v: Complexes) -> float:
     loss = matrices_of(circuit).loss
-    return float(loss.weights @ np.abs(loss.rows @ v) ** 2)
+    return float(loss.weights @ np.abs(np.asarray(loss.rows @ v)) ** 2)
 
 
 def _resistances(feeder: Feeder, circuit: Circuit, v: Complexes) -> Floats:

@@ -128,7 +128,8 @@ def _joined(element: Element) -> list[tuple[int, int]]:
     if element.terminal[-1] == 1 and np.abs(y[:, :half] + y[:, half:]).max() < _THROUGH * np.abs(y).max():
         pairs = [(k, k + half) for k in range(half)]
     else:
-        pairs = list(product(*(np.flatnonzero((element.terminal == 0) == first).tolist() for first in (True, False))))
+        first, others = np.flatnonzero(element.terminal == 0), np.flatnonzero(element.terminal)
+        pairs = list(product(first.tolist(), others.tolist()))
     # Switching closes every conductor, but one that is open alone stays so while its branch is not moved.
     whole = [pair for pair in pairs if not element.is_open[list(pair)].any()]
     return whole or pairs

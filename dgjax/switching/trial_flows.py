@@ -1,6 +1,5 @@
 """What the search asks of a power flow, whether the feeder is balanced or is solved by phase."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from dgjax.arrays import Floats
@@ -17,7 +16,7 @@ class Trials(Protocol):
     loss_before_kw: float
     v_min_before_pu: float
     carried_kva: Floats  # by each branch, before
-    r_pu: Sequence[float]  # of each branch, for pricing exchanges
+    r_pu: list[float]  # of each branch, for pricing exchanges
     # How far those prices can be trusted: one that is worse by more than this share of the loss gets no power flow.
     restart_error: float
     polish_error: float

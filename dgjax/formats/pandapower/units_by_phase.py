@@ -20,7 +20,7 @@ def add_units_by_phase(net: Any, feeder: Feeder, units: Sequence[PlacedUnit], fa
     v_pu = np.ones(len(customers))
     if any(unit.kind == "capacitor" for unit in units):
         circuit = planned_circuit(feeder, units, factors)
-        v_pu = np.abs(matrices_of(circuit).across(customers) @ operating_point(circuit))
+        v_pu = np.abs(np.asarray(matrices_of(circuit).across(customers) @ operating_point(circuit)))
     for unit in units:
         legs, is_load = list(legs_used(feeder, unit)), unit.kind == "load"
         mva = complex(unit.p_kw, unit.q_kvar) / (-1e3 if is_load else 1e3)
