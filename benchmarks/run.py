@@ -11,9 +11,9 @@ from pathlib import Path
 
 from dgjax.runtime.process import usable_cores
 
-NAMES = ("power_flow", "whole_command", "first_run", "scaling", "studies", "anchors")
+NAMES = ("power_flow", "three_phase", "whole_command", "first_run", "scaling", "studies", "anchors")
 NAMES += ("auto_quality", "front_middle", "comparison", "round_trip")
-PACKAGES = ("jax", "pyomo", "casadi", "pyscipopt", "power-grid-model", "pymoo", "pandapower")
+PACKAGES = ("jax", "pyomo", "casadi", "pyscipopt", "power-grid-model", "pymoo", "pandapower", "opendssdirect.py")
 
 if __name__ == "__main__":
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)

@@ -18,7 +18,7 @@ from dgjax.flow.phases.linearised import CircuitKernel, prepare_circuit
 
 __all__ = ["CircuitKernel", "LegFeed", "Voltages", "circuit_chunk", "prepare_circuit", "solve_circuit"]
 
-_CPU_CHUNK = 32
+_CPU_CHUNK = 64
 _ACCELERATOR_VALUES = 2**21
 
 

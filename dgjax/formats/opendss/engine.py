@@ -47,7 +47,8 @@ def _complaint(error: Exception) -> str:
     return "OpenDSS says: " + " ".join(str(error.args[-1]).split())[:300]
 
 
-def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any]:
+def run_script(dss: Any, path: Path, encoding: str | None, scratch: Path) -> tuple[Script, Stated]:
+    """Build the circuit in the engine, and solve one snapshot."""
     from opendssdirect import DSSException
 
     for permission in (dss.Basic.AllowChangeDir, dss.Basic.AllowEditor, dss.Basic.AllowDOScmd, dss.Basic.AllowForms):
@@ -57,7 +58,7 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         [executive.Command(k + 1).lower() for k in range(executive.NumCommands())],
         [executive.Option(k + 1).lower() for k in range(executive.NumOptions())],
         encoding,
-        scratch=Path.cwd(),
+        scratch=scratch,
     )
     script.follow(path)
     stated = Stated(dss)
@@ -71,6 +72,11 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
     if not dss.Basic.NumCircuits():
         raise InputError("defines no circuit. Name the master file, which has the line 'New Circuit...'.")
     _solve(dss)
+    return script, stated
+
+
+def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any]:
+    script, stated = run_script(dss, path, encoding, Path.cwd())
     check_size(dss.Circuit.NumBuses(), 0)
     bases_added = _complete_bases(dss)
     document = {
