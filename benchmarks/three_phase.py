@@ -77,7 +77,9 @@ def compare(path: Path, repeats: int) -> tuple[int, float, float, float]:
     volts = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusVMag(), strict=True))
     difference_pu = np.abs(flows.v_node_pu[-1] - [volts[node] for node in feeder.nodes] / feeder.circuit.base_v).max()
     if not (flows.converged.all() and difference_pu < _AGREEMENT_PU):
-        raise SystemExit(f"{path}: {(~flows.converged).sum()} flows diverge, and voltages differ by {difference_pu:.1e}")
+        raise SystemExit(
+            f"{path}: {(~flows.converged).sum()} flows diverge, and voltages differ by {difference_pu:.1e}"
+        )
     return len(feeder.nodes), our_s / hours, their_s / hours, difference_pu
 
 

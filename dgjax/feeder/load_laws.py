@@ -62,7 +62,7 @@ def pieces(part: Part, v: Any, maths: Any = np) -> tuple[Any, Any, Any, Any]:
     """The factor in each of the four ranges, from the lowest. `maths` has `exp` and `log`."""
     inverse = 1 / v
     is_plain = part.exponent is None or (isinstance(part.exponent, float) and not part.exponent)
-    power = inverse * inverse if is_plain else maths.exp((part.exponent - 2) * maths.log(v))
+    power = inverse * inverse if is_plain else inverse * inverse * maths.exp(part.exponent * maths.log(v))
     return part.lowest, part.low_z + part.low_i * inverse, part.z + part.i * inverse + part.p * power, part.high
 
 

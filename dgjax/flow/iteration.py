@@ -33,7 +33,9 @@ def damped_pace(pace: Array, change: Array, last_change: Array) -> Array:
     return jnp.where(change > last_change / 2, 0.5, pace)
 
 
-def iterate(step: Callable[[Carry, Array], tuple[Carry, Array]], start: Carry, like: Array) -> tuple[Carry, Array]:
+def iterate(
+    step: Callable[[Carry, Array], tuple[Carry, Array]], start: Carry, like: Array, most_setbacks: int = _MOST_SETBACKS
+) -> tuple[Carry, Array]:
     """Repeat ``carry, change = step(carry, active)`` and return the last carry and which flows converged.
 
     `like` has the shape and type of `change`: one value per flow. A flow is active until its change is within the
@@ -43,7 +45,7 @@ def iterate(step: Callable[[Carry, Array], tuple[Carry, Array]], start: Carry, l
     tolerance = tolerance_pu(like.dtype)
 
     def is_active(progress: _Progress) -> Array:
-        return (progress.change > tolerance) & (progress.change < _RUNAWAY_PU) & (progress.setbacks < _MOST_SETBACKS)
+        return (progress.change > tolerance) & (progress.change < _RUNAWAY_PU) & (progress.setbacks < most_setbacks)
 
     def unfinished(loop: tuple[Carry, _Progress]) -> Array:
         return is_active(loop[1]).any() & (loop[1].iterations < _MOST_ITERATIONS)

@@ -39,7 +39,7 @@ def read_source(
         from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
-        feeder = from_network(source)
+        feeder = from_network(source, bool(options.balanced))
         feeder = replace(feeder, name=feeder.name or "network", origin="the pandapower network")
         return Reading(_finished(feeder, options))
     raise InputError(f"a feeder is a name, a path or a pandapower network, not {type(source).__name__}")
@@ -87,7 +87,7 @@ def _read_format(path: Path, options: ReadOptions) -> Reading:
         from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
-        return Reading(from_network(read_document(path, options.encoding)))
+        return Reading(from_network(read_document(path, options.encoding), bool(options.balanced)))
     if suffix == ".dss":
         from dgjax.formats.opendss.read_dss import read_circuit
 

@@ -13,9 +13,10 @@ from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
 from dgjax.feeder.operating_point import operating_currents, operating_point
-from dgjax.flow.phases.circuit_kernel import Powers, Settled, port_currents, settle
-from dgjax.flow.phases.linear_maps import rows_at
+from dgjax.flow.phases.circuit_kernel import settle
+from dgjax.flow.phases.linear_maps import Parts, rows_at
 from dgjax.flow.phases.linearised import CircuitKernel, as_parts, prepare_circuit
+from dgjax.flow.phases.port_iteration import Powers, Settled, drawn_kw
 
 
 class Balance(NamedTuple):
@@ -43,8 +44,7 @@ class BusLoads(NamedTuple):
 class CircuitMeter(NamedTuple):
     kernel: CircuitKernel
     powers: tuple[Any, Any]  # (leg, 1): kW and kvar
-    is_load: Any  # (leg, 1)
-    column: Any  # (leg,) of the user's arrays
+    column: Any  # (leg,) of the user's arrays; one past the last for a generator
     bus_loads: tuple[BusLoads, BusLoads] | None  # if those arrays are by bus
     shared_by: Any  # (place, customer): the buses whose other power it takes a share of
     share: Any  # (place, customer, 1)
@@ -79,6 +79,7 @@ def circuit_meter(feeder: Feeder, circuit: Circuit, by_bus: bool, wide: bool) ->
     bus, customer, share = map(np.array, zip(*entries, strict=True))
     mean = sparse.csr_array((share, (bus, customer)), shape=(len(of_bus), len(customers)))
     in_own_base = circuit.base_v[customers.start] / customers.base_v
+    columns = len(feeder.buses) if by_bus else max(1, len(circuit.load_names))
     active, reactive = (
         BusLoads(feeder.column(f"load_{unit}")[:, None], feeder.column(f"generation_{unit}")[:, None])
         for unit in ("kw", "kvar")
@@ -86,8 +87,7 @@ def circuit_meter(feeder: Feeder, circuit: Circuit, by_bus: bool, wide: bool) ->
     return CircuitMeter(
         prepare_circuit(circuit, range(len(customers) if by_bus else 0), wide, gradients=False),
         (legs.kw[:, None], legs.kvar[:, None]),
-        (legs.load != NONE)[:, None],
-        (legs.bus if by_bus else np.maximum(legs.load, 0)).astype(np.uint32),
+        np.where(legs.load == NONE, columns, legs.bus if by_bus else legs.load).astype(np.uint32),
         (active, reactive) if by_bus else None,
         *_padded(mean.T),
         _balance(circuit),
@@ -119,14 +119,14 @@ def _balance(circuit: Circuit) -> Balance:
     )
     linear = (matrices.injection - inside @ v).conj() - v.conj() @ (inside + 2 * taken)
     square, nodes = sparse.coo_array(-inside - taken), np.flatnonzero(linear)
-    drawn_kw = np.vdot(operating_currents(circuit), matrices.across(circuit.legs) @ v).real
-    constant = matrices.loss.weights @ np.abs(matrices.loss.rows @ v) ** 2 + drawn_kw
-    return Balance(constant, nodes, as_parts(linear[nodes].conj()), square.row, square.col, as_parts(square.data))
+    legs_kw = np.vdot(operating_currents(circuit), matrices.across(circuit.legs) @ v).real
+    constant = matrices.loss.weights @ np.abs(matrices.loss.rows @ v) ** 2 + legs_kw
+    return Balance(constant, nodes, as_parts(linear[nodes]), square.row, square.col, as_parts(square.data))
 
 
-def _solved(meter: CircuitMeter, given: tuple[Array, ...]) -> tuple[Powers, Settled]:
+def _solved(meter: CircuitMeter, given: tuple[Array, ...]) -> Settled:
     def on_legs(factors: Array, own: Array) -> Array:
-        return jnp.where(meter.is_load, rows_at(factors, meter.column), 1) * own
+        return rows_at(jnp.pad(factors, ((0, 1), (0, 0)), constant_values=1), meter.column) * own
 
     if meter.bus_loads is None:
         factors = given[0].T
@@ -139,7 +139,7 @@ def _solved(meter: CircuitMeter, given: tuple[Array, ...]) -> tuple[Powers, Sett
             drawn.append(on_legs(factors, own))
             fed.append(_weighted(factors * load - wanted, meter.shared_by, meter.share))
         powers = Powers(*drawn, *fed)
-    return powers, settle(meter.kernel, powers)
+    return settle(meter.kernel, powers)
 
 
 def _weighted(values: Array, rows: Array, weights: Array) -> Array:
@@ -147,30 +147,28 @@ def _weighted(values: Array, rows: Array, weights: Array) -> Array:
 
 
 def read_nodes(meter: CircuitMeter, *given: Array) -> NodeSummary:
-    powers, (change, across, converged) = _solved(meter, given)
-    v, balance = meter.kernel.v + change, meter.balance
-    v_node = _magnitudes(v)
+    change, across, currents, converged = _solved(meter, given)
+    v, balance = meter.kernel.v.plus(change), meter.balance
+    mark = jnp.where(converged, 0, jnp.nan)
+    v_node = jnp.sqrt(v.squared()) + mark
     if meter.end is None:
         v_customer = rows_at(v_node, meter.start)
     else:
-        v_customer = _magnitudes(rows_at(v, meter.start) - rows_at(jnp.pad(v, ((0, 1), (0, 0), (0, 0))), meter.end))
-    (a, b), (c, d) = (rows_at(change, rows).swapaxes(0, 1) for rows in (balance.rows, balance.columns))
+        with_earth = Parts._make(jnp.pad(part, ((0, 1), (0, 0))) for part in v)
+        v_customer = jnp.sqrt(v.at_rows(meter.start).minus(with_earth.at_rows(meter.end)).squared())
+    (a, b), (c, d), (e, f) = (change.at_rows(rows) for rows in (balance.rows, balance.columns, balance.nodes))
     loss_kw = (
         balance.constant
-        + (balance.linear * rows_at(change, balance.nodes)).sum(axis=(0, 1))
-        + (balance.square[:, 0] * (a * c + b * d) - balance.square[:, 1] * (a * d - b * c)).sum(axis=0)
-        - ((meter.kernel.w + across) * port_currents(meter.kernel, powers, across)).sum(axis=(0, 1))
+        + (balance.linear.real * e - balance.linear.imag * f).sum(axis=0)
+        + (balance.square.real * (a * c + b * d) - balance.square.imag * (a * d - b * c)).sum(axis=0)
+        - drawn_kw(meter.kernel, across, currents)
     )
-    v_pu, mark = _weighted(v_customer, meter.customers_of_bus, meter.weight), jnp.where(converged, 0, jnp.nan)
-    return NodeSummary((v_pu + mark).T, loss_kw + mark, converged, (v_node + mark).T)
+    v_pu = _weighted(v_customer, meter.customers_of_bus, meter.weight) + mark
+    return NodeSummary(v_pu.T, loss_kw + mark, converged, v_node.T)
 
 
 def read_phasors(meter: CircuitMeter, *given: Array) -> Array:
     """(batch, node)"""
-    _, (change, _, converged) = _solved(meter, given)
-    v = jnp.where(converged, meter.kernel.v + change, jnp.nan)
-    return (v[:, 0] + 1j * v[:, 1]).T
-
-
-def _magnitudes(values: Array) -> Array:
-    return jnp.sqrt(values[:, 0] ** 2 + values[:, 1] ** 2)
+    settled = _solved(meter, given)
+    v = meter.kernel.v.plus(settled.change)
+    return jnp.where(settled.converged, v.real + 1j * v.imag, jnp.nan).T

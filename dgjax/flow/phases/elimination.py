@@ -62,15 +62,16 @@ def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_arr
         drawn[node][port] = (sign, 0)
     backward = []
     for bus, others in _order(neighbours, set(bus_of_node[entries.col].tolist()), wide):
-        inverse, own = np.linalg.inv(blocks.pop((bus, bus))), [row_of(drawn[node]) for node in nodes_of[bus]]
+        pivot, own = blocks.pop((bus, bus)), [row_of(drawn[node]) for node in nodes_of[bus]]
         sides = [_block(blocks, nodes_of, bus, other) for other in others]
         for other in others:
-            carried = -_block(blocks, nodes_of, other, bus) @ inverse
+            # A product with the inverse would round away the faint path to earth of an unearthed winding.
+            carried = -np.linalg.solve(pivot.T, _block(blocks, nodes_of, other, bus).T).T
             for third, side in zip(others, sides, strict=True):
                 blocks[other, third] = blocks.get((other, third), 0) + carried @ side
             if max(own) != ZERO_ROW:
                 _add_terms([drawn[node] for node in nodes_of[other]], carried, own)
-        backward.append((bus, own, others, -np.hstack([inverse, *(inverse @ side for side in sides)])))
+        backward.append((bus, own, others, -np.linalg.solve(pivot, np.hstack([np.eye(len(pivot)), *sides]))))
 
     voltage = [ZERO_ROW] * len(bus_of_node)
     for bus, own, others, factors in reversed(backward):

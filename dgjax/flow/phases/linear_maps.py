@@ -1,12 +1,12 @@
 """Runs a recipe on a chunk of flows: row by row on a CPU, and level by level on an accelerator.
 
-The rows live in one table of shape (row, 2, batch), with the real part first. It holds the inputs, then a row of
-zeros, then the rest.
+The rows live in one table, (row, batch). It holds the inputs, then a row of zeros, then the rest.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,38 @@ from dgjax.flow.phases.recipe import ONE, ZERO_ROW, Factor, Recipe, folded
 from dgjax.flow.tree import row, with_row
 from dgjax.runtime.native import call_natively
 
+Result = TypeVar("Result")
+
 WIDTH = 3  # products in a step: one for each phase
+
+
+class Parts(NamedTuple):
+    """Complex values as two real arrays, of which XLA makes far better code. The batch is their last axis."""
+
+    real: Any
+    imag: Any
+
+    def plus(self, other: "Parts") -> "Parts":
+        return Parts(self.real + other.real, self.imag + other.imag)
+
+    def minus(self, other: "Parts") -> "Parts":
+        return Parts(self.real - other.real, self.imag - other.imag)
+
+    def squared(self) -> Any:
+        return self.real * self.real + self.imag * self.imag
+
+    def where(self, chosen: Array, other: "Parts | None" = None) -> "Parts":
+        """These values where chosen, and elsewhere the other's, or zero."""
+        return Parts._make(jnp.where(chosen, a, b) for a, b in zip(self, other or (0, 0), strict=True))
+
+    def at_rows(self, rows: Array) -> "Parts":
+        return Parts(rows_at(self.real, rows), rows_at(self.imag, rows))
+
+    def at_row(self, index: Array) -> "Parts":
+        return Parts(row(self.real, index), row(self.imag, index))
+
+    def with_row(self, index: Array, values: "Parts") -> "Parts":
+        return Parts(with_row(self.real, index, values.real), with_row(self.imag, index, values.imag))
 
 
 class Steps(NamedTuple):
@@ -41,32 +72,34 @@ class LinearMap:
     outputs: Any  # their rows
     rows: int = field(metadata={"static": True})
 
-    def table(self, batch: int) -> Array:
-        return jnp.zeros((self.rows, 2, batch), jnp.float64)
-
-    def run(self, table: Array, inputs: Array) -> tuple[Array, Array]:
-        """The table, to use again, and the outputs."""
+    def __call__(self, inputs: Parts) -> Parts:
+        table = Parts._make(jnp.pad(part, ((0, self.rows - len(part)), (0, 0))) for part in inputs)
         if isinstance(self.work, Steps):
-            steps = lax.optimization_barrier(self.work)  # the native mark's emitter aborts on constant tables
-            table = call_natively(_run_steps, steps, lax.dynamic_update_slice_in_dim(table, inputs, 0, 0))
-            return table, rows_at(table, self.outputs)
-        fresh = jnp.pad(inputs, ((0, self.rows - len(inputs)), (0, 0), (0, 0)))
+            return self.outputs_in(natively(run_steps, self.work, table))
         for level in self.work:
-            terms = times(level.factors, rows_at(fresh, level.source))
-            fresh = fresh.at[level.target].add(terms, mode="promise_in_bounds", indices_are_sorted=True)
-        return table, rows_at(fresh, self.outputs)
+            terms = times(level.factors[..., None], table.at_rows(level.source))
+            table = Parts._make(
+                part.at[level.target].add(more, mode="promise_in_bounds", indices_are_sorted=True)
+                for part, more in zip(table, terms, strict=True)
+            )
+        return self.outputs_in(table)
 
-    def __call__(self, inputs: Array) -> Array:
-        return self.run(self.table(inputs.shape[-1]), inputs)[1]
+    def outputs_in(self, table: Parts) -> Parts:
+        return table.at_rows(self.outputs)
+
+
+def natively(fn: Callable[..., Result], *args: Any) -> Result:
+    """The barrier keeps constant arguments out of the marked call, whose emitter would abort on them."""
+    return call_natively(fn, *lax.optimization_barrier(args))  # type: ignore[no-untyped-call]
 
 
 def rows_at(table: Array, rows: Array) -> Array:
-    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.asarray(table).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def times(factors: Array, values: Array) -> Array:
-    """(..., 2, 2) by (..., 2, batch)."""
-    return factors[..., :1] * values[..., :1, :] + factors[..., 1:] * values[..., 1:, :]
+def times(factors: Array, values: Parts) -> Parts:
+    """`factors` is (..., 2, 2, 1), where the last axis meets the batch."""
+    return Parts._make(factors[..., k, 0, :] * values.real + factors[..., k, 1, :] * values.imag for k in (0, 1))
 
 
 def as_matrices(factors: Any) -> Floats:
@@ -106,21 +139,22 @@ def _levels(recipe: Recipe, place: dict[int, int]) -> tuple[Level, ...]:
     return tuple(Level(np.array(to, np.uint32), np.array(of, np.uint32), as_matrices(by)) for to, of, by in columns)
 
 
-def _run_steps(steps: Steps, table: Array) -> Array:
+def run_steps(steps: Steps, table: Parts) -> Parts:
     """As in the balanced sweep, a step stores the row that the one before it worked out, and only then reads."""
 
-    def worked_out(step: Array, table: Array) -> Array:
+    def worked_out(step: Array, table: Parts) -> Parts:
         rows, factors = row(steps.rows, step), row(steps.factors, step)
-        total = row(table, rows[1])
+        real, imag = table.at_row(rows[1])
         for k in range(WIDTH):
-            values = row(table, rows[2 + k])
-            total = total + factors[k, :, :1] * values[:1] + factors[k, :, 1:] * values[1:]
-        return total
+            x, y = table.at_row(rows[2 + k])
+            real = real + factors[k, 0, 0] * x + factors[k, 0, 1] * y
+            imag = imag + factors[k, 1, 0] * x + factors[k, 1, 1] * y
+        return Parts(real, imag)
 
-    def visit(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        table = with_row(carry[0], row(steps.rows, step)[0], carry[1])
+    def visit(step: Array, carry: tuple[Parts, Parts]) -> tuple[Parts, Parts]:
+        table = carry[0].with_row(row(steps.rows, step)[0], carry[1])
         return table, worked_out(step + 1, table)
 
-    start = table, jnp.zeros_like(table[0])
-    done: Array = lax.fori_loop(np.uint32(0), np.uint32(len(steps.rows) - 1), visit, start)[0]
+    start = table, Parts._make(jnp.zeros_like(part[0]) for part in table)
+    done: Parts = lax.fori_loop(np.uint32(0), np.uint32(len(steps.rows) - 1), visit, start)[0]
     return done

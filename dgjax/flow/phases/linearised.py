@@ -6,36 +6,48 @@ their voltages, so that the iteration is left only with what that misses:
 
     c = I(w₀ + d) − I₀ − J·d            d = (the response of the ports)(c)
 
-With J the exact slope, that is Newton's method with one factorisation for all flows.
+With J near the true slope, that is Newton's method with one factorisation for all flows.
 """
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dgjax.arrays import Complexes, Floats
+from dgjax.arrays import Complexes
 from dgjax.feeder.circuit import Circuit, Legs, Pairs
 from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.load_laws import Law
 from dgjax.feeder.operating_point import operating_currents, operating_point
 from dgjax.flow.phases.elimination import responses
-from dgjax.flow.phases.linear_maps import LinearMap, as_matrices, linear_map
+from dgjax.flow.phases.linear_maps import LinearMap, Parts, as_matrices, linear_map
 from dgjax.flow.phases.recipe import transposed
 from dgjax.flow.phases.slopes import matrix_with, steady_slopes
+
+
+class LegPorts(NamedTuple):
+    """Each array is (leg, ..., 1)."""
+
+    w: Parts  # at the operating point
+    scale: Any  # from w to pu of the leg's own base
+    current: Parts  # at the operating point
+    slope: Any  # J, as a 2 × 2 matrix
+    law: Law
+
+
+class UnitPorts(NamedTuple):
+    w: Parts
+    scale: Any
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CircuitKernel:
-    v: Any  # (node, 2, 1) at the operating point
-    w: Any  # (port, 2, 1) likewise
-    current: Any  # (leg, 2, 1) likewise
-    slope: Any  # (leg, 2, 2): J
-    scale: Any  # (port, 1) from w to pu of the port's own base
-    law: Law  # of (leg, 1) arrays
+    v: Parts  # (node, 1) at the operating point
+    legs: LegPorts
+    units: UnitPorts
     port_of_customer: Any  # among the units' ports; past their end if no unit may use it
     to_ports: LinearMap
     to_nodes: LinearMap
@@ -58,15 +70,15 @@ def prepare_circuit(
     slopes = steady_slopes(circuit)
     buses = np.unique([name.rpartition(".")[0] for name in circuit.nodes], return_inverse=True)[1]
     recipes = responses(matrix_with(circuit, slopes), np.where(matrices.supplied, buses, -1), signs, wide)
+    w, count = signs @ v, len(legs)
+    current = operating_currents(circuit) * scale[:count]
+    slope = as_matrices(np.stack(slopes, axis=-1) * scale[:count, None] ** 2)
     port_of_customer = np.full(len(customers), len(chosen), np.int32)
     port_of_customer[chosen] = range(len(chosen))
     return CircuitKernel(
         as_parts(v),
-        as_parts(signs @ v),
-        as_parts(operating_currents(circuit) * scale[: len(legs)]),
-        as_matrices(np.stack(slopes, axis=-1) * scale[: len(legs), None] ** 2),
-        scale[:, None],
-        _lean_law(legs),
+        LegPorts(as_parts(w[:count]), scale[:count, None], as_parts(current), slope[..., None], _lean_law(legs)),
+        UnitPorts(as_parts(w[count:]), scale[count:, None]),
         port_of_customer,
         linear_map(recipes.ports, wide),
         linear_map(recipes.nodes, wide),
@@ -76,8 +88,8 @@ def prepare_circuit(
     )
 
 
-def as_parts(values: Complexes) -> Floats:
-    return np.stack([values.real, values.imag], axis=1)[..., None]
+def as_parts(values: Complexes) -> Parts:
+    return Parts(values.real[:, None].copy(), values.imag[:, None].copy())
 
 
 def _lean_law(legs: Legs) -> Law:

@@ -1,7 +1,7 @@
 """The linear model of the legs that goes into the kernel's matrix. It decides how fast flows converge, not where.
 
-The exact slopes at the operating point converge fastest near it. On a heavily loaded circuit they overshoot at light
-load, so gentler ones are tried in turn, and last OpenDSS's choice of each load's rated admittance.
+The true slopes in the middle of the range of loads serve most circuits. Where they do not contract well at both ends,
+others are tried in turn, and last OpenDSS's choice of each load's rated admittance.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,8 @@ from dgjax.feeder.load_laws import admittance_factors
 from dgjax.feeder.operating_point import LEAST_PU, operating_point
 
 _NUDGE = 1e-6
-_LOAD_RANGE = (0.1, 1.3)  # of the circuit's own load, over which the iteration should contract
+_LOAD_RANGE = (0.3, 1.0)  # of the circuit's own load, over which the iteration should contract
+_LIGHT_LOAD = 0.5
 _GOOD_CONTRACTION = 0.4
 _PROBES = 12
 
@@ -30,10 +31,9 @@ class Slopes(NamedTuple):
 
 
 def steady_slopes(circuit: Circuit) -> Slopes:
-    exact, legs = _exact_slopes(circuit), circuit.legs
-    rated = Slopes(np.where(legs.load >= 0, legs.kw - 1j * legs.kvar, 0), 0 * exact.conjugate)
-    tried = []
-    for slopes in (*(Slopes(exact.linear, exact.conjugate * share) for share in (1, 0.6, 0.3)), rated):
+    exact, rated = _exact_slopes(circuit), _rated(circuit)
+    usual, tried = Slopes._make(part * sum(_LOAD_RANGE) / 2 for part in exact), []
+    for slopes in (usual, *(Slopes(exact.linear, exact.conjugate * share) for share in (1, 0.35, 0)), rated):
         if (contraction := _contraction(circuit, slopes, exact)) < _GOOD_CONTRACTION:
             return slopes
         tried.append((contraction, slopes))
@@ -54,6 +54,11 @@ def matrix_with(circuit: Circuit, slopes: Slopes) -> sparse.coo_array:
     return total.tocoo()
 
 
+def _rated(circuit: Circuit) -> Slopes:
+    legs = circuit.legs
+    return Slopes(np.where(legs.load >= 0, legs.kw - 1j * legs.kvar, 0), np.zeros(len(legs), complex))
+
+
 def _exact_slopes(circuit: Circuit) -> Slopes:
     legs = circuit.legs
     u = matrices_of(circuit).across(legs) @ operating_point(circuit)
@@ -71,7 +76,7 @@ def _exact_slopes(circuit: Circuit) -> Slopes:
 
 
 def _contraction(circuit: Circuit, slopes: Slopes, exact: Slopes) -> float:
-    """The factor by which an error shrinks in an iteration, at the worse end of the range, by the power method."""
+    """The factor by which an error shrinks in an iteration, at the worst of those loads, by the power method."""
     matrices = matrices_of(circuit)
     across, live = matrices.across(circuit.legs)[:, matrices.supplied], np.repeat(matrices.supplied, 2)
     try:
@@ -79,8 +84,9 @@ def _contraction(circuit: Circuit, slopes: Slopes, exact: Slopes) -> float:
     except RuntimeError:
         return np.inf
     worst = 0.0
-    for load in _LOAD_RANGE:
-        linear, conjugate = (load * true - model for true, model in zip(exact, slopes, strict=True))
+    # A light load may also lift the voltages out of their band, where loads are impedances.
+    for load, law in (*((load, exact) for load in _LOAD_RANGE), (_LIGHT_LOAD, _rated(circuit))):
+        linear, conjugate = (load * true - model for true, model in zip(law, slopes, strict=True))
         error, sizes = np.exp(1j * np.arange(len(linear))), []
         for _ in range(_PROBES):
             drawn = across.T @ (linear * error + conjugate * error.conj())

@@ -64,12 +64,12 @@ class Wiring:
                     self._wires.join(live)
                     lined += live[:1]
                 earthed += live if len(live) == 1 and element["kind"] != "capacitor" else []
-            for nodes, star, volts in _windings(element):
-                live = [node for node in nodes if node[1]]
+            for ends, star, rated in _windings(element):
+                live = [node for node in ends if node[1]]
                 self._zones.join(live)
-                earthed += live[:1] if len(live) < len(nodes) else []
+                earthed += live[:1] if len(live) < len(ends) else []
                 stars += [star] if star and star[1] else []
-                ratings += [(live[0], each) for each in volts if live and each > 0]
+                ratings += [(live[0], each) for each in rated if live and each > 0]
         self._earthed = set(map(self._zones.of, earthed))
         self._lined, self._stars = set(map(self._wires.of, lined)), set(map(self._wires.of, stars))
         self._rated: defaultdict[Node, set[float]] = defaultdict(set)  # the voltages across a zone's windings

@@ -9,6 +9,8 @@ from dgjax.formats.builder import Builder
 from dgjax.formats.pandapower.elements import Element, Tables
 from dgjax.formats.pandapower.net_branches import bus_of
 
+SUMMED_PHASES = "As in runpp, the phases of these are summed, so there is no unbalance"
+
 
 def add_injections(builder: Builder, tables: Tables, kv_of: dict[str, float], options: Element) -> None:
     """`kv_of` has every bus, and the builder only those in service."""
@@ -43,7 +45,7 @@ def _notes(rows: list[Element]) -> list[str]:
     ]:
         notes.append(f"The network's scaling is applied: {', '.join(scaled)}.")
     if uneven := [row.label for row in rows if row.table.startswith("asymmetric")]:
-        notes.append(f"As in runpp, the phases of these are summed, so there is no unbalance: {some_of(uneven, 3)}.")
+        notes.append(f"{SUMMED_PHASES}: {some_of(uneven, 3)}.")
     return notes
 
 
@@ -53,6 +55,16 @@ def _scaled_kva(element: Element) -> complex:
             "scaling", 1
         )
     return element.power_kva("p_mw", "q_mvar") * element.number("scaling", 1)
+
+
+def constant_kva(element: Element) -> list[complex]:
+    """What a load or a generator draws on each phase."""
+    if element.table.startswith("asymmetric"):
+        scaling = element.number("scaling", 1) * (-1 if element.table.endswith("sgen") else 1)
+        return [element.power_kva(f"p_{phase}_mw", f"q_{phase}_mvar") * scaling for phase in "abc"]
+    alone = Builder()
+    _ADDERS[element.table](alone, element, "")
+    return [(alone.amounts[""].load - alone.amounts[""].generation) / 3] * 3
 
 
 def _shares(load: Element, kind: str) -> tuple[float, float]:

@@ -13,13 +13,14 @@ from dgjax.formats.builder import Builder
 from dgjax.formats.pandapower.elements import Element, Tables, is_table
 from dgjax.formats.pandapower.net_account import MODELLED, account_for
 from dgjax.formats.pandapower.net_branches import BranchReader
+from dgjax.formats.pandapower.net_circuit import with_circuit
 from dgjax.formats.pandapower.net_injections import add_injections
 from dgjax.formats.pandapower.stored_options import options_not_followed, stored_options
 
 _NO_LIMIT_PU = (0.0, 2.0)  # what pandapower gives the buses that were created without limits
 
 
-def from_network(network: Mapping[str, Any]) -> Feeder:
+def from_network(network: Mapping[str, Any], balanced: bool = False) -> Feeder:
     tables = Tables(network)
     builder, buses, options = Builder(), tables["bus"], stored_options(tables)
     check_size(len(buses), 0)
@@ -41,6 +42,8 @@ def from_network(network: Mapping[str, Any]) -> Feeder:
         builder.warnings.append("The network's controllers are not run: taps and set points stay as they were saved.")
     name = network.get("name")
     feeder = builder.build(name if isinstance(name, str) else "")
+    if not balanced:
+        feeder = with_circuit(feeder, tables, options.positive("f_hz", 50))
     return replace(
         feeder,
         notes=(*feeder.notes, *account_for(tables)),

@@ -26,9 +26,9 @@ from dgjax.formats.tables.table import Table
 def read_tables(path: Path, options: ReadOptions) -> Feeder:
     grids = grids_at(path, options)
     if is_pandapower_workbook(grids) and not options.model_dump(
-        exclude_none=True, exclude={"kv", "source_pu", "encoding"}
+        exclude_none=True, exclude={"kv", "source_pu", "encoding", "balanced"}
     ):
-        return from_workbook(grids)
+        return from_workbook(grids, bool(options.balanced))
     report = Report()
     tables, elsewhere = gather_tables(path, grids, options, report)
     remarks = Remarks([title for table in tables for title in table.titles], elsewhere, options, report)
