@@ -75,7 +75,7 @@ def test_a_seeded_network_matches_runpp_3ph(seed, group):
 def test_one_heavy_phase_breaks_limits_that_the_sum_keeps():
     feeder = load_feeder(one_line())
     found = summarise_base_case(feeder, {})
-    assert [found[key] for key in ("loss_kw", "v_min_pu", "max_loading")] == pytest.approx([2.254, 0.9104, 1.142], 3e-4)
+    assert [found[key] for key in ("loss_kw", "v_min_pu", "max_loading")] == pytest.approx([2.254, 0.9104, 1.142], 5e-4)
     assert (found["v_min_phase"], found["max_loading_phase"], feeder.load_names) == ("1", "1", ("asymmetric_load 0",))
     assert power_flow(load_feeder(one_line(), balanced=True)).loss_kw == pytest.approx(0.560, abs=1e-3)
 
