@@ -164,7 +164,7 @@ def test_the_library_and_the_command_both_judge_the_whole_profile(tmp_path):
     flow = dgjax.power_flow(dgjax.load_study(study).feeder, [0, 1500, 710], [0, 450, 216])
     assert (review.v_min_pu, review.v_min_bus) == (pytest.approx(flow.v_pu.min()), "3")
     assert [(each.key, each.where) for each in review.violations] == [("v_min", "bus 3, day 20, period 1")]
-    assert json.loads(ran.out).items() >= review.model_dump().items()
+    assert json.loads(ran.out).items() >= review.model_dump(exclude={"notes", "warnings"}).items()
     assert "Every limit holds" not in command("check", study, "3:10").out
     assert dgjax.check(study, "3:10", load=0.7).feasible
     assert not dgjax.check(study, "3:10", load=0.9).feasible

@@ -159,6 +159,6 @@ def test_the_manuals_examples_and_options(tmp_path):
     tables = [re.search("```csv\n(.*?)```", page, re.DOTALL)[1] for page in (feeders, profiles)]
     assert load_feeder(write(tmp_path, "feeder.csv", tables[0]), kv=11).net_load_kw.tolist() == [0, 1000, 900, 60]
     assert read_profile(write(tmp_path, "profile.csv", tables[1])).column("demand").tolist() == [0.62, 0.58, 0.55]
-    assert [name for name in DESCRIPTIONS if f"`{flag(name)} " not in feeders] == []
+    assert [name for name in DESCRIPTIONS if not re.search(f"`{flag(name)}[ `]", feeders)] == []
     assert [name for name in ProfileOptions.model_fields if f"| `{name}` |" not in profiles] == []
     assert [name for name in bundled_feeders() if f"`{name}`" not in (DOCS / "feeders.md").read_text("utf-8")] == []

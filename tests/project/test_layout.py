@@ -95,4 +95,5 @@ def test_the_branch_flow_state_is_named_only_by_its_formulation_and_its_kernels(
     own = ("models/branch_flow/", "dgjax/flow/", "dgjax/feeder/line_readings.py", "dgjax/switching/")
     state = r"\b(v_squared|flow_p|flow_q|i_squared|source_p|source_q)\b"
     files = sources("dgjax", "models", "solvers").items()
-    assert [name for name, text in files if re.search(state, text) and not name.startswith(own)] == []
+    by_phase = ("models/three_phase/", "dgjax/kernels/three_phase.py")  # has a source's power of its own
+    assert [name for name, text in files if re.search(state, text) and not name.startswith(own + by_phase)] == []
