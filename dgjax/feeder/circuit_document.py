@@ -69,7 +69,8 @@ def circuit_from(document: Mapping[str, Any]) -> Circuit:
 def circuit_digest(circuit: Circuit) -> str:
     """Of its numbers, before compression, which differs from one zlib to another."""
     digest = hashlib.sha256()
-    for part in (circuit, circuit.legs, circuit.customers, *circuit.elements, *circuit.supplies):
+    parts: tuple[Any, ...] = circuit, circuit.legs, circuit.customers, *circuit.elements, *circuit.supplies
+    for part in parts:
         for field in fields(part):
             if isinstance(values := getattr(part, field.name), np.ndarray):
                 digest.update(np.asarray(values, _TYPES[field.name]).tobytes())

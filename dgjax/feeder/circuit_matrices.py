@@ -11,7 +11,7 @@ the factors a and b of `load_laws`.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,11 +23,13 @@ from dgjax.feeder.circuit import EARTH, Circuit, Element, Legs, Pairs, Supply
 
 _ROUNDING = 1e-14
 
+Matrix: TypeAlias = Any  # a sparse.csr_array, whose stubs cannot tell that its product with an array is an array
+
 
 class Conductors(NamedTuple):
     """Each closed conductor at each terminal of each element, except those at earth."""
 
-    current: sparse.csr_array  # (conductor, node): into the element, in kVA at 1 pu of the conductor's node
+    current: Matrix  # (conductor, node): into the element, in kVA at 1 pu of the conductor's node
     node: Ints
     element: Ints
     terminal: Ints
@@ -38,14 +40,14 @@ class Conductors(NamedTuple):
 class Squares(NamedTuple):
     """The sum of weights · |rows @ v|². Differences come before squares, so a tiny impedance costs no accuracy."""
 
-    rows: sparse.csr_array
+    rows: Matrix
     weights: Floats
 
 
 class Supplied(NamedTuple):
     """Each conductor of each source gives the power v[node]·conj(injection − admittance @ v)."""
 
-    admittance: sparse.csr_array
+    admittance: Matrix
     injection: Complexes
     node: Ints
     source: Ints
@@ -58,7 +60,7 @@ class Matrices:
     supplies: tuple[Supply, ...]
     legs: Legs
 
-    def across(self, pairs: Pairs) -> sparse.csr_array:
+    def across(self, pairs: Pairs) -> Matrix:
         """(pair, node), real: the voltage across each pair, in pu of its own base."""
         rows, nodes = np.tile(np.arange(len(pairs)), 2), np.concatenate([pairs.start, pairs.end])
         values = np.concatenate([1 / pairs.base_v, -1 / pairs.base_v]) * self.base_v[nodes]
@@ -66,7 +68,7 @@ class Matrices:
         return sparse.csr_array((values[kept], (rows[kept], nodes[kept])), shape=(len(pairs), len(self.base_v)))
 
     @cached_property
-    def admittance(self) -> sparse.csr_array:
+    def admittance(self) -> Matrix:
         """(node, node), of the elements and the sources' impedances."""
         total = sparse.csr_array(self.stamps.copy())
         total.eliminate_zeros()

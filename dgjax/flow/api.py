@@ -13,7 +13,7 @@ from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
 from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows
-from dgjax.flow.phases.circuit_flows import phase_details, solve_by_phase
+from dgjax.flow.phases.circuit_flows import PhaseDetails, phase_details, solve_by_phase
 from dgjax.flow.phases.circuit_meter import read_nodes, read_phasors
 from dgjax.flow.readings import read_details, read_summary
 from dgjax.runtime.devices import Hardware, choose_hardware
@@ -81,10 +81,10 @@ class Flows:
         return self._details.source_kvar
 
     @cached_property
-    def _details(self) -> Any:
+    def _details(self) -> PhaseDetails:
         feeder, given, hardware, _ = self._inputs
         if feeder.circuit:
-            details: Any = phase_details(feeder, feeder.circuit, given, hardware)
+            details = phase_details(feeder, feeder.circuit, given, hardware)
             # This loss is summed over the elements, and the first came from the balance of power.
             rounding = 1e-6, 1e-6 * (1 + np.hypot(details.source_kw, details.source_kvar).sum(axis=1))
         else:

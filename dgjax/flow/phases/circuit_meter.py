@@ -97,7 +97,7 @@ def circuit_meter(feeder: Feeder, circuit: Circuit, by_bus: bool, wide: bool) ->
     )
 
 
-def _padded(matrix: sparse.sparray) -> tuple[Ints, Floats]:
+def _padded(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Floats]:
     """Each row's columns and values, (place, row), filled up with zeros."""
     entries = sparse.csr_array(matrix)
     counts = np.diff(entries.indptr)

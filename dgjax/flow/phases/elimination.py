@@ -66,7 +66,7 @@ def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_arr
         sides = [_block(blocks, nodes_of, bus, other) for other in others]
         for other in others:
             # A product with the inverse would round away the faint path to earth of an unearthed winding.
-            carried = -np.linalg.solve(pivot.T, _block(blocks, nodes_of, other, bus).T).T
+            carried = np.asarray(-np.linalg.solve(pivot.T, _block(blocks, nodes_of, other, bus).T).T, np.float64)
             for third, side in zip(others, sides, strict=True):
                 blocks[other, third] = blocks.get((other, third), 0) + carried @ side
             if max(own) != ZERO_ROW:

@@ -112,7 +112,7 @@ def iterated(kernel: CircuitKernel, powers: Powers) -> Settled:
     if not ports:
         return Settled(kernel.to_nodes(start), start, start, jnp.ones(batch, bool))
     if not kernel.wide:
-        table, across, converged = natively(lambda *given: _by_rows(*given, batch), _forward_only(kernel), powers)
+        table, across, converged = natively(lambda k, p: _by_rows(k, p, batch), _forward_only(kernel), powers)
         change, currents = kernel.to_nodes.outputs_in(table), Parts._make(part[:ports] for part in table)
         return Settled(change, across, currents, converged)
 

@@ -49,7 +49,8 @@ def matrix_with(circuit: Circuit, slopes: Slopes) -> sparse.coo_array:
     linear = linear + matrices.admittance
     parts = ((linear.real, [[1, 0], [0, 1]]), (linear.imag, [[0, -1], [1, 0]]))
     others = ((conjugate.real, [[1, 0], [0, -1]]), (conjugate.imag, [[0, 1], [1, 0]]))
-    total = sparse.csr_array(sum(sparse.kron(part, sparse.coo_array(unit), "csr") for part, unit in (*parts, *others)))
+    first, *rest = (sparse.kron(part, sparse.coo_array(unit), "csr") for part, unit in (*parts, *others))
+    total: sparse.csr_array = sparse.csr_array(sum(rest, first))
     total.eliminate_zeros()
     return total.tocoo()
 

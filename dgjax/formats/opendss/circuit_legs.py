@@ -37,7 +37,8 @@ def legs_of(
 ) -> tuple[Legs, tuple[str, ...], list[str]]:
     """The legs, the loads' names, and warnings. `volts` ends with earth's."""
     legs: list[_Leg] = []
-    names, held = [], []
+    names: list[str] = []
+    held = []
     for element in elements:
         load = len(names) if element["kind"] == "load" else NONE
         names += [element["name"].partition(".")[2].lower()] * (load != NONE)
