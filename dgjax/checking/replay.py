@@ -88,6 +88,6 @@ def _moments(study: Study, plan: Decisions, days: slice) -> tuple[Decisions, Flo
     """The plan in each period of some whole days, and the factors on the loads."""
     timeline, tables = study.timeline, [unit.table for unit in study.units]
     stand_in = np.arange(len(timeline)) if study.stand_in is None else study.stand_in
-    load_factor = timeline.load[:, days][study.class_of_node]
+    load_factor = study.factors_in(timeline.take(np.arange(len(timeline))[days]))
     conditions = Conditions(stand_in[days], timeline.availability[tables, days], load_factor)
     return as_moments(carry_over(study, plan, conditions)), load_factor

@@ -10,6 +10,7 @@ import typer
 from dgjax.formats.flags import DESCRIPTIONS, flag
 
 _NUMBERS = {"kv": "KV", "base_mva": "MVA", "frequency_hz": "HZ", "load_power_factor": "PF", "source_pu": "PU"}
+_METAVARS = _NUMBERS | {"controls": "run|frozen"}
 
 
 def with_feeder_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,6 +37,6 @@ def _parameter(name: str) -> inspect.Parameter:
     if name == "balanced":
         switch = Annotated[bool | None, typer.Option(flag(name), help=DESCRIPTIONS[name])]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=switch)
-    option = typer.Option(flag(name), help=DESCRIPTIONS[name], metavar=_NUMBERS.get(name, "TEXT"))
+    option = typer.Option(flag(name), help=DESCRIPTIONS[name], metavar=_METAVARS.get(name, "TEXT"))
     annotation = Annotated[float | None, option] if name in _NUMBERS else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

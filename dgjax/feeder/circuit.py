@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.arrays import Bools, Complexes, Floats, Ints
+from dgjax.feeder.control_positions import ControlNames, Positions
 from dgjax.feeder.load_laws import Law, law_from
 
 EARTH = -1  # in place of a node. An array of node voltages with a 0 appended can be indexed by it
@@ -123,6 +124,15 @@ class Circuit:
     regulators: tuple[Regulator, ...] = ()
     equivalent_warnings: tuple[str, ...] = ()  # which hold only for the feeder's balanced equivalent
     no_equivalent: str = ""  # why the feeder's buses and branches are only a graph, if they are
+
+    @property
+    def control_names(self) -> ControlNames:
+        return ControlNames(tuple(regulator.name for regulator in self.regulators))
+
+    @property
+    def base_positions(self) -> Positions:
+        """Those of the base case, from which each flow starts, and which frozen controls keep."""
+        return Positions([regulator.tap for regulator in self.regulators], [], [], [], [])
 
     def switched(self, closed: Mapping[int, bool]) -> "Circuit":
         """With these branches closed, or open at their first terminal."""

@@ -13,6 +13,7 @@ import numpy as np
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, suggest
 from dgjax.feeder.circuit import Circuit
+from dgjax.feeder.control_positions import ControlNames, Positions
 from dgjax.spelling import spelt_as
 
 THREE_WIRES = ((1, 1), (2, 2), (3, 3))
@@ -114,7 +115,16 @@ class Feeder:
 
     @property
     def regulators(self) -> tuple[str, ...]:
-        return tuple(regulator.name for regulator in self.circuit.regulators) if self.circuit else ()
+        return self.control_names.regulators
+
+    @property
+    def control_names(self) -> ControlNames:
+        return self.circuit.control_names if self.circuit else ControlNames()
+
+    @property
+    def base_positions(self) -> Positions:
+        """Those of the base case, from which each flow starts, and which frozen controls keep."""
+        return self.circuit.base_positions if self.circuit else Positions([], [], [], [], [])
 
     @cached_property
     def buses(self) -> tuple[str, ...]:

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dgjax.arrays import Bools, Complexes, Floats
 from dgjax.errors import InputError
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
 from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows
@@ -26,6 +27,7 @@ class _Inputs(NamedTuple):
     given: tuple[Floats, ...]  # the factors on a circuit's loads, or else each bus's kW and kvar
     hardware: Hardware
     v_node_pu: Floats | None = None
+    settled: tuple[Any, ...] = ()  # where controls run: each of `Positions`, batch first, and then which flows hunt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +60,19 @@ class Flows:
     @property
     def taps(self) -> Floats:
         """(batch, regulator): in steps from neutral, in the order of `feeder.regulators`."""
-        circuit = self._inputs.feeder.circuit
-        return np.where(self.converged[:, None], [each.tap for each in circuit.regulators] if circuit else [], np.nan)
+        return np.asarray(self.positions.taps)
+
+    @cached_property
+    def positions(self) -> Positions:
+        """Where every control settled: (batch, equipment), in the order of `feeder.control_names`."""
+        found = self._inputs.settled[:-1] or self._inputs.feeder.base_positions
+        return Positions._make(np.where(self.converged[:, None], each, np.nan) for each in found)
+
+    @property
+    def status(self) -> NDArray[np.str_]:
+        """(batch,): "converged", "diverged", or "hunting" where the controls never come to rest."""
+        hunting = self._inputs.settled[-1] if self._inputs.settled else False
+        return np.where(self.converged, "converged", np.where(hunting, "hunting", "diverged"))
 
     @property
     def loading(self) -> Floats:
@@ -82,7 +95,7 @@ class Flows:
 
     @cached_property
     def _details(self) -> PhaseDetails:
-        feeder, given, hardware, _ = self._inputs
+        feeder, given, hardware, *_ = self._inputs
         if feeder.circuit:
             details = phase_details(feeder, feeder.circuit, given, hardware)
             # This loss is summed over the elements, and the first came from the balance of power.
@@ -125,16 +138,18 @@ def power_flow(
     else:
         given = _by_bus(feeder, p_kw, q_kvar) if load_scale is None else _scaled(feeder, as_factors(load_scale, feeder))
     if feeder.circuit:
-        *summary, v_node_pu = solve_by_phase(read_nodes, feeder, feeder.circuit, given, hardware)
+        v_pu, loss_kw, converged, v_node_pu, *settled = solve_by_phase(
+            read_nodes, feeder, feeder.circuit, given, hardware
+        )
     else:
-        summary, v_node_pu = solve_batch(read_summary, feeder, given[0], given[1], hardware), None
-    v_pu, loss_kw, converged = summary
-    return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu))
+        v_pu, loss_kw, converged, *settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
+        v_node_pu = None
+    return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu, tuple(settled)))
 
 
 def phasors_of(flows: Flows) -> Complexes:
     """(batch, node), of flows on a circuit."""
-    feeder, given, hardware, _ = flows._inputs
+    feeder, given, hardware, *_ = flows._inputs
     assert feeder.circuit is not None
     return np.asarray(solve_by_phase(read_phasors, feeder, feeder.circuit, given, hardware))
 

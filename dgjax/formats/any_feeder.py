@@ -18,7 +18,7 @@ from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
 
-_FOR_ANY_FORMAT = {"kv", "source_pu", "encoding", "balanced"}
+_FOR_ANY_FORMAT = {"kv", "source_pu", "encoding", "balanced", "controls"}
 _NOT_READ = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "is a pickle, which can run code. Save it with pandapower.to_json."),
     ".mat": "is a binary MATLAB file. Save the case as a .m file with MATPOWER's savecase.",

@@ -19,6 +19,7 @@ DESCRIPTIONS = {
     "decimal": "The decimal mark, point or comma, where numbers such as 1,250 leave it open.",
     "encoding": "The code page of a text file that is not Unicode, such as cp1251.",
     "balanced": "Use the balanced equivalent of an unbalanced feeder, in place of its separate phases.",
+    "controls": "Whether regulators, capacitors and inverters run or stay frozen. Default: run for OpenDSS alone.",
 }
 
 

@@ -72,6 +72,7 @@ class ReadOptions(BaseModel):
     decimal: _Decimal | None = _option("decimal")
     encoding: _Encoding | None = _option("encoding")
     balanced: bool | None = _option("balanced", strict=True)
+    controls: Annotated[Literal["run", "frozen"], _spelt("run", "frozen")] | None = _option("controls")
 
 
 def _scale(value: object) -> float | str:

@@ -17,17 +17,32 @@ class Feed(NamedTuple):
     amount: Array  # (asset, period, plan)
 
 
+class Inverters(NamedTuple):
+    """The units of `Study.inverters`, in that order. What they offer is in the other feeds too."""
+
+    connection: Array  # (inverter, plan)
+    size_kw: Array  # (inverter, plan)
+    offered_kw: Array  # (inverter, period, plan)
+
+
 class Feeds(NamedTuple):
     """None where no asset has that part."""
 
     p: Feed
     q: Feed | None
     q_at_1pu: Feed | None  # of impedances, which follows the squared voltage
+    inverters: Inverters | None = None
 
 
 class Solved(NamedTuple):
+    """With inverters, the state has `curtailed_kw` and `response_kvar`, as `inverter_curves.response` gives them.
+
+    It also has each of `Positions` that can move.
+    """
+
     state: dict[str, Array]  # for each family of the formulation's Pyomo state: (item, period × plan)
-    converged: Array  # (period × plan,)
+    converged: Array  # (period × plan,), with every control at rest
+    hunting: Array | None = None  # (period × plan,): the flows whose controls never come to rest
 
 
 class Kernel(ABC):
@@ -39,7 +54,7 @@ class Kernel(ABC):
     @staticmethod
     @abstractmethod
     def loads(study: Study, load_factor: Floats) -> Any:
-        """The feeder's own loads under these factors, (node, period), as a pytree of arrays with the period last."""
+        """The feeder's own loads under these factors of `Study.factors_in`, as a pytree with the period last."""
 
     @staticmethod
     @abstractmethod

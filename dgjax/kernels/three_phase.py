@@ -63,7 +63,7 @@ class ThreePhaseKernel(Kernel):
 
     @staticmethod
     def loads(study: Study, load_factor: Floats) -> tuple[Floats, Floats]:
-        return _circuit(study).legs.scaled(load_factor[study.network.node_of_bus])
+        return study.leg_powers(load_factor)
 
     @staticmethod
     def flows_a_chunk(study: Study, wide: bool) -> int:
@@ -80,7 +80,7 @@ class ThreePhaseKernel(Kernel):
             return LegFeed(by_flow(legs), by_flow(shares * feed.amount))
 
         kw, kvar = map(by_flow, loads or self.powers)
-        real, imag, converged = solve_circuit(self.flow, kw, kvar, *(feed and on_legs(feed) for feed in feeds))
+        real, imag, converged = solve_circuit(self.flow, kw, kvar, *(feed and on_legs(feed) for feed in feeds[:3]))
         i_real, i_imag = self.currents.times(real, imag)
         state = {"v_real": real, "v_imag": imag, "i_real": i_real, "i_imag": i_imag}
         return Solved(state | self._supply(real, imag), converged)

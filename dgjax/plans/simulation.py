@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dgjax.kernels.contract import Feed, Feeds, Kernel, kernel_of
+from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, kernel_of
 from dgjax.lowering.model import LoweredModel
 from dgjax.lowering.period_blocks import folded_by_period
 from dgjax.lowering.vector_program import run_program
@@ -36,11 +36,13 @@ class Simulator:
     kinds: tuple[tuple[str, Rows], ...] = field(metadata={"static": True})
     reactive: Rows = field(metadata={"static": True})  # the assets whose reactive power is constant
     impedances: Rows = field(metadata={"static": True})  # and those whose follows the voltage
+    inverters: Rows = field(metadata={"static": True})  # the units that follow a curve
 
 
 class Simulated(NamedTuple):
     variables: dict[str, Array]  # each family flattened as in the model: (variable, plan)
     converged: Array  # (plan,) in every period
+    hunting: Array | None  # (plan,) in some period; None where no control moves
 
 
 def build_simulator(
@@ -58,6 +60,7 @@ def build_simulator(
         kinds=tuple(study.rows_by_kind.items()),
         reactive=tuple(u for u, asset in powers if asset.has_reactive_power or not decoded),
         impedances=tuple(u for u, asset in enumerate(study.assets) if asset.is_impedance),
+        inverters=tuple(study.inverters),
     )
     return in_precision(simulator, dtype)
 
@@ -91,7 +94,11 @@ def simulate(simulator: Simulator, decisions: Decisions, loads: Any = None) -> S
         return Feed(take_rows(last.node, rows), take_rows(last.q_kvar, rows)) if rows else None
 
     feeds = Feeds(Feed(last.node, last.p_kw), reactive(simulator.reactive), reactive(simulator.impedances))
-    state, converged = simulator.kernel.solve(feeds, loads)
+    if rows := simulator.inverters:
+        feeds = feeds._replace(
+            inverters=Inverters(*(take_rows(each, rows) for each in (last.node, last.size_kw, last.p_kw)))
+        )
+    state, converged, hunting = simulator.kernel.solve(feeds, loads)
     variables = state | {
         name: getattr(last, name)[: simulator.units] for name in ("built", "size_kw", "p_kw", "q_kvar")
     }
@@ -99,7 +106,8 @@ def simulate(simulator: Simulator, decisions: Decisions, loads: Any = None) -> S
     for kind, rows in simulator.kinds:
         variables |= genes_of(kind).variables(Decisions._make(take_rows(array, rows) for array in last))
     flat = {name: values.reshape(values.size // plans, plans) for name, values in variables.items()}
-    return Simulated(flat, converged.reshape(-1, plans).all(axis=0))
+    hunts = None if hunting is None else hunting.reshape(-1, plans).any(axis=0)
+    return Simulated(flat, converged.reshape(-1, plans).all(axis=0), hunts)
 
 
 def objectives_and_excesses(simulator: Simulator, simulated: Simulated) -> tuple[Array, list[Array], Array]:

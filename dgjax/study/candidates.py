@@ -21,6 +21,8 @@ _EXCLUSIVE_KEYS = {
     "available_kw": ("availability",),
     "inverter_kva_per_kw": ("power_factor", "power_factor_lag", "power_factor_lead"),
     "absorbs_reactive": ("power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"),
+    "volt_var": ("power_factor", "absorbs_reactive", "power_factor_lag", "power_factor_lead"),
+    "volt_watt": ("power_factor_lag", "power_factor_lead"),
     "power_factor": ("power_factor_lag", "power_factor_lead"),
 }
 

@@ -96,6 +96,7 @@ def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
         hint = "The path is relative to the study." if Path(source).suffix else suggest(source, bundled_feeders())
         raise KeyedError(f"there is no file or bundled feeder '{spec.feeder}'. {hint}", "feeder")
     options = spec.feeder_options.model_copy(update={"balanced": True} if spec.balanced else {})
+    options = options.model_copy(update={"controls": options.controls or spec.controls})
     return read_feeder(source, options, folder)
 
 

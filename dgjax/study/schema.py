@@ -114,7 +114,7 @@ class _AnyTechnology(Table):
         default=None,
         ge=1,
         le=10,
-        description="Inverter rating over size. Reactive power is then free within that circle.",
+        description="Inverter rating over size. With no curve, reactive power is then free within that circle.",
     )
     capital_per_kw: Money = Field(default=0.0, description="Capital cost per kW of size.")
     lifetime_years: float = Field(default=20.0, ge=1, le=200, description="Years over which capital is recovered.")
@@ -234,6 +234,7 @@ class StudyFile(Table):
     objectives: list[str] = Field(description="One or more names from the catalogue.")
     reconfigure: bool = Field(default=False, description="Whether to switch the feeder for least loss first.")
     balanced: bool = Field(default=False, description=DESCRIPTIONS["balanced"])
+    controls: Literal["run", "frozen"] | None = Field(default=None, description=DESCRIPTIONS["controls"])
     decision: Rule = Field(default="max_min", description="The rule that recommends a plan.")
     feeder_options: ReadOptions = Field(default_factory=ReadOptions, description="What the feeder file leaves out.")
     limits: Limits = Field(default_factory=Limits, description="What every plan must respect, in every period.")

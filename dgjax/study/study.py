@@ -11,6 +11,7 @@ from dgjax.arrays import Floats, Ints
 from dgjax.errors import suggest
 from dgjax.feeder.connections import Connections, connections_of, real_nodes
 from dgjax.feeder.feeder import Feeder, without_circuit
+from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.feeder.network import Network, network_of
 from dgjax.study.candidates import expand_units
 from dgjax.study.documents import Key, KeyedError, located, updated, validated
@@ -77,8 +78,17 @@ class Study:
 
     @cached_property
     def load_factor(self) -> Floats:
-        """(node, period)"""
-        return self.periods.load[self.class_of_node]
+        return self.factors_in(self.periods)
+
+    def factors_in(self, periods: Timeline) -> Floats:
+        """(row, period): all that sets the feeder's own loads and generators. Row n is the factor on node n's kW."""
+        return periods.load[self.class_of_node]
+
+    def leg_powers(self, load_factor: Floats | None = None) -> tuple[Floats, Floats]:
+        """The kW and kvar of a circuit's legs, (leg, period). `load_factor` takes the place of the periods' own."""
+        assert self.feeder.circuit is not None
+        factors = self.load_factor if load_factor is None else load_factor
+        return self.feeder.circuit.legs.scaled(factors[self.network.node_of_bus])
 
     def demand(self, reactive: bool, load_factor: Floats | None = None) -> DemandParts:
         """In kW, or in kvar. `load_factor` takes the place of the periods' own."""
@@ -112,6 +122,11 @@ class Study:
         """The positions among `assets` of each kind that the study has."""
         kinds = [asset.kind for asset in self.assets]
         return {kind: tuple(row for row, own in enumerate(kinds) if own == kind) for kind in dict.fromkeys(kinds)}
+
+    @cached_property
+    def inverters(self) -> dict[int, InverterCurves]:
+        """The units that follow a curve, by their position."""
+        return {u: unit.curves for u, unit in enumerate(self.units) if unit.curves}
 
     def with_periods(self, periods: Timeline) -> "Study":
         return replace(self, periods=periods, timeline=periods, stand_in=None)

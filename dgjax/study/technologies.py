@@ -12,6 +12,7 @@ from dgjax.study.schema import NamedTechnology, StudyFile, Unit
 
 # Ways to set reactive power exclude each other, so a layer that uses one drops those of the layers below.
 _REACTIVE_KEYS = {"power_factor", "absorbs_reactive", "power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"}
+_REACTIVE_KEYS |= {"volt_var"}
 _RANGE_KEYS = {"power_factor_lag", "power_factor_lead"}
 
 

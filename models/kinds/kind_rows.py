@@ -63,7 +63,7 @@ class UnitRows(KindRows):
     def bound_reactive(
         self, m: Model, u: int, t: int, powers: Powers, rules: Constraint, index: tuple[object, ...]
     ) -> None:
-        if m.unit[u].spec.inverter_kva_per_kw:
+        if m.unit[u].free_kva_per_kw:
             # The circle implies this pair, which holds q firmly at zero size, where the circle is flat.
             proportional(rules, index, powers.q, powers.size, *m.unit[u].kvar_per_size)
         else:
@@ -83,7 +83,7 @@ class UnitRows(KindRows):
             for t in m.periods:
                 size, p, q = powers = Powers(m.size_kw[u], m.p_kw[u, t], m.q_kvar[u, t])
                 self.bound_reactive(m, u, t, powers, reactive, (u, t))
-                if rating := m.unit[u].spec.inverter_kva_per_kw:
+                if rating := m.unit[u].free_kva_per_kw:
                     inverter[u, t, "high"] = (p**2 + q**2 - (rating * size) ** 2) / (2 * rating * m.unit[u].max_kw) <= 0
 
     def delivered_kw(self, m: Model, u: int, t: int) -> Expression:

@@ -46,7 +46,7 @@ class Equations:
         across = self._matrices.across(circuit.legs)
         self._live = np.flatnonzero(abs(across) @ self._matrices.supplied)
         self._legs, self._law = across[self._live], law_from(circuit.legs.laws[self._live].T[..., None])
-        kw, kvar = circuit.legs.scaled(m.study.load_factor[m.study.network.node_of_bus])
+        kw, kvar = m.study.leg_powers()
         self._rated = (kw + 1j * kvar)[self._live] / m.base_kva
 
     def add(self, injections: Injections) -> None:

@@ -26,7 +26,7 @@ from dgjax.formats.tables.table import Table
 def read_tables(path: Path, options: ReadOptions) -> Feeder:
     grids = grids_at(path, options)
     if is_pandapower_workbook(grids) and not options.model_dump(
-        exclude_none=True, exclude={"kv", "source_pu", "encoding", "balanced"}
+        exclude_none=True, exclude={"kv", "source_pu", "encoding", "balanced", "controls"}
     ):
         return from_workbook(grids, bool(options.balanced))
     report = Report()

@@ -37,7 +37,7 @@ class GeneratorGenes(UnitGenes):
         return Generators(output, reactive_of(study, rows, genes["q"]))
 
     def settle(self, study: Study, u: int, own: Decisions, sliver_kw: float) -> None:
-        if not study.units[u].spec.inverter_kva_per_kw:
+        if not study.units[u].free_kva_per_kw:
             for edge in own.size_kw * np.array([study.least_output[u], study.availability[u]]):
                 own.p_kw[:] = np.where(np.abs(own.p_kw - edge) < sliver_kw, edge, own.p_kw)
             own.q_kvar[:] = np.clip(own.q_kvar, *np.multiply.outer(study.units[u].kvar_per_kw, own.p_kw))
@@ -53,7 +53,7 @@ class GeneratorGenes(UnitGenes):
             own.p_kw[:] = np.minimum(np.maximum(own.p_kw, unit.spec.min_output * own.size_kw), available_kw)
         else:
             own.p_kw[:] = ratio(own.p_kw, own.size_kw * study.availability[u, conditions.like], 1.0) * available_kw
-        if rating := unit.spec.inverter_kva_per_kw:
+        if rating := unit.free_kva_per_kw:
             room_kvar = np.sqrt(np.maximum((rating * own.size_kw) ** 2 - own.p_kw**2, 0))
             own.q_kvar[:] = np.clip(own.q_kvar, -room_kvar, room_kvar)
         else:

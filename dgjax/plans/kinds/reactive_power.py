@@ -33,12 +33,12 @@ def chooses_reactive(study: Study, u: int) -> Bools:
     """(period,)"""
     unit = study.units[u]
     chooses_ratio = (study.availability[u] > 0) & (unit.kvar_per_kw[0] < unit.kvar_per_kw[1])
-    return np.asarray(chooses_ratio | bool(unit.spec.inverter_kva_per_kw))
+    return np.asarray(chooses_ratio | bool(unit.free_kva_per_kw))
 
 
 def reactive_of(study: Study, rows: list[int], numbers: Ints) -> Reactive:
     units = [study.units[u] for u in rows]
     ratios = np.array([unit.kvar_per_kw for unit in units])
-    kva_per_kw = np.array([[unit.spec.inverter_kva_per_kw or 0.0] for unit in units])
+    kva_per_kw = np.array([[unit.free_kva_per_kw or 0.0] for unit in units])
     inverter = span(numbers, -np.sign(kva_per_kw), np.sign(kva_per_kw)) if kva_per_kw.any() else None
     return Reactive(span(numbers, ratios[:, :1], ratios[:, 1:]), inverter, kva_per_kw)

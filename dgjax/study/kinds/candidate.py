@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from dgjax.arrays import Floats
+from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.study.kinds.asset import Asset
 
 if TYPE_CHECKING:
@@ -52,8 +53,18 @@ class Candidate(Asset):
         return self.spec.operation != "must_run"
 
     @property
+    def curves(self) -> InverterCurves | None:
+        """Those by which it answers its voltage. A plan then holds what it offers, and the power flow the rest."""
+        return None
+
+    @property
+    def free_kva_per_kw(self) -> float | None:
+        """The circle within which a plan chooses its reactive power, if it does."""
+        return None if self.curves else self.spec.inverter_kva_per_kw
+
+    @property
     def has_schedule(self) -> bool:
-        return self.controllable or bool(self.spec.inverter_kva_per_kw) or self.kvar_per_kw[0] < self.kvar_per_kw[1]
+        return self.controllable or bool(self.free_kva_per_kw) or self.kvar_per_kw[0] < self.kvar_per_kw[1]
 
     @property
     def has_reactive_power(self) -> bool:
@@ -73,7 +84,7 @@ class Candidate(Asset):
     @property
     def kvar_per_size(self) -> tuple[float, float]:
         """The least and most reactive power that it feeds in, for each kW of size."""
-        if rating := self.spec.inverter_kva_per_kw:
+        if rating := self.free_kva_per_kw:
             return -rating, rating
         ends = [0.0, *(self.kw_per_output * ratio for ratio in self.kvar_per_kw)]
         return min(ends), max(ends)
