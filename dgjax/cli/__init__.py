@@ -14,7 +14,7 @@ from dgjax import __version__
 from dgjax.cli.status import BAD_INPUT
 from dgjax.errors import InputError
 from dgjax.runtime.memory import FEWER_PERIODS, memory_for
-from dgjax.runtime.process import configure_process
+from dgjax.runtime.process import configure_process, keep_pyomo_from_loading_all_of_scipy
 from dgjax.runtime.signals import stop_cleanly_when_asked
 
 # Each is the function NAME_command in the module of the same name.
@@ -33,6 +33,7 @@ COMMANDS = (
     "list",
     "bench",
 )
+_WITH_A_MODEL = ("solve", "anchors", "check", "pick", "compare", "hosting", "report", "export")
 # The flag that a command's memory grows with, where the search's population is not the cause.
 _LESS_MEMORY = {"bench": "Use fewer --flows.", "check": "Use fewer --samples, periods or scenarios."}
 
@@ -71,6 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
             if arguments is None:
                 _collect_garbage_rarely()
                 configure_process(cpu_only=command == "reconfigure" or _device_named(words) == "cpu")
+                if command in _WITH_A_MODEL:
+                    keep_pyomo_from_loading_all_of_scipy()
                 stop_cleanly_when_asked()  # after the hosts have joined, as JAX then takes SIGTERM for itself
             app(arguments, prog_name="dgjax")
     except InputError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +14,11 @@ from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
 from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows
-from dgjax.flow.phases.circuit_flows import PhaseDetails, phase_details, solve_by_phase
-from dgjax.flow.phases.circuit_meter import read_nodes, read_phasors
 from dgjax.flow.readings import read_details, read_summary
 from dgjax.runtime.devices import Hardware, choose_hardware
+
+if TYPE_CHECKING:  # a circuit's code is imported where it is used, as it brings SciPy
+    from dgjax.flow.phases.circuit_flows import PhaseDetails
 
 Loads = ArrayLike | Mapping[Any, ArrayLike]
 
@@ -94,9 +95,11 @@ class Flows:
         return self._details.source_kvar
 
     @cached_property
-    def _details(self) -> PhaseDetails:
+    def _details(self) -> "PhaseDetails":
         feeder, given, hardware, *_ = self._inputs
         if feeder.circuit:
+            from dgjax.flow.phases.circuit_flows import phase_details
+
             details = phase_details(feeder, feeder.circuit, given, hardware)
             # This loss is summed over the elements, and the first came from the balance of power.
             rounding = 1e-6, 1e-6 * (1 + np.hypot(details.source_kw, details.source_kvar).sum(axis=1))
@@ -138,9 +141,9 @@ def power_flow(
     else:
         given = _by_bus(feeder, p_kw, q_kvar) if load_scale is None else _scaled(feeder, as_factors(load_scale, feeder))
     if feeder.circuit:
-        v_pu, loss_kw, converged, v_node_pu, *settled = solve_by_phase(
-            read_nodes, feeder, feeder.circuit, given, hardware
-        )
+        from dgjax.flow.phases.circuit_flows import node_summary
+
+        v_pu, loss_kw, converged, v_node_pu, *settled = node_summary(feeder, feeder.circuit, given, hardware)
     else:
         v_pu, loss_kw, converged, *settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
         v_node_pu = None
@@ -149,6 +152,9 @@ def power_flow(
 
 def phasors_of(flows: Flows) -> Complexes:
     """(batch, node), of flows on a circuit."""
+    from dgjax.flow.phases.circuit_flows import solve_by_phase
+    from dgjax.flow.phases.circuit_meter import read_phasors
+
     feeder, given, hardware, *_ = flows._inputs
     assert feeder.circuit is not None
     return np.asarray(solve_by_phase(read_phasors, feeder, feeder.circuit, given, hardware))

@@ -12,8 +12,6 @@ from dgjax.feeder.validate import validated
 from dgjax.formats.bundled import bundled_folders, bundled_script, stored_solution
 from dgjax.formats.feeder_reading import Reading
 from dgjax.formats.flags import flag
-from dgjax.formats.matlab.workspace import Workspace
-from dgjax.formats.matpower import case_prefix, read_case
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
@@ -94,6 +92,9 @@ def _read_format(path: Path, options: ReadOptions) -> Reading:
         _refuse_table_options(options, "an OpenDSS circuit")
         return read_circuit(path, options.encoding, bool(options.balanced))
     if suffix == ".m":
+        from dgjax.formats.matlab.workspace import Workspace
+        from dgjax.formats.matpower import case_prefix, read_case
+
         workspace = Workspace(read_text(path, options.encoding), path)
         if (prefix := case_prefix(workspace)) is not None:
             _refuse_table_options(options, "a MATPOWER case")

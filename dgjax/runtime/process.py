@@ -27,6 +27,16 @@ def configure_process(cpu_only: bool = False) -> None:
         _join_hosts()
 
 
+def keep_pyomo_from_loading_all_of_scipy() -> None:
+    """Pyomo imports `scipy.stats`, a second's work, as soon as anything imports any part of SciPy.
+
+    Without that hook it still does so before its own first use of SciPy.
+    """
+    from pyomo.common import dependencies
+
+    getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
+
+
 def is_lead_process() -> bool:
     """Whether this process is the one that prints and writes results."""
     jax = sys.modules.get("jax")

@@ -129,3 +129,13 @@ def test_help_imports_nothing_heavy():
     assert "solve" in out
     assert "typer" in imported
     assert not imported & {"jax", "numpy", "pyomo", "pydantic"}
+
+
+@pytest.mark.parametrize(("anchors", "needless"), [(["--no-anchors"], "scipy"), ([], "scipy.stats")])
+def test_a_small_solve_imports_no_more_of_scipy_than_it_uses(tmp_path, cache, anchors, needless):
+    (tmp_path / "s.toml").write_text('feeder = "ieee33"\nobjectives = ["loss"]\n[[unit]]\nbuses = [6]\nmax_kw = 3000\n')
+    solve = ("-m", "dgjax", "solve", tmp_path / "s.toml", "--solver", "nsga2", "--generations", 2, *anchors)
+    [(_, err)] = finish(start_python("-X", "importtime", *solve, "--out", tmp_path / "run", **cache))
+    imported = {line.rpartition("|")[2].strip() for line in err.splitlines()}
+    assert "jax" in imported
+    assert needless not in imported

@@ -14,7 +14,7 @@ from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import run_batch
 from dgjax.flow.phases.circuit_kernel import circuit_chunk
-from dgjax.flow.phases.circuit_meter import CircuitMeter, circuit_meter, customers_by_bus, read_phasors
+from dgjax.flow.phases.circuit_meter import CircuitMeter, circuit_meter, customers_by_bus, read_nodes, read_phasors
 from dgjax.runtime.devices import Hardware
 
 _BLOCK_VALUES = 2**21
@@ -44,6 +44,10 @@ def solve_by_phase(
     if not given[0].shape[1]:  # with no load, a column that no leg reads
         given = (np.ones((len(given[0]), 1)),)
     return run_batch(read, feeder, lambda: meters[kind], given, hardware, circuit_chunk(circuit, hardware.wide))
+
+
+def node_summary(feeder: Feeder, circuit: Circuit, given: tuple[Floats, ...], hardware: Hardware) -> Any:
+    return solve_by_phase(read_nodes, feeder, circuit, given, hardware)
 
 
 def conductor_loading(circuit: Circuit, v: Complexes) -> Floats:
