@@ -8,6 +8,7 @@ from pyomo.core import Binary, NonNegativeIntegers, Set, Var
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model
 
+from .inverters import output_kvar, output_kw
 from .kinds import ROWS, UNIT_ROWS
 from .kinds.kind_rows import proportional, unit_rules
 from .vocabulary import Fed, Injections
@@ -70,10 +71,10 @@ def injections(m: Model, nodes: Sequence[Sequence[int]]) -> Injections:
         for b in (labels[node] for node in nodes[u]):
             for t in m.periods:
                 if not unit.is_impedance:
-                    fed[b, t].p.append(m.site[u, b] * m.p_kw[u, t])
+                    fed[b, t].p.append(m.site[u, b] * output_kw(m, u, t))
                 # A checked plan may give reactive power that its unit should not.
-                if unit.has_reactive_power or len(nodes[u]) == 1:
-                    reactive_terms(m, u, fed[b, t]).append(m.site[u, b] * m.q_kvar[u, t])
+                if unit.has_reactive_power or unit.curves or len(nodes[u]) == 1:
+                    reactive_terms(m, u, fed[b, t]).append(m.site[u, b] * output_kvar(m, u, t))
     return fed
 
 

@@ -18,8 +18,10 @@ def derived_figures(m: Model) -> list[Figure]:
     add("energy lost", "kWh", terms.loss_kw, series="kW")
     add("energy imported", "kWh", terms.import_kw, series="kW")
     add("energy generated", "kWh", terms.generation_kw)
-    if any(unit.spec.operation == "curtailable" for unit in m.unit):
+    if m.study.inverters or any(unit.spec.operation == "curtailable" for unit in m.unit):
         add("energy curtailed", "kWh", terms.curtailed_kw)
+    if m.study.inverters:
+        add("energy curtailed by inverters", "kWh", terms.curtailed_by_inverters_kw, series="kW")
     for name in terms.pollutants(m):
         add(f"{name} emitted", "kg", terms.unit_emissions({name: 1.0}), terms.grid_emissions({name: 1.0}))
     if grid.price is not None:

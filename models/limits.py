@@ -12,7 +12,7 @@ from dgjax.study.documents import KeyedError
 
 from .gauges import rated_ends
 from .places import in_period
-from .terms import import_kw, powered_units
+from .terms import generation_kw, import_kw, powered_units
 from .vocabulary import NoMeaningError
 
 _Place = Callable[[Any], Gauge]
@@ -117,7 +117,7 @@ def penetration(m: Model) -> None:
 def output_penetration(m: Model) -> None:
     if (share := m.study.spec.limits.output_penetration) is not None and m.generators:
         most_kw = share * m.study.peak_load_kw
-        rows = Constraint(m.periods, rule=lambda _, t: sum(m.p_kw[u, t] for u in m.generators) <= most_kw)
+        rows = Constraint(m.periods, rule=lambda _, t: generation_kw(m, t) <= most_kw)
         _declare(
             m,
             "output_penetration_limit",

@@ -10,6 +10,7 @@ from dgjax.plugins import OBJECTIVES, load_plugin, plugin_names
 from dgjax.study.documents import KeyedError
 
 from . import terms
+from .inverters import output_kw
 from .terms import total
 from .vocabulary import NoMeaningError
 
@@ -131,7 +132,7 @@ def profit(m: Model, hours: Hours) -> Expression:
 
     def sales(m: Model, t: int) -> Expression:
         # By the balance of power, consumption less imports is what the units deliver less what the branches lose.
-        delivered_kw = sum(m.p_kw[u, t] for u in terms.powered_units(m)) - terms.loss_kw(m, t)
+        delivered_kw = sum(output_kw(m, u, t) for u in terms.powered_units(m)) - terms.loss_kw(m, t)
         return float(m.study.periods.sale_price[t]) * delivered_kw
 
     return total(m, hours, sales)

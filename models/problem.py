@@ -10,11 +10,12 @@ from functools import partial
 
 from pyomo.core import Block, ConcreteModel, Set
 
+from dgjax.arrays import Floats
 from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, limits, objectives, relaxation
+from . import assets, inverters, limits, objectives, relaxation, rounded
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -33,6 +34,7 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     _declare_sets(m)
     m.formulation = form(m)
     assets.declare_decisions(m)
+    inverters.declare_state(m)
 
     with _balanced_names(m):
         objectives.declare_objectives(m)
@@ -62,6 +64,7 @@ def add_physics(m: Model, nodes: Sequence[Sequence[int]]) -> None:
     """What decoding and the kernel satisfy by construction."""
     _add_rules(m)
     m.formulation.add_physics(assets.injections(m, nodes))
+    inverters.add_rules(m, nodes)
 
 
 def add_relaxation(m: Model, with_sites: bool) -> Relaxation | None:
@@ -95,6 +98,11 @@ def _declare_sets(m: Model) -> None:
 
 def _add_rules(m: Model) -> None:
     m.physics = Block()
-    m.physics.complete = lambda values: assets.physics_values(m, values) | m.formulation.physics_values(values)
+    m.physics.complete = partial(_physics_values, m)
     assets.add_rules(m)
     objectives.epigraphs(m)
+
+
+def _physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:
+    values = assets.physics_values(m, variables) | m.formulation.physics_values(variables)
+    return values | inverters.physics_values(m, variables) | rounded.physics_values(m)

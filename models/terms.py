@@ -7,6 +7,7 @@ from pyomo.core import quicksum
 from dgjax.lowering.declare import Expression, Hours, Model, maximum
 from dgjax.study.timeline import HOURS_A_YEAR
 
+from .inverters import output_kw
 from .kinds import ROWS, UNIT_ROWS
 
 Rate = Callable[[Model, int], Expression]
@@ -35,17 +36,23 @@ def powered_units(m: Model) -> list[int]:
 
 
 def generation_kw(m: Model, t: int) -> Expression:
-    return sum(m.p_kw[u, t] for u in m.generators)
+    return sum(output_kw(m, u, t) for u in m.generators)
 
 
 def curtailed_kw(m: Model, t: int) -> Expression:
+    """What a plan holds back of what is available, and what inverters then hold back of what it offers."""
     curtailable = (u for u in m.generators if m.unit[u].spec.operation == "curtailable")
-    return sum(m.available[u][t] * m.size_kw[u] - m.p_kw[u, t] for u in curtailable)
+    by_plan = sum(m.available[u][t] * m.size_kw[u] - m.p_kw[u, t] for u in curtailable)
+    return by_plan + curtailed_by_inverters_kw(m, t)
+
+
+def curtailed_by_inverters_kw(m: Model, t: int) -> Expression:
+    return sum(m.curtailed_kw[u, t] for u in m.study.inverters)
 
 
 def fuel_cost(m: Model, t: int) -> Expression:
     def of_unit(u: int) -> Expression:
-        spec, p = m.unit[u].spec, m.p_kw[u, t]
+        spec, p = m.unit[u].spec, output_kw(m, u, t)
         cost = spec.fuel_per_hour * m.built[u] + spec.fuel_per_kwh * p
         return cost + spec.fuel_per_kw2h * p**2 if spec.fuel_per_kw2h else cost
 
@@ -105,7 +112,9 @@ def weighted(kg_per_kwh: Mapping[str, float], weights: Mapping[str, float]) -> f
 
 def unit_emissions(weights: Mapping[str, float]) -> Rate:
     """The units' kg an hour, each pollutant times its weight: 1 to count it, or its price."""
-    return lambda m, t: sum(weighted(m.unit[u].spec.emissions_kg_per_kwh, weights) * m.p_kw[u, t] for u in m.generators)
+    return lambda m, t: sum(
+        weighted(m.unit[u].spec.emissions_kg_per_kwh, weights) * output_kw(m, u, t) for u in m.generators
+    )
 
 
 def grid_emissions(weights: Mapping[str, float]) -> Rate:

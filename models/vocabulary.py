@@ -7,7 +7,9 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+
+from pyomo.core import Var
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Gauge, Model
@@ -46,10 +48,11 @@ class NetworkForm(ABC):
     """Making one declares its state on the model. Powers are in per unit of `m.base_kva` unless named otherwise."""
 
     name: ClassVar[str]  # for messages
-    state: ClassVar[tuple[str, ...]]  # the families of variables that its kernel gives
+    state: tuple[str, ...]  # the families of variables that its kernel gives
     never_negative: ClassVar[tuple[str, ...]] = ()  # those among them
     most_for_ipopt: ClassVar[float] = math.inf  # variables of state, beyond which an exact solve takes too long
-    has_relaxation: ClassVar[bool] = False
+    has_relaxation: bool = False
+    takes_inverters: ClassVar[bool] = False  # whether its kernel settles `Feeds.inverters`
     balanced_only: ClassVar[tuple[str, ...]] = ()  # the names that users know from the balanced model, and it lacks
 
     voltages: Sequence[Gauge]  # the voltages that customers get, and those inside equipment
@@ -57,6 +60,15 @@ class NetworkForm(ABC):
 
     def __init__(self, m: Model) -> None:
         self.m = m
+
+    def declare_state(self, name: str, items: Any) -> Expression:
+        """A further family of the state, over these items and the periods: what some control does.
+
+        A relaxation knows nothing of that control, and so would be no bound.
+        """
+        self.m.add_component(name, family := Var(items, self.m.periods))
+        self.state, self.has_relaxation = (*self.state, name), False
+        return family
 
     @abstractmethod
     def voltage_squared(self, place: Gauge, t: int) -> Expression: ...
@@ -83,6 +95,10 @@ class NetworkForm(ABC):
     def convex_loading_squared(self, end: Gauge, t: int, rating: float) -> Expression | None:
         """The same in every power flow, and convex, for the relaxation. None if it is convex already."""
         return None
+
+    def voltage_values(self, variables: dict[str, Floats]) -> Floats:
+        """(voltage, period) in pu, from one plan's state. Only inverters need it."""
+        raise NoMeaningError
 
     def stability_index(self, k: int, t: int) -> Expression:
         raise NoMeaningError

@@ -13,7 +13,7 @@ Curve = tuple[tuple[float, float], ...]  # (pu, share), rising in pu; level beyo
 # The default settings of IEEE 1547-2018, category B.
 VOLT_VAR: Curve = ((0.92, 0.44), (0.98, 0.0), (1.02, 0.0), (1.08, -0.44))
 VOLT_WATT: Curve = ((1.06, 1.0), (1.10, 0.2))
-_LEAST_KVA2 = 1e-12  # keeps a root's slope finite
+_LEAST_KVA4 = 1e-24  # keeps a root's slope finite
 
 
 class InverterCurves(NamedTuple):
@@ -36,7 +36,8 @@ def response(curves: InverterCurves, v_pu: Any, size_kw: Any, offered_kw: Any, m
     """The kW curtailed, and the kvar added to those of the offered kW at the fixed power factor."""
     if curves.volt_var:
         share = share_at(curves.volt_var, v_pu, maths)
-        room = curves.kva_per_kw * (1 + _LEAST_KVA2 - share**2) ** 0.5
+        # √(1 − share²), in a form that stays real where rounding takes a share just past 1.
+        room = curves.kva_per_kw * ((1 - share**2) ** 2 + _LEAST_KVA4) ** 0.25
     else:
         room = curves.kva_per_kw / (1 + curves.kvar_per_kw**2) ** 0.5
     if curves.volt_watt:

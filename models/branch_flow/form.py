@@ -8,6 +8,7 @@ import math
 from functools import partial
 from types import SimpleNamespace
 
+import numpy as np
 from pyomo.core import Var, quicksum
 
 from dgjax.arrays import Floats
@@ -59,6 +60,9 @@ class BranchFlow(NetworkForm):
 
     def voltage_squared(self, place: Gauge, t: int) -> Expression:
         return self.m.v_squared[place.key[0], t]
+
+    def voltage_values(self, variables: dict[str, Floats]) -> Floats:
+        return np.sqrt(variables["v_squared"]).reshape(len(self.voltages), -1)
 
     def loss_kw(self, t: int) -> Expression:
         m = self.m

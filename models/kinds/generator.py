@@ -2,6 +2,7 @@
 
 from dgjax.lowering.declare import Expression, Model
 
+from ..inverters import output_kw
 from .kind_rows import UnitRows
 
 
@@ -12,10 +13,10 @@ class GeneratorRows(UnitRows):
         return m.least_output[u][t], m.available[u][t]
 
     def delivered_kw(self, m: Model, u: int, t: int) -> Expression:
-        return m.p_kw[u, t]
+        return output_kw(m, u, t)
 
     def relief_kw(self, m: Model, t: int) -> Expression:
-        return sum(m.p_kw[u, t] for u in m.generators)
+        return sum(output_kw(m, u, t) for u in m.generators)
 
 
 ROWS = GeneratorRows()
