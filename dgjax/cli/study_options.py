@@ -79,7 +79,7 @@ def _open(
         reading = options.model_dump(exclude_none=True)
         if options.bus_table:
             reading["bus_table"] = str(Path(options.bus_table).absolute())
-        return read_study(source, changes | given(feeder_options=reading or None))
+        return read_study(source, changes | given(feeder_options=reading or None, controls=options.controls))
     if is_result(source):
         from dgjax.results.stored_study import study_of
 

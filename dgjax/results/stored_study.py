@@ -16,6 +16,11 @@ from dgjax.study.documents import located, spell_key, validated
 from dgjax.study.schema import StudyFile
 from dgjax.study.study import Study, resolve_study
 
+_UNSCORED_OR_COUNTED = {
+    *("name", "origin", "notes", "warnings", "source_file", "formulation"),
+    *("bus_data", "branches", "sources"),
+}
+
 
 def study_document(study: Study) -> dict[str, Any]:
     """Defaults are written out, so that a later change of one cannot change a stored study."""
@@ -39,18 +44,23 @@ def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any
 def fingerprint(study: Study, *more: str) -> str:
     """Of all that decides how a plan scores. Defaults are left out, so that a new key does not orphan checkpoints."""
     own_voltages = {"feeder_v_min", "feeder_v_max"}
-    unscored: dict[str, Any] = dict.fromkeys(("title", "assumptions", "decision", "solver", "feeder", "balanced"), True)
-    spec = study.spec.model_dump(
-        exclude_defaults=True, exclude=unscored | {"limits": own_voltages, "feeder_options": {"balanced"}}
+    in_the_feeder = ("balanced", "controls")  # which count by what they made of it, however they were spelt
+    unscored: dict[str, Any] = dict.fromkeys(
+        ("title", "assumptions", "decision", "solver", "feeder", *in_the_feeder), True
     )
-    if spec.get("feeder_options") == {}:
-        del spec["feeder_options"]
+    unscored |= {"limits": own_voltages, "feeder_options": set(in_the_feeder), "periods": {"start", "leap_day"}}
+    spec = study.spec.model_dump(exclude_defaults=True, exclude=unscored)
+    for table in ("feeder_options", "periods"):
+        if spec.get(table) == {}:
+            del spec[table]
     # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
     branches = tuple(replace(branch, conductors=()) for branch in study.feeder.branches)  # which only switching reads
     bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None)
     feeder = feeder_document(bare, with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
+    if equipment := {part: value for part, value in feeder.items() if part not in _UNSCORED_OR_COUNTED}:
+        content.append(equipment)  # such as a balanced feeder's controls
     if any(getattr(study.spec.limits, key) for key in own_voltages):
         content.append([side.tolist() for side in study.voltage_limits])
     if study.feeder.circuit:

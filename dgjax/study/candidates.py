@@ -63,7 +63,11 @@ def _check(unit: Unit, table: int) -> None:
             raise refuse(key, f"does not apply to a unit of kind '{unit.kind}'.")
     for key in filter(given, _EXCLUSIVE_KEYS):
         for other in filter(given, _EXCLUSIVE_KEYS[key]):
-            raise refuse(other, f"cannot be given together with `{key}`.")
+            # Under a curve the rating only bounds the output, and leaves no reactive power to choose.
+            if not (
+                unit.volt_watt and {key, other} - {"inverter_kva_per_kw"} in ({"power_factor"}, {"absorbs_reactive"})
+            ):
+                raise refuse(other, f"cannot be given together with `{key}`.")
     if unit.size_kw is None and unit.max_kw is None:
         raise refuse("max_kw", "give the largest size as `max_kw`, or a fixed one as `size_kw`.")
     if unit.size_kw is None and (unit.existing or unit.available_kw is not None):

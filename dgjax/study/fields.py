@@ -1,6 +1,7 @@
 """Value types of the study file. Each refuses NaN, a wrong sign and magnitudes that can only be a mistake."""
 
 import math
+from datetime import date, datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
@@ -18,6 +19,14 @@ class Table(BaseModel):
 
 def _label(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _start(value: Any) -> str:
+    try:
+        moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+    except (TypeError, ValueError):
+        raise ValueError(f"should be a date such as 2024-01-31, perhaps with a time, not {value!r}") from None
+    return moment.replace(tzinfo=None).isoformat(timespec="seconds")
 
 
 class InSeries:
@@ -57,6 +66,7 @@ PriceSeries = Annotated[Series, _in_series(-1e6, 1e6)]
 CostSeries = Annotated[Series, _in_series(0, 1e6)]
 
 Label = Annotated[str, BeforeValidator(_label), Field(min_length=1)]
+Start = Annotated[str, BeforeValidator(_start)]
 Kw = Annotated[float, Field(ge=0, le=MAX_KW)]
 PositiveKw = Annotated[float, Field(gt=0, le=MAX_KW)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]

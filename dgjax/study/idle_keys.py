@@ -88,9 +88,20 @@ def _of_periods(study: Study) -> Iterator[Idle]:
     if study.stand_in is None:
         for key in ("representative_days", "include_days", "replay_rounds"):
             yield ("periods", key), "every day is solved, so none stands for another"
-    loaded = set(study.class_of_node[(study.by_node("load_kw") != 0) | (study.by_node("load_kvar") != 0)].tolist())
     shapes = [("periods", "load"), *(("load_class", k, "load") for k in range(len(study.spec.load_class)))]
-    yield from ((key, "none of the buses that follow it has a load") for k, key in enumerate(shapes) if k not in loaded)
+    why = "none of the buses that follow it has a load" + " without data of its own" * bool(
+        study.spec.periods.own_series
+    )
+    yield from ((key, why) for k, key in enumerate(shapes) if not study.own.is_followed(k))
+    if not study.own.is_followed(study.own.load_series):
+        yield (
+            ("periods", "generation"),
+            "the feeder has no generator" + " without a shape" * (study.own.generation_series > 1),
+        )
+    if study.spec.periods.days:
+        yield ("periods", "start"), "weighted days have no dates"
+    if study.timeline.times is None:
+        yield ("periods", "leap_day"), "the periods have no dates"
 
 
 def _of_assets(study: Study) -> Iterator[Idle]:

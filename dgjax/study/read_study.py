@@ -25,7 +25,7 @@ from dgjax.study.study import Study, resolve_study
 from dgjax.study.technologies import with_technologies_merged
 from dgjax.study.voltage_limits import stated_limit_notes, with_feeders_limits
 
-_READ_ALREADY = "`feeder_options` has no effect: the feeder was read beforehand."
+_READ_ALREADY = "`{}` has no effect: the feeder was read beforehand."
 
 
 def bundled_study_files() -> dict[str, Path]:
@@ -77,7 +77,9 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
     typed = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
     with located(origin, text):
         spec = with_technologies_merged(typed)
-        unread = [_READ_ALREADY] if feeder and document.get("feeder_options") else []
+        if len({spec.controls, spec.feeder_options.controls} - {None}) > 1:
+            raise KeyedError(f"is '{spec.controls}', but `feeder_options.controls` is not. Keep one.", "controls")
+        unread = [_READ_ALREADY.format(key) for key in ("feeder_options", "controls") if feeder and document.get(key)]
         feeder = feeder or _read_feeder(spec, folder)
         if spec.balanced or spec.feeder_options.balanced:
             feeder = without_circuit(feeder)
@@ -118,7 +120,7 @@ def _reconfigured(study: Study) -> Study:
 
 def _at_mean_load(study: Study) -> Feeder:
     weights = study.periods.expected_hours / study.periods.expected_hours.sum()
-    factor, generation_kw = study.load_factor @ weights, np.zeros(study.network.nodes)
+    mean, generation_kw = (study.load_factor @ weights)[:, None], np.zeros(study.network.nodes)
     if circuit := study.feeder.circuit:
         infeeds = [
             Infeed(
@@ -126,15 +128,19 @@ def _at_mean_load(study: Study) -> Feeder:
             )
             for asset, p_kw, q_kvar in zip(study.assets, *study.unplanned, strict=True)
         ]
-        return replace(study.feeder, circuit=loaded(circuit, factor[study.network.node_of_bus], infeeds))
+        kw, kvar = study.leg_powers(mean)
+        circuit = replace(circuit, legs=replace(circuit.legs, kw=kw[:, 0], kvar=kvar[:, 0]))
+        return replace(study.feeder, circuit=loaded(circuit, np.ones(study.network.nodes), infeeds))
     for asset, p_kw in zip(study.assets, study.unplanned[0], strict=True):
         generation_kw[study.connections.node[asset.nodes[0]]] += p_kw @ weights
+    (load_kw, own_kw), (load_kvar, own_kvar) = (study.node_powers(reactive, mean) for reactive in (False, True))
     mean_buses = tuple(
         replace(
             bus,
-            load_kw=bus.load_kw * factor[node],
-            load_kvar=bus.load_kvar * factor[node],
-            generation_kw=bus.generation_kw + generation_kw[node],
+            load_kw=load_kw[node, 0],
+            load_kvar=load_kvar[node, 0],
+            generation_kw=own_kw[node, 0] + generation_kw[node],
+            generation_kvar=own_kvar[node, 0],
         )
         for bus, node in zip(study.feeder.bus_data, study.network.node_of_bus, strict=True)
     )

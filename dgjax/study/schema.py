@@ -22,12 +22,14 @@ from dgjax.study.fields import (
     PriceSeries,
     Share,
     ShareSeries,
+    Start,
     Table,
 )
 from dgjax.study.kinds import Kind
 from dgjax.study.kinds.flexible_load_keys import FlexibleLoad
 from dgjax.study.kinds.generator_keys import GeneratorTechnology
 from dgjax.study.kinds.storage_keys import StorageTechnology, StorageUnit
+from dgjax.study.own_series import OwnSeries
 
 STUDY_FORMAT = 1
 Operation = Literal["must_run", "curtailable", "dispatchable"]
@@ -67,6 +69,13 @@ class Periods(Table):
         description="Period lengths. Default: the file's step, or 1. A lone period is a year; with `days`, a day.",
     )
     load: FactorSeries = Field(default=1.0, description="Factor on the feeder's own load.")
+    generation: FactorSeries | None = Field(
+        default=None, description="Factor on the feeder's own generators. Default: 1, with a warning."
+    )
+    start: Start | None = Field(
+        default=None, description="The date and time at which the first period starts. Default: the files'."
+    )
+    leap_day: bool | None = Field(default=None, description="`false` if the periods pass over 29 February.")
     names: list[Label] | None = Field(default=None, description="A name for each period, for messages and plots.")
     days: list[Annotated[float, Field(gt=0, le=1e5)]] | None = Field(
         default=None,
@@ -80,6 +89,9 @@ class Periods(Table):
     file: str | None = Field(default=None, description="A CSV or Excel profile, whose columns a series can name.")
     file_options: ProfileOptions | None = Field(
         default=None, description="How to read the profile file: scales, its clock, its gaps."
+    )
+    own_series: OwnSeries | None = Field(
+        default=None, description="Written by dgjax: what `bus_loads` and `shapes` gave, packed."
     )
     representative_days: int | None = Field(
         default=None,

@@ -18,6 +18,7 @@ from dgjax.study.documents import Key, KeyedError, located, updated, validated
 from dgjax.study.kinds import OWN_TABLE_KINDS
 from dgjax.study.kinds.asset import Asset, find_nodes
 from dgjax.study.kinds.candidate import Candidate
+from dgjax.study.own_powers import OwnPowers, own_powers, with_metered_legs
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import Timeline, build_timeline
@@ -46,6 +47,7 @@ class Study:
     units: tuple[Candidate, ...]
     assets: tuple[Asset, ...]  # the units, and then those with a table of their own: the rows of a plan
     class_of_node: Ints
+    own: OwnPowers
     timeline: Timeline  # every period of the profile
     periods: Timeline  # those that the model holds
     stand_in: Ints | None  # for each period of a reduced timeline, the model's period that represents it
@@ -81,21 +83,55 @@ class Study:
         return self.factors_in(self.periods)
 
     def factors_in(self, periods: Timeline) -> Floats:
-        """(row, period): all that sets the feeder's own loads and generators. Row n is the factor on node n's kW."""
-        return periods.load[self.class_of_node]
+        """(row, period): all that sets the feeder's own loads and generators. Row n is the factor on node n's kW.
+
+        Where those are not enough, the rows of `OwnPowers` follow. Every row is linear in the series.
+        """
+        factors = periods.load[self.class_of_node]
+        if self.spec.periods.own_series is None and self.spec.periods.generation is None:
+            return factors
+        drawn, nominal_kw = self.own.drawn(periods), self.by_node("load_kw")[:, None]
+        if self.spec.periods.own_series:
+            if self.feeder.circuit:
+                nominal_kw = self.own.load_by_node(self.feeder.circuit.legs.kw[:, None], len(factors))
+            np.divide(self.own.load_by_node(drawn, len(factors)), nominal_kw, out=factors, where=nominal_kw != 0)
+        return np.vstack([factors, drawn])
+
+    def with_loads_scaled(self, load_factor: Floats, by_node: Floats) -> Floats:
+        """Rows of `factors_in` with each node's loads multiplied, by (node, period). Generators stay."""
+        if len(load_factor) == len(by_node):
+            return load_factor * by_node
+        by_item = np.where(self.own.is_load[:, None], by_node[self.own.node], 1.0)
+        return load_factor * np.vstack([by_node, by_item, by_item])
 
     def leg_powers(self, load_factor: Floats | None = None) -> tuple[Floats, Floats]:
         """The kW and kvar of a circuit's legs, (leg, period). `load_factor` takes the place of the periods' own."""
         assert self.feeder.circuit is not None
         factors = self.load_factor if load_factor is None else load_factor
-        return self.feeder.circuit.legs.scaled(factors[self.network.node_of_bus])
+        if len(factors) == self.network.nodes:
+            return self.feeder.circuit.legs.scaled(factors[self.network.node_of_bus])
+        kw, kvar = np.split(factors[self.network.nodes :], 2)
+        return kw, kvar
+
+    def node_powers(self, reactive: bool, load_factor: Floats | None = None) -> tuple[Floats, Floats]:
+        """(node, period): the kW, or kvar, that the own loads draw at 1 pu, and that the own generators feed in."""
+        factors, nodes = self.load_factor if load_factor is None else load_factor, self.network.nodes
+        if len(factors) == nodes:
+            unit = "kvar" if reactive else "kw"
+            load = self.by_node(f"load_{unit}")[:, None] * factors
+            return load, np.broadcast_to(self.by_node(f"generation_{unit}")[:, None], load.shape)
+        drawn = np.split(factors[nodes:], 2)[reactive]
+        if not self.feeder.circuit:
+            return drawn[:nodes], -drawn[nodes:]
+        generation = np.zeros((nodes, drawn.shape[1]))
+        np.subtract.at(generation, self.own.node[~self.own.is_load], drawn[~self.own.is_load])
+        return self.own.load_by_node(drawn, nodes), generation
 
     def demand(self, reactive: bool, load_factor: Floats | None = None) -> DemandParts:
         """In kW, or in kvar. `load_factor` takes the place of the periods' own."""
-        unit, part = ("kvar", "q") if reactive else ("kw", "p")
-        load = self.by_node(f"load_{unit}")[:, None] * (self.load_factor if load_factor is None else load_factor)
+        (load, generation), part = self.node_powers(reactive, load_factor), "q" if reactive else "p"
         current, impedance = (load * self.by_node(f"{kind}_share_{part}")[:, None] for kind in "iz")
-        return DemandParts(load - current - impedance - self.by_node(f"generation_{unit}")[:, None], current, impedance)
+        return DemandParts(load - current - impedance - generation, current, impedance)
 
     @cached_property
     def availability(self) -> Floats:
@@ -142,12 +178,15 @@ class Study:
 def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> Study:
     _check_tables(spec)
     _check_pollutants(spec)
+    feeder = with_metered_legs(spec, feeder)
     connections = connections_of(feeder)
     units = expand_units(spec, feeder, connections)
     assets = (*units, *(asset for kind in OWN_TABLE_KINDS for asset in kind.declared_in(spec, feeder)))
     class_of_node = _load_classes(spec, feeder)
     load_kw = feeder.column("load_kw")[network_of(feeder).bus_of_node]
     class_load_kw = np.bincount(class_of_node, load_kw, len(spec.load_class) + 1).astype(float)
+    own = own_powers(spec, feeder, class_of_node)
+    class_load_kw = own.load_kw if spec.periods.own_series else class_load_kw
     timeline = build_timeline(spec)
     reduction = reduce_timeline(spec, timeline, class_load_kw)
     periods = reduction.periods if reduction else timeline
@@ -161,6 +200,7 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
         units=units,
         assets=assets,
         class_of_node=class_of_node,
+        own=own,
         timeline=timeline,
         periods=periods,
         stand_in=reduction.stand_in if reduction else None,
@@ -174,9 +214,8 @@ def on_the_equivalent(study: Study, why: str) -> Study:
     feeder = replace(feeder, warnings=(f"{why}, so the study runs on the balanced equivalent.", *feeder.warnings))
     with located(study.origin, study.text):
         fresh = resolve_study(study.name, study.origin, spec, feeder)
-    return replace(
-        study, spec=spec, feeder=feeder, connections=fresh.connections, units=fresh.units, assets=fresh.assets
-    )
+    parts = {name: getattr(fresh, name) for name in ("connections", "units", "assets", "own")}
+    return replace(study, spec=spec, feeder=feeder, **parts)
 
 
 def _check_tables(spec: StudyFile) -> None:

@@ -12,7 +12,6 @@ from dgjax.study.schema import NamedTechnology, StudyFile, Unit
 
 # Ways to set reactive power exclude each other, so a layer that uses one drops those of the layers below.
 _REACTIVE_KEYS = {"power_factor", "absorbs_reactive", "power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"}
-_REACTIVE_KEYS |= {"volt_var"}
 _RANGE_KEYS = {"power_factor_lag", "power_factor_lead"}
 
 
@@ -55,10 +54,23 @@ def _merged(unit: Unit, spec: StudyFile, position: int) -> Unit:
     keys: dict[str, Any] = {}
     for layer in (*layers, unit):
         given = layer.model_dump(exclude_unset=True, exclude={"description", "needs_availability", "technology"})
-        if given.keys() & _REACTIVE_KEYS - {"absorbs_reactive"}:
-            dropped = _REACTIVE_KEYS - (_RANGE_KEYS if given.keys() & _RANGE_KEYS else set())
-            keys = {key: value for key, value in keys.items() if key not in dropped}
+        dropped = _overruled(keys, given)
+        keys = {key: value for key, value in keys.items() if key not in dropped}
         if "emissions_kg_per_kwh" in given:
             given["emissions_kg_per_kwh"] = keys.get("emissions_kg_per_kwh", {}) | given["emissions_kg_per_kwh"]
         keys |= given
     return Unit.model_validate(keys)
+
+
+def _overruled(below: dict[str, Any], given: dict[str, Any]) -> set[str]:
+    """The keys of lower layers that cannot stand beside this layer's way to set reactive power."""
+    fixed = {"power_factor", "absorbs_reactive"}
+    dropped = (fixed | _RANGE_KEYS) if given.get("volt_var") else _RANGE_KEYS if given.get("volt_watt") else set()
+    if given.keys() & _RANGE_KEYS:
+        return _REACTIVE_KEYS - _RANGE_KEYS | {"volt_var", "volt_watt"}
+    if "power_factor" in given or given.get("absorbs_reactive"):
+        dropped = dropped | {"volt_var"}
+    merged = {key: value for key, value in below.items() if key not in dropped} | given
+    if merged.get("volt_var") or merged.get("volt_watt"):  # under a curve, a rating is no way to set it
+        return dropped | (fixed if "power_factor" in given else set())
+    return dropped | (_REACTIVE_KEYS if given.keys() & _REACTIVE_KEYS - {"absorbs_reactive"} else set())

@@ -4,12 +4,15 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dgjax.arrays import Floats, Ints
+from dgjax.formats.series.leap_days import without_leap_days
 from dgjax.study.documents import KeyedError, spell_key
 from dgjax.study.fields import HOURS_A_DAY, Series
 from dgjax.study.kinds import UNIT_KINDS
-from dgjax.study.schema import Scenario, StudyFile
+from dgjax.study.own_series import unpacked
+from dgjax.study.schema import Periods, Scenario, StudyFile
 from dgjax.study.series import each_series
 
 HOURS_A_YEAR = 8760.0
@@ -26,12 +29,15 @@ class Timeline:
     day: Ints  # the day of the profile that the period belongs to, from 0
     duration: Floats  # hours that the period lasts
     hours: Floats  # hours that it stands for within its scenario
-    load: Floats  # (load class, period) factor; class 0 is every bus with no class of its own
+    # (series, period): `periods.load`, each load class's, and then the series of single loads, of any scale and sign
+    load: Floats
+    generation: Floats  # (series, period): `periods.generation`, and then those of the feeder's single generators
     availability: Floats  # (unit table, period) share of size
     price: Floats
     export_price: Floats
     reactive_price: Floats
     sale_price: Floats
+    times: NDArray[np.datetime64] | None = None  # at which each starts, where the study has dates
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -74,6 +80,13 @@ class Timeline:
             parts.append(f"day {day + 1}")
         return ", ".join([*parts, self.names[step] if self.names else f"period {step + 1}"])
 
+    def when(self, period: int) -> str:
+        """Its date and time, or else its label."""
+        if self.times is None or self.names:
+            return self.label(period)
+        scenario = [self.scenario_names[period // (self.days * self.steps)]] if self.scenarios > 1 else []
+        return ", ".join([*scenario, str(self.times[period].astype("datetime64[m]")).replace("T", " ")])
+
 
 def build_timeline(spec: StudyFile) -> Timeline:
     """Every period of the study, before any reduction to representative days."""
@@ -91,6 +104,9 @@ def build_timeline(spec: StudyFile) -> Timeline:
     growth = (1 + spec.periods.growth) ** spec.periods.growth_years
     shapes = [spread(spec.periods.load, "periods", "load")]
     shapes += [spread(one.load, "load_class", k, "load") for k, one in enumerate(spec.load_class)]
+    of_loads, of_generators = _own_series(spec.periods, count)
+    generation = spread(1.0 if spec.periods.generation is None else spec.periods.generation, "periods", "generation")
+    times = _times(spec.periods, duration)
     weather = by_scenario("generation")
     factors = [weather if UNIT_KINDS[unit.kind].follows_weather(unit) else 1.0 for unit in spec.unit]
     availability = [np.minimum(tiled(_availability(spec, k, spread)) * each, 1.0) for k, each in enumerate(factors)]
@@ -112,13 +128,33 @@ def build_timeline(spec: StudyFile) -> Timeline:
         day=np.tile(day, len(scenarios)),
         duration=tiled(duration),
         hours=tiled(duration * np.array(spec.periods.days)[day] if spec.periods.days else duration),
-        load=tiled(np.array(shapes)) * growth * by_scenario("load"),
+        load=tiled(np.vstack([*shapes, of_loads])) * growth * by_scenario("load"),
+        generation=tiled(np.vstack([generation, of_generators])),
         availability=np.array(availability).reshape(len(spec.unit), count * len(scenarios)),
         price=tiled(price * factor),
         export_price=tiled(export_price * factor),
         reactive_price=tiled(spread(grid.reactive_price, "grid", "reactive_price") * factor),
         sale_price=tiled(spread(spec.economics.sale_price or 0.0, "economics", "sale_price")),
+        times=None if times is None else np.tile(times, len(scenarios)),
     )
+
+
+def _own_series(periods: Periods, count: int) -> tuple[Floats, Floats]:
+    if (stored := periods.own_series) is None:
+        return np.empty((0, count)), np.empty((0, count))
+    if stored.periods != count:
+        raise KeyedError(f"the data have {stored.periods} periods, but a list has {count} values.", "periods")
+    try:
+        return unpacked(stored.of_loads, count), unpacked(stored.of_generators, count)
+    except ValueError as error:
+        raise KeyedError(f"{error}.", "periods", "own_series") from error
+
+
+def _times(periods: Periods, duration: Floats) -> NDArray[np.datetime64] | None:
+    if periods.start is None or periods.days:
+        return None
+    times = np.datetime64(periods.start, "s") + np.round((np.cumsum(duration) - duration) * 3600).astype("m8[s]")
+    return without_leap_days(times) if periods.leap_day is False else times
 
 
 @dataclass(frozen=True)
@@ -146,6 +182,8 @@ class _Clock:
 def _clock(spec: StudyFile) -> _Clock:
     """The longest series sets the number of periods."""
     lengths = {key: len(value) for key, value, _ in each_series(spec) if isinstance(value, list)}
+    if spec.periods.own_series:
+        lengths = {("periods", "own_series"): spec.periods.own_series.periods, **lengths}
     count, hours, days = max(lengths.values(), default=1), spec.periods.hours, len(spec.periods.days or [])
     if hours is None:
         hours = HOURS_A_DAY if count == days else HOURS_A_YEAR if count == 1 else 1.0

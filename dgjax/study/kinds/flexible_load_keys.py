@@ -50,7 +50,7 @@ class ShiftableDemand(Asset):
 
     def shift_range_kw(self, load_factor: Floats) -> tuple[Floats, Floats]:
         """The least and most load added in each period, from the factors on the loads, (node, period)."""
-        load_kw = self.max_kw * load_factor[self.nodes[0]]
+        load_kw = self.max_kw * load_factor[self.nodes[0]].clip(0)  # a metered bus may export
         return -self.spec.down * load_kw, self.spec.up * load_kw
 
     @property
