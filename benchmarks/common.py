@@ -1,5 +1,6 @@
 """What the benchmarks share: MATPOWER's cases, timed processes and Markdown tables."""
 
+import json
 import os
 import subprocess
 import sys
@@ -10,6 +11,8 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 DGJAX = (sys.executable, "-m", "dgjax")
+SMOKE = bool(os.environ.get("BENCHMARK_SMOKE"))  # the least work that runs every line
+MISSED = "**missed**"
 
 
 class Finished(NamedTuple):
@@ -44,3 +47,21 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
+
+
+def verdict(met: object) -> str:
+    return "met" if met else MISSED
+
+
+def figure(name: str, text: str) -> None:
+    """What `run.py --write` puts between `<!-- name -->` and `<!-- / -->`, on whichever page has them."""
+    print(text if "\n" in text else f"{name}: {text}", flush=True)
+    if record := os.environ.get("BENCHMARK_FIGURES"):
+        with Path(record).open("a", encoding="utf-8") as stream:
+            print(json.dumps([name, text]), file=stream)
+
+
+def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    head, *body = (f"| {' | '.join(map(str, row))} |" for row in (header, *rows))
+    rule = f"|{'---|' * text_columns}{'--:|' * (len(header) - text_columns)}"
+    figure(name, "\n".join(["", "", head, rule, *body, "", ""]))
