@@ -5,8 +5,9 @@ end, then a π section, so the section sees ``v_from / tap`` delayed by ``shift_
 referred to the nominal voltage of the to bus.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -96,6 +97,7 @@ class Feeder:
     source_file: str = ""  # the absolute path that it was read from, for writing a plan back
     formulation: str = "branch_flow"  # the plug-in whose equations and kernel describe it
     circuit: Circuit | None = None  # an unbalanced feeder's conductors; the rest is then its balanced equivalent
+    own_profiles: Any = field(default=None, repr=False)  # a pandapower network's, unread until a study asks
 
     def __post_init__(self) -> None:
         if self.circuit and self.formulation == "branch_flow":

@@ -120,6 +120,15 @@ class ProfileOptions(BaseModel):
         default=None, description="By column: the value that a row must have to be read."
     )
     day_rows: bool | None = Field(default=None, description="Whether each row is a day, with its periods across.")
+    typical_year: bool | None = Field(
+        default=None, description="Whether it goes with other files by month, day and hour, whatever its year."
+    )
+    standard_time: bool | None = Field(
+        default=None, description="Whether it keeps standard time, beside a file that follows summer time."
+    )
+    ignore: Annotated[list[str], BeforeValidator(_names)] | None = Field(
+        default=None, description="Columns or buses of `bus_loads` to leave out."
+    )
 
 
 def setting(**option: object) -> str:
@@ -132,6 +141,15 @@ def setting(**option: object) -> str:
         return json.dumps(item, ensure_ascii=False)
 
     return f"{key} = {typed(value)} under [periods.file_options]"
+
+
+def setting_for(file: str, **option: object) -> str:
+    return for_one_file(setting(**option), file)
+
+
+def for_one_file(message: str, file: str) -> str:
+    """Advice that would change every file of a study, for this one alone."""
+    return message.replace("[periods.file_options]", f"[periods.options_for.{json.dumps(file, ensure_ascii=False)}]")
 
 
 def read_options(values: Mapping[str, object], *, as_flags: bool = False) -> ReadOptions:

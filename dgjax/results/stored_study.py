@@ -36,8 +36,9 @@ def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any
         values = ((field, getattr(item, field.name)) for field in fields(item))
         return {field.name: plain(value) for field, value in values if with_defaults or value != field.default}
 
-    document: dict[str, Any] = plain(replace(feeder, circuit=None))
-    document.pop("circuit", None)
+    document: dict[str, Any] = plain(replace(feeder, circuit=None, own_profiles=None))
+    for key in ("circuit", "own_profiles"):
+        document.pop(key, None)
     return document | ({"circuit": circuit_document(feeder.circuit)} if feeder.circuit else {})
 
 

@@ -1,6 +1,7 @@
 """Lists for one day, put in step with a profile that does not start at midnight."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,24 @@ from dgjax.formats.sheets.stamps import DAY, HOUR
 from dgjax.study.documents import Key, spell_key
 
 
-def aligned(
-    lists: Mapping[Key, list[float]], profile: Profile, step_hours: float | None, file: str
-) -> tuple[dict[Key, list[float]], list[str], list[str]]:
+class Span(NamedTuple):
+    name: str
+    rows: int
+    step: int  # in seconds; 0 if it is not known
+    start_seconds: int  # after midnight
+    is_dated: bool
+    is_moved: bool
+    is_utc: bool
+
+    @classmethod
+    def of(cls, profile: Profile, step_hours: float | None, name: str) -> "Span":
+        step, is_dated = round((step_hours or 0) * HOUR), profile.start is not None
+        return cls(name, profile.rows, step, profile.start_seconds, is_dated, profile.is_moved, profile.is_utc)
+
+
+def aligned(lists: Mapping[Key, list[float]], profile: Span) -> tuple[dict[Key, list[float]], list[str], list[str]]:
     """The lists that must be turned to start with the profile, then notes and warnings."""
-    step, start = round((step_hours or 0) * HOUR), profile.start_seconds
+    file, step, start = profile.name, profile.step, profile.start_seconds
     is_one_day = profile.rows * step == DAY
     daily = {key: values for key, values in lists.items() if len(values) < profile.rows or is_one_day}
     notes, warnings = [], []
@@ -28,7 +42,7 @@ def aligned(
     starts = f"{file} starts at {start // HOUR:02}:{start % HOUR // 60:02}"
     if step and start % step and daily:
         notes.append(f"{starts}. Each row goes with the period of a daily list in which its time lies.")
-    if start < max(step, 1) or (profile.start is None and profile.rows * step < DAY):
+    if start < max(step, 1) or (not profile.is_dated and profile.rows * step < DAY):
         return {}, notes, warnings
     rule = "A list for one day is read from midnight."
     if not (profile.is_moved and is_one_day):

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 HOURS_A_DAY = 24.0
 MAX_KW = 1e8
 MAX_MONEY = 1e12
+_MOST_FILES = 100
 
 
 class Table(BaseModel):
@@ -27,6 +28,13 @@ def _start(value: Any) -> str:
     except (TypeError, ValueError):
         raise ValueError(f"should be a date such as 2024-01-31, perhaps with a time, not {value!r}") from None
     return moment.replace(tzinfo=None).isoformat(timespec="seconds")
+
+
+def _files(value: Any) -> str | list[str]:
+    names = value if isinstance(value, list) else [value]
+    if not (0 < len(names) <= _MOST_FILES and all(isinstance(name, str) for name in names)):
+        raise ValueError(f"should be a file's name in quotes, or a list of 1 to {_MOST_FILES} of them")
+    return names if isinstance(value, list) else names[0]
 
 
 class InSeries:
@@ -66,6 +74,7 @@ PriceSeries = Annotated[Series, _in_series(-1e6, 1e6)]
 CostSeries = Annotated[Series, _in_series(0, 1e6)]
 
 Label = Annotated[str, BeforeValidator(_label), Field(min_length=1)]
+Files = Annotated[str | list[str], PlainValidator(_files)]
 Start = Annotated[str, BeforeValidator(_start)]
 Kw = Annotated[float, Field(ge=0, le=MAX_KW)]
 PositiveKw = Annotated[float, Field(gt=0, le=MAX_KW)]

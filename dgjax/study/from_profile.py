@@ -1,23 +1,28 @@
-"""A study's series, filled from its profile file."""
+"""A study's series, filled from its files and its feeder's shapes, so that it stands without them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dgjax.errors import InputError, suggest
+from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.read_options import ProfileOptions
-from dgjax.formats.series.profiles import Profile, read_profile
-from dgjax.spelling import path_spelt_as, spelt_as
-from dgjax.study.column_meaning import Column, Need
-from dgjax.study.daily_lists import aligned
+from dgjax.formats.series.aligning import align
+from dgjax.formats.series.profiles import Profile
+from dgjax.formats.series.time_axis import Axis, shown
+from dgjax.formats.sheets.stamps import DAY, HOUR
+from dgjax.study.daily_lists import Span, aligned
+from dgjax.study.data_files import DataFile, data_files, shape_name
 from dgjax.study.documents import Key, KeyedError
-from dgjax.study.fields import InSeries
+from dgjax.study.followers import Followers, Timed
+from dgjax.study.from_columns import Columns, row_hours
+from dgjax.study.from_shapes import follow_shapes, read_own_shapes
 from dgjax.study.schema import StudyFile
 from dgjax.study.series import SeriesKey, each_series
 
-_NEEDS: dict[object, Need] = {"load": "load", "availability": "availability", "hours": "hours"}
+_READ = ("file", "file_options", "options_for", "bus_loads", "shapes", "step_minutes")
 
 
 class Filled(NamedTuple):
@@ -27,116 +32,149 @@ class Filled(NamedTuple):
 
 
 def with_series_inline(spec: StudyFile, folder: Path, feeder: Feeder) -> Filled:
-    """The study with its profile's columns written into it, so that it stands without the file."""
+    periods = spec.periods
     named = [(key, value, allowed) for key, value, allowed in each_series(spec) if isinstance(value, str)]
-    file, options = spec.periods.file, spec.periods.file_options or ProfileOptions()
-    if file is None:
-        for key, name, _ in named:
-            raise KeyedError(f"'{name}' is text, so it names a column, but [periods] has no `file`.", *key)
-        idle = "[periods.file_options] has no effect: [periods] has no `file`."
-        return Filled(spec, [idle] if options.model_fields_set else [], [])
-    if not named:
+    names, (files, meter_file) = [name for _, name, _ in named], data_files(periods, folder)
+    for key, name, _ in () if files or periods.shapes else named:
+        raise KeyedError(f"'{name}' is text, so it names a column, but [periods] has no `file`.", *key)
+    if not (files or meter_file or periods.shapes):
+        return Filled(spec, _idle_options(spec, [], None), [])
+    if periods.own_series and (meter_file or periods.shapes):
+        raise KeyedError("holds data already, so `bus_loads` and `shapes` cannot be added.", "periods", "own_series")
+    if files and not named:
         raise KeyedError('no key names a column of this file. For example: load = "demand".', "periods", "file")
 
-    profile = read_profile(folder / path_spelt_as(folder, file), options, [name for _, name, _ in named])
-    document, step_hours = spec.model_dump(exclude_unset=True), _step_hours(spec, profile)
-    scales, idle_scales = _scales(profile, options)
-    notes: list[str] = []
-    warnings = list(idle_scales)
-    for key, name, allowed in named:
-        try:
-            column = _column(spec, feeder, profile, key, name, allowed)
-            values = column.scaled(scales[column.header]) if column.header in scales else column.converted()
-            _assign(document, key, _in_range(values, allowed, column, file))
-        except InputError as error:
-            raise KeyedError(" ".join([str(error), *idle_scales]), *key) from error
-        notes += column.notes
-        warnings += column.warnings
+    followers, own, profiles = Followers(), None, list[Profile]()
+    if meter_file:
+        profiles.append(_read_meters(spec, feeder, meter_file, names if meter_file in files else [], followers))
+    if periods.shapes:
+        with _as_fault_of("shapes"):
+            own = read_own_shapes(spec, feeder, list(map(shape_name, names)))
+            follow_shapes(own, spec, feeder, followers)
+    columns = Columns(spec, feeder, files, names, own)
+    series = {key: columns.read(key, name, allowed) for key, name, allowed in named}
+    for file in (file for file in files if file.name not in columns.used):
+        raise KeyedError(f"no key names a column of {file.name}.", "periods", "file")
+    profiles += [profile for _, profile in columns.profiles.values()]
+
+    document = spec.model_dump(exclude_unset=True)
+    notes, warnings = [*followers.notes, *columns.notes], [*followers.warnings, *columns.warnings]
+    if len(files) == len(profiles) == 1 and not (periods.shapes or periods.step_minutes):
+        span = _as_it_is(spec, document, series, profiles[0], files[0].name, warnings)
+    else:
+        span = _aligned(spec, document, series, followers, profiles, notes, warnings)
     lists: dict[Key, list[float]] = {key: value for key, value, _ in each_series(spec) if isinstance(value, list)}
-    turned, on_lists, doubts = aligned(lists, profile, profile.step_hours or step_hours, file)
+    turned, on_lists, doubts = aligned(lists, span)
     for place, listed in turned.items():
         _assign(document, place, listed)
-    if options.shift_hours and not turned:
-        notes.append("`shift_hours` changes no figure: it moves the file against lists for one day, and none moves.")
+    if len(files) == len(profiles) == 1 and files[0].options.shift_hours and not (turned or periods.shapes):
+        said = "`shift_hours` changes no figure: it moves the file against lists for one day, and none moves."
+        notes.append(f"{files[0].path.name}: {said}")
+    document["periods"].update(dict.fromkeys(_READ))
+    notes += [*on_lists, *_idle_options(spec, files, meter_file)]
+    return Filled(
+        StudyFile.model_validate(document), list(dict.fromkeys(notes)), list(dict.fromkeys(warnings + doubts))
+    )
+
+
+@contextmanager
+def _as_fault_of(*key: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyedError:
+        raise
+    except InputError as error:
+        raise KeyedError(str(error), "periods", *key) from error
+
+
+def _read_meters(spec: StudyFile, feeder: Feeder, file: DataFile, names: list[str], followers: Followers) -> Profile:
+    from dgjax.study.from_meters import follow_meters
+
+    others = [file.column_in(name) or name for name in names]
+    with _as_fault_of("bus_loads"), file.advising():
+        profile = follow_meters(file.path, file.options, feeder, row_hours(spec), others, followers)
+    followers.notes = [file.advice(text) for text in (*profile.notes, *followers.notes)]
+    followers.warnings = [file.advice(text) for text in (*profile.warnings, *followers.warnings)]
+    return profile
+
+
+def _as_it_is(
+    spec: StudyFile, document: Any, series: dict[SeriesKey, Timed], profile: Profile, file: str, warnings: list[str]
+) -> Span:
+    """A lone file's rows are the periods, whatever their lengths."""
+    for key, (_, values) in series.items():
+        _assign(document, key, values.tolist())
     periods = document["periods"]
-    periods.update(file=None, file_options=None)
     if spec.periods.hours is None:
         if profile.step_hours is None:
-            cause = "the profile has no timestamps: give each row's length, e.g. hours = 1."
-            raise KeyedError(cause, "periods", "hours")
+            raise KeyedError(
+                "the profile has no timestamps: give each row's length, e.g. hours = 1.", "periods", "hours"
+            )
         periods["hours"] = profile.step_hours
     elif profile.step_hours and not np.allclose(periods["hours"], profile.step_hours, rtol=1e-2):
-        warnings.append(f"Its rows are {profile.step_hours:g} hours apart, but last as long as `periods.hours` says.")
-
-    def of_file(texts: list[str]) -> list[str]:
-        return [f"{Path(profile.series.grid.file).name}: {text}" for text in dict.fromkeys(texts)]
-
-    return Filled(
-        StudyFile.model_validate(document),
-        [*profile.notes, *of_file(notes), *on_lists],
-        [*profile.warnings, *of_file(warnings), *doubts],
-    )
+        said = f"Its rows are {profile.step_hours:g} hours apart, but last as long as `periods.hours` says."
+        warnings.append(f"{profile.axis.name}: {said}")
+    if profile.start and profile.step_hours and np.allclose(periods["hours"], profile.step_hours, rtol=1e-2):
+        _date(spec, periods, profile.axis.begins, profile.axis.lacks_leap_day, [profile.axis])
+    return Span.of(profile, profile.step_hours or row_hours(spec), file)
 
 
-def _step_hours(spec: StudyFile, profile: Profile) -> float | None:
-    return profile.step_hours or (spec.periods.hours if isinstance(spec.periods.hours, float) else None)
+def _aligned(
+    spec: StudyFile,
+    document: Any,
+    series: dict[SeriesKey, Timed],
+    followers: Followers,
+    profiles: list[Profile],
+    notes: list[str],
+    warnings: list[str],
+) -> Span:
+    hours, minutes, periods = spec.periods.hours, spec.periods.step_minutes, document["periods"]
+    if not isinstance(hours, float | None):
+        raise KeyedError("must be one number where data are aligned by time.", "periods", "hours")
+    if not (axes := list(dict.fromkeys([*followers.axes, *(axis for axis, _ in series.values())]))):
+        raise KeyedError("has no effect: every load with a shape is in a load class.", "periods", "shapes")
+    if hours and all(axis.step for axis in axes) and round(hours * HOUR) != min(axis.step for axis in axes):
+        minutes = minutes or hours * 60  # the data have times, so this can only be the step that is wanted
+        if abs(minutes - hours * 60) > 1e-6:
+            raise KeyedError("differs from `step_minutes`. Keep one.", "periods", "hours")
+    with _as_fault_of():
+        alignment = align(axes, round((minutes or 0) * 60), round((hours or 0) * HOUR))
+        if followers.found:
+            periods["own_series"] = followers.stored(alignment)
+    for key, timed in series.items():
+        _assign(document, key, alignment.of(*timed).tolist())
+    periods["hours"] = alignment.step / HOUR
+    if alignment.is_dated:
+        _date(spec, periods, alignment.first, alignment.lacks_leap_day, axes)
+    notes += alignment.notes
+    warnings += alignment.warnings
+    is_utc = all(each.is_utc for each in profiles if each.start) and any(each.is_utc for each in profiles)
+    name = axes[0].name if len(axes) == 1 else "The aligned profile"
+    moved = any(profile.is_moved for profile in profiles)
+    return Span(name, alignment.periods, alignment.step, alignment.first % DAY, alignment.is_dated, moved, is_utc)
 
 
-def _scales(profile: Profile, options: ProfileOptions) -> tuple[dict[str, float | str], list[str]]:
-    """Each column's scale by its header, and a warning for each scale that applies to none in use."""
-    scales: dict[str, float | str] = {}
-    idle, series = [], profile.series
-    for name, scale in (options.scale or {}).items():
-        if (position := series.find(name)) is None:
-            idle.append(
-                f"The scale of '{name}' has no effect: there is no such column. {suggest(name, series.headers)}"
-            )
-        elif (header := series.headers[position]) in (*profile.columns, *profile.faults):
-            if scales.setdefault(header, scale) != scale:
-                raise KeyedError(f"gives column '{header}' two scales.", "periods", "file_options", "scale")
-        else:
-            idle.append(f"The scale of '{name}' has no effect: no key names that column.")
-    return scales, idle
+def _date(spec: StudyFile, periods: dict[str, Any], first: int, lacks_leap_day: bool, axes: list[Axis]) -> None:
+    if spec.periods.start is None:
+        periods.update({"start": shown(first)} | ({"leap_day": False} if lacks_leap_day else {}))
+    elif np.datetime64(spec.periods.start, "s").astype(int) != first and any(each.dating == "dated" for each in axes):
+        raise KeyedError(f"differs from the data's own, {shown(first)}. It does not cut them.", "periods", "start")
 
 
-def _column(spec: StudyFile, feeder: Feeder, profile: Profile, key: SeriesKey, name: str, allowed: InSeries) -> Column:
-    values, header, last = profile.column(name), profile.header(name), str(key[-1])
-    need = _NEEDS.get(last, "price" if last.endswith("price") else "kw" if last.endswith("_kw") else "factor")
-    factor = spec.grid.price_factor if key[0] == "grid" else 1.0
-    return Column(
-        header=header,
-        values=values,
-        unit=profile.units[header],
-        need=need,
-        highest=allowed.high,
-        step_hours=_step_hours(spec, profile) or 1.0,
-        whole_kw=_whole_kw(spec, feeder, key),
-        stated_kw=profile.size_kw,
-        price_factor=float(np.max(profile.column(factor) if isinstance(factor, str) else factor)),
-        currency=spec.economics.currency,
-    )
-
-
-def _whole_kw(spec: StudyFile, feeder: Feeder, key: SeriesKey) -> float | None:
-    """The power that the key's factor of 1 stands for."""
-    if key[0] == "unit":
-        return spec.unit[int(key[1])].size_kw
-    if key[0] not in ("periods", "load_class"):
-        return None
-    load_kw = dict(zip(feeder.buses, feeder.column("load_kw").tolist(), strict=True))
-    of_class: list[float] = [
-        sum(load_kw.get(spelt_as(bus, load_kw), 0) for bus in one.buses) for one in spec.load_class
-    ]
-    return of_class[int(key[1])] if key[0] == "load_class" else sum(load_kw.values()) - sum(of_class)
-
-
-def _in_range(values: Any, allowed: InSeries, column: Column, file: str) -> object:
-    try:
-        return allowed(values.tolist())
-    except ValueError as error:
-        is_too_large = allowed.high <= 100 and values.max() > allowed.high and column.peak > 0 <= values.min()
-        hint = f' A factor is needed. Set {column.scaling("peak")}, or put a number in place of "peak".'
-        raise InputError(f"in column '{column.header}' of {file}, {error}.{hint if is_too_large else ''}") from error
+def _idle_options(spec: StudyFile, files: list[DataFile], meter_file: DataFile | None) -> list[str]:
+    periods, every = spec.periods, [*files, *filter(None, [meter_file])]
+    notes = []
+    if periods.file_options and periods.file_options.model_fields_set and not every:
+        notes.append("[periods.file_options] has no effect: [periods] has no `file`.")
+    if periods.step_minutes and not (every or periods.shapes):
+        notes.append("`periods.step_minutes` has no effect: [periods] has no `file`, `bus_loads` or `shapes`.")
+    for file in every:
+        keys = [] if file.is_one_of_several else ["typical_year", "standard_time"]
+        if idle := [f"`{key}`" for key in keys if getattr(file.options, key) is not None]:
+            notes.append(f"{' and '.join(idle)} has no effect: there is no other file to align it with.")
+        if file.options.ignore and not (meter_file and meter_file.options.ignore):
+            notes.append("`ignore` has no effect: it is for `bus_loads`.")
+    return notes
 
 
 def _assign(document: Any, key: Key, value: object) -> None:

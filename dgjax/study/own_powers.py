@@ -93,7 +93,7 @@ def own_powers(spec: StudyFile, feeder: Feeder, class_of_node: Ints) -> OwnPower
             terms += _on_legs(each, _legs_of(each, bus, circuit), nominal, left, first)
         else:
             terms += _on_node(each, int(node_of_bus[bus]) + network.nodes * each.is_generator, left, first)
-    left[np.abs(left) < 1e-9 * np.abs(nominal)] = 0
+    left[np.abs(left) < 1e-5 * np.abs(nominal)] = 0  # two solutions of one file differ by less
     usual = np.tile(np.where(is_load, class_of_node[node], load_series), 2)
     terms += zip(range(left.size), usual.tolist(), left.ravel().tolist(), strict=True)
     rows, series, weights = np.array(sorted(term for term in terms if term[2])).reshape(-1, 3).T

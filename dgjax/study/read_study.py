@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dgjax.errors import InputError, suggest
+from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.circuit_loading import Infeed, loaded
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
@@ -18,6 +18,7 @@ from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.spelling import path_spelt_as
 from dgjax.study.documents import KeyedError, located, parse_document, spell_key, updated, validated
 from dgjax.study.from_profile import with_series_inline
+from dgjax.study.from_shapes import has_shapes, notes_with_shapes
 from dgjax.study.idle_keys import idle_key_notes
 from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
@@ -84,12 +85,28 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         if spec.balanced or spec.feeder_options.balanced:
             feeder = without_circuit(feeder)
         spec, notes, warnings = with_series_inline(spec, folder, feeder)
+        if typed.periods.shapes:
+            feeder = replace(feeder, notes=notes_with_shapes(feeder))
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
         study = resolve_study(name, origin, spec, feeder)
         notes = [*notes, *stated_limit_notes(spec.limits, feeder), *unread, *idle_key_notes(study, typed)]
+        warnings += _constant_generators(study, typed)
         if spec.reconfigure:
             study = _reconfigured(study)
     return replace(study, notes=(*study.notes, *notes), warnings=(*study.warnings, *warnings), text=text)
+
+
+def _constant_generators(study: Study, typed: StudyFile) -> list[str]:
+    own, periods = study.own, study.spec.periods
+    if len(study.timeline) == study.timeline.scenarios or periods.generation is not None or not own.generation_kw[0]:
+        return []
+    nodes = own.node[own.rows[(own.series == own.load_series) & (own.rows < len(own.node))]]
+    buses = some_of(list(dict.fromkeys(study.network.labels[node] for node in nodes)), 4)
+    shapes = ', or shapes = "yearly"' * (has_shapes(study.feeder) and not typed.periods.shapes)
+    return [
+        f"The feeder's own generators at bus {buses} give their {own.generation_kw[0]:,.6g} kW in every period, by "
+        f"night too. Give `generation` a series under [periods]{shapes}; generation = 1 says that they do."
+    ]
 
 
 def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:

@@ -11,6 +11,7 @@ from dgjax.study.fields import (
     CostSeries,
     Factor,
     FactorSeries,
+    Files,
     HoursSeries,
     Kw,
     KwSeries,
@@ -86,9 +87,23 @@ class Periods(Table):
     growth_years: float = Field(
         default=0.0, ge=0, le=100, description="Loads are multiplied by (1 + growth) ^ growth_years."
     )
-    file: str | None = Field(default=None, description="A CSV or Excel profile, whose columns a series can name.")
+    file: Files | None = Field(
+        default=None, description="A CSV or Excel profile, or a list of them, whose columns a series can name."
+    )
+    bus_loads: str | None = Field(
+        default=None, min_length=1, description="A file of kW by bus: a column for each, or rows of time, bus and kW."
+    )
+    shapes: Literal["yearly", "daily"] | None = Field(
+        default=None, description="`yearly` or `daily`: the feeder's own OpenDSS load shapes or SimBench profiles."
+    )
+    step_minutes: float | None = Field(
+        default=None, ge=1, le=1440, description="The step that those data are averaged to. Default: their shortest."
+    )
     file_options: ProfileOptions | None = Field(
         default=None, description="How to read the profile file: scales, its clock, its gaps."
+    )
+    options_for: dict[str, ProfileOptions] | None = Field(
+        default=None, description="The same for one file, by its name."
     )
     own_series: OwnSeries | None = Field(
         default=None, description="Written by dgjax: what `bus_loads` and `shapes` gave, packed."

@@ -30,12 +30,12 @@ _ADMITTANCE = 2  # the solution's load model
 _PASSIVE = {*_CONTROLS, "monitor", "energymeter", "sensor"}
 
 
-def main(script_path: str, output: str, encoding: str | None = None) -> None:
+def main(script_path: str, output: str, encoding: str | None = None, describe: Any = None) -> None:
     sys.modules["pandas"] = None  # type: ignore[assignment]  # optional there, and slow to import
     from opendssdirect import DSSException, dss
 
     try:
-        document = _solved_circuit(dss, Path(script_path), encoding)
+        document = (describe or _solved_circuit)(dss, Path(script_path), encoding)
     except InputError as error:
         document = {"error": [error.cause, str(error.file or ""), error.place]}
     except DSSException as error:

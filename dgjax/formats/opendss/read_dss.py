@@ -71,12 +71,18 @@ def feeder_by_phase(document: dict[str, Any]) -> Feeder:
 
 
 def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
+    document = run_engine("engine", path, encoding)
+    _mend_bases(document)
+    return document
+
+
+def run_engine(program: str, path: Path, encoding: str | None) -> dict[str, Any]:
     read_bytes(path)  # names a missing file without starting the engine
     if find_spec("opendssdirect") is None:
         raise InputError('reading OpenDSS files needs its engine: pip install "dgjax[opendss]"')
     with tempfile.TemporaryDirectory(prefix="dgjax-") as folder:
         output = Path(folder) / "circuit.json"
-        command = [sys.executable, "-m", f"{__package__}.engine", str(path.absolute()), str(output)]
+        command = [sys.executable, "-m", f"{__package__}.{program}", str(path.absolute()), str(output)]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)}
         try:
             run = subprocess.run(
@@ -96,7 +102,6 @@ def solve_with_opendss(path: Path, encoding: str | None) -> dict[str, Any]:
     if "error" in document:
         cause, file, place = document["error"]
         raise InputError(cause, file=file, place=place)
-    _mend_bases(document)
     return document
 
 

@@ -15,6 +15,7 @@ from dgjax.formats.pandapower.net_account import MODELLED, account_for
 from dgjax.formats.pandapower.net_branches import BranchReader
 from dgjax.formats.pandapower.net_circuit import with_circuit
 from dgjax.formats.pandapower.net_injections import add_injections
+from dgjax.formats.pandapower.own_profiles import kept_profiles
 from dgjax.formats.pandapower.stored_options import options_not_followed, stored_options
 
 _NO_LIMIT_PU = (0.0, 2.0)  # what pandapower gives the buses that were created without limits
@@ -46,6 +47,7 @@ def from_network(network: Mapping[str, Any], balanced: bool = False) -> Feeder:
         feeder = with_circuit(feeder, tables, options.positive("f_hz", 50))
     return replace(
         feeder,
+        own_profiles=kept_profiles(network),
         notes=(*feeder.notes, *account_for(tables)),
         warnings=(*feeder.warnings, *options_not_followed(options, feeder)),
     )

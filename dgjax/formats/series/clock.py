@@ -21,7 +21,7 @@ def read_clock(series: Series, options: ProfileOptions) -> Clock | None:
     if clock.dated and (joined := as_typical_year(clock.seconds)) is not None:
         year = moment(joined[0]).year
         doubt = f"The months come from different years, so they are read as one typical year, dated {year}."
-        return replace(clock, seconds=joined, warnings=[*clock.warnings, doubt])
+        return replace(clock, seconds=joined, is_typical=True, warnings=[*clock.warnings, doubt])
     return clock
 
 

@@ -13,9 +13,15 @@ from dgjax.formats.sheets.any_file import grid_named, read_grids
 from dgjax.formats.sheets.grid import Grid, as_text
 from dgjax.spelling import normalised
 
+ASKING_ENCODING = 'the code page under [periods.file_options], as encoding = "cp1251"'
+
 
 def read_series(path: Path, options: ProfileOptions, names: Collection[str]) -> Series:
-    grids = read_grids(path, options.encoding, 'the code page under [periods.file_options], as encoding = "cp1251"')
+    return series_among(read_grids(path, options.encoding, ASKING_ENCODING), options, names)
+
+
+def series_among(grids: list[Grid], options: ProfileOptions, names: Collection[str]) -> Series:
+    path = Path(grids[0].file)
     if options.sheet and grids[0].part:
         grids = [grid_named(options.sheet, grids)]
     found = [series for grid in grids if (series := _series_in(grid, options, names))]

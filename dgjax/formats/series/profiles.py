@@ -1,7 +1,8 @@
 """Time series of load, generation or price, from CSV or Excel."""
 
+import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from dgjax.formats.series.clock import read_clock
 from dgjax.formats.series.column_values import read_column
 from dgjax.formats.series.header_units import ColumnUnit, unit_in
 from dgjax.formats.series.preamble import Statements, read_statements
+from dgjax.formats.series.profile_axis import axis_of
 from dgjax.formats.series.profile_sheet import read_series
 from dgjax.formats.series.series_table import NUMBER, TIME, Series
 from dgjax.formats.series.spacing import as_they_come, space_evenly
+from dgjax.formats.series.time_axis import Axis
 from dgjax.formats.series.time_columns import is_utc
 from dgjax.formats.series.written_times import Clock
 from dgjax.formats.sheets.grid import as_text
@@ -24,6 +27,8 @@ from dgjax.formats.sheets.stamps import DAY, HOUR
 __all__ = ["Profile", "ProfileOptions", "read_profile"]
 
 _UNIT_HEADERS = ("unit", "units", "uom", "unit of measure", "einheit")
+_WITH_POINTS = re.compile(r"(?:-?[0-9]+(?:\.[0-9]+)?\n)*+")
+_SHOWS_THE_POINT = re.compile(r"^-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,})|\d{4,}\.\d+)$", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Profile:
     start_seconds: int  # after midnight; also without dates
     is_moved: bool  # to another clock than the one that the file shows first
     is_utc: bool
+    axis: Axis
+    spare: tuple[int, ...]  # the columns that do not give the time
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -56,14 +63,19 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
 
     With `names`, only those columns are read, and a note lists the other columns of numbers.
     """
-    path, options = Path(path), options or ProfileOptions()
-    series = read_series(path, options, names)
+    options = options or ProfileOptions()
+    return profile_of(read_series(Path(path), options, names), options, names)
+
+
+def profile_of(series: Series, options: ProfileOptions, names: Collection[str] = ()) -> Profile:
+    path = Path(series.grid.file)
     clock, stated = read_clock(series, options), read_statements(series)
     spacing = space_evenly(series, clock, options) if clock else as_they_come(series)
     spare = [k for k in range(len(series.headers)) if not (clock and k in clock.columns)]
     wanted = {k for name in names if (k := series.find(name)) is not None} if names else range(len(series.headers))
-    cells = {row.at(k) for row in series.rows for k in spare if series.kinds[k] != TIME}
+    cells = {cell for k in spare if series.kinds[k] != TIME for cell in _telling_cells(series, k)}
     mark = decimal_mark((split_unit(cell)[0] for cell in cells), series.grid.delimiter, options.decimal)
+    skipped = spacing.skipped
     notes = [*series.notes, *(clock.notes if clock else []), *spacing.notes]
     columns, faults, units, warnings = {}, {}, {}, [*series.warnings, *spacing.warnings]
     for k in sorted(wanted):
@@ -75,6 +87,7 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
             continue
         columns[header], units[header] = readings.values, _unit(series, k, readings.unit, stated)
         warnings += readings.warnings
+        skipped = skipped | readings.skipped
         if readings.unit == "%":
             notes.append(f"Column '{header}' is in percent, so 100% is read as 1.")
     filters = [series.position(name) for name in options.rows or {}]
@@ -95,9 +108,19 @@ def read_profile(path: Path | str, options: ProfileOptions | None = None, names:
         start_seconds=round(spacing.start_seconds + shift * HOUR) % DAY,
         is_moved=bool(shift or options.time_column or (clock and clock.is_moved)),
         is_utc=in_utc,
+        axis=axis_of(series, clock, replace(spacing, skipped=skipped), options, shift, in_utc),
+        spare=tuple(k for k in spare if not (clock and k in clock.passed_over)),
         notes=tuple(f"{path.name}: {text}" for text in notes),
         warnings=(*series.grid.warnings, *(f"{path.name}: {text}" for text in dict.fromkeys(warnings))),
     )
+
+
+def _telling_cells(series: Series, column: int) -> list[str]:
+    """Those that may show the decimal mark. Of a column of plain numbers, one is enough."""
+    texts = [cell for row in series.rows if isinstance(cell := row.at(column), str)]
+    if _WITH_POINTS.fullmatch(joined := "\n".join([*texts, ""])):
+        return [found[0]] if (found := _SHOWS_THE_POINT.search(joined)) else []
+    return texts
 
 
 def _holds_figures(series: Series, column: int) -> bool:

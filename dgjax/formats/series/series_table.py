@@ -28,6 +28,7 @@ class Series:
     warnings: list[str] = field(default_factory=list)
     aliases: dict[str, int] = field(default_factory=dict)  # other names for columns
     is_unfolded: bool = False  # from a day to a row: the last column but one holds each value's own header
+    unnamed: tuple[int, ...] = ()  # the columns that go by their position
 
     def title(self, row: Row, column: int) -> str:
         """The header over a cell, as the file has it."""
@@ -81,6 +82,7 @@ def find_series(grid: Grid) -> Series | None:
             under = rows[header + 1]
         first = header + 1 + bool(under.cells)
     width = max(len(names), len(kinds))
+    unnamed = tuple(k for k in range(width) if k >= len(names) or not names[k])
     names = [name or str(k + 1) for k, name in enumerate(names + [""] * (width - len(names)))]
     body = _body(grid, rows[first:], None if header is None else rows[header], kinds, notes)
     if grid.delimiter == "," and header is not None:
@@ -94,7 +96,7 @@ def find_series(grid: Grid) -> Series | None:
     over = above[-1] if above and header is not None and _is_second_header(above[-1], rows[header]) else Row(0, [])
     units = [as_text(under.at(k) or over.at(k)) for k in range(width)]
     aliases = {as_text(cell): k for k, cell in enumerate(over.cells) if cell and over.cells.count(cell) == 1}
-    return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside, aliases=aliases)
+    return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside, aliases=aliases, unnamed=unnamed)
 
 
 def _is_second_header(row: Row, header: Row) -> bool:

@@ -32,6 +32,8 @@ class Spacing:
     start_seconds: int = 0  # after midnight
     short_nights: list[tuple[int, int, str]] = field(default_factory=list)  # slots of hours that a clock may skip
     notes: list[str] = field(default_factory=list)
+    repeated: Bools | None = None  # as `skipped`: the clock went over it twice
+    lacks_leap_day: bool = False
 
 
 def as_they_come(series: Series) -> Spacing:
@@ -92,6 +94,8 @@ def space_evenly(series: Series, clock: Clock, options: ProfileOptions) -> Spaci
         start_seconds=first % DAY if clock.dated or first < DAY else 0,  # hour 4,001 may count from 0 or from 1
         short_nights=[(int(kept[start]), int(kept[end - 1]) + 1, when) for start, end, when in nights],
         notes=notes,
+        repeated=repeated[~absent],
+        lacks_leap_day=bool(absent.any()),
     )
 
 

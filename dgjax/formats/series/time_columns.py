@@ -8,7 +8,7 @@ import numpy as np
 
 from dgjax.errors import InputError
 from dgjax.formats.read_options import ProfileOptions, setting
-from dgjax.formats.series.numbered import ENDING, STARTING
+from dgjax.formats.series.numbered import ENDING, STARTING, names_periods
 from dgjax.formats.series.series_table import NUMBER, TIME, Series, words
 from dgjax.formats.series.written_times import (
     Clock,
@@ -62,6 +62,13 @@ def clock_as_written(series: Series, options: ProfileOptions) -> Clock | None:
         if chosen or (_TIME_HEADER.fullmatch(names[k]) and series.kinds[k] != NUMBER and series.rows[0].at(k) != ""):
             return from_stamps(series, [k], counters, options)  # with no year, or else in a spelling to be named
     return None
+
+
+def may_tell_time(header: str) -> bool:
+    name = re.sub(r"[\W_]", "", header.lower())
+    is_part = name in ("minute", "min", "t", "step", "timestep") or any(name in spellings for spellings in _PARTS)
+    is_named = _TIME_HEADER.fullmatch(name) or _HOUR_HEADER.fullmatch(name) or words(header) & _DATE_WORDS
+    return bool(is_part or is_named or names_periods(header))
 
 
 def header_words(series: Series, columns: list[int]) -> set[str]:

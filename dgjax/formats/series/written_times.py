@@ -30,6 +30,7 @@ class Clock:
     offsets: Ints | None = None  # from UTC
     are_starts: bool = False  # known to be, as those of intervals are
     has_hour_24: bool = False
+    is_typical: bool = False  # its year is made up
     is_moved: bool = False  # to another clock than that of the file's first column of times
     passed_over: list[int] = field(default_factory=list)  # other columns of times, which its notes name
     notes: list[str] = field(default_factory=list)
@@ -79,6 +80,7 @@ def from_stamps(series: Series, columns: list[int], counters: list[int], options
     days, warnings = ordinals_of(series, columns[0], [item.day for item in stamps if item.day], options.day_first)
     offsets = None if stamps[0].offset_seconds is None else np.array([item.offset_seconds for item in stamps])
     clock = replace(clock, seconds=days * DAY + seconds, dated=True, offsets=offsets, warnings=warnings)
+    clock = replace(clock, is_typical=stamp(as_text(series.rows[0].at(columns[0]))) is None)
     return clock if seconds.any() else _with_periods(series, clock, counters, options)
 
 
@@ -94,7 +96,7 @@ def from_parts(series: Series, parts: list[int], counters: list[int], options: P
         days = in_one_year([(month, day) for month, day in numbers])
         if days is None or not set(np.diff(days).tolist()) <= {0, 1}:
             return None
-        clock = _with_periods(series, Clock(days * DAY, True, parts), counters, options)
+        clock = _with_periods(series, Clock(days * DAY, True, parts, is_typical=True), counters, options)
         return clock if len(np.unique(clock.seconds)) == len(days) else None
     ordinals = []
     for row, each in zip(series.rows, numbers, strict=True):
