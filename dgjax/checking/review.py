@@ -91,9 +91,11 @@ def _evaluated(figure: Figure) -> DerivedFigure:
     )
 
 
-def _residual(equation: Any) -> float:
-    left, right = equation.expr.args
-    return float(abs(value(left) - value(right)))
+def _residual(row: Any) -> float:
+    """An inequality, such as a control's rule of rest, counts only on its wrong side."""
+    left, right = row.expr.args
+    gap = float(value(left) - value(right))
+    return abs(gap) if row.equality else max(gap, 0.0)
 
 
 def _broken(model: Model, family: Constraint, rows: list[Any]) -> _Broken:
