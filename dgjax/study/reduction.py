@@ -2,7 +2,7 @@
 
 The days of peak load and of the greatest surplus of generation over load stand for themselves, as do the days that
 the study names. The others are grouped by Ward's clustering of their normalised shapes, and each group is represented
-by its medoid, the real day nearest its centre.
+by its medoid, the real day nearest its centre, adjusted so that every series keeps its sum over the group.
 """
 
 from dataclasses import dataclass, replace
@@ -15,9 +15,13 @@ from dgjax.study.fields import HOURS_A_DAY
 from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import Timeline
+from dgjax.study.yearly_sums import series_of, with_sums_kept
 
 _DEFAULT_DAYS = 6
 _LONGEST_UNREDUCED_DAYS = 14
+_FOLLOW_THE_PRICE = ("export_price", "reactive_price")
+_DECLARED_ONE_BY_ONE = ("load", "availability")
+_MOST_SERIES_OF_A_KIND = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,11 @@ def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) 
     if len(others) <= typical:
         return None
     represented_by = np.arange(timeline.days)
-    represented_by[others] = others[_medoids(_daily_shapes(timeline)[others], typical)]
+    represented_by[others] = others[_medoids(daily_shapes(timeline)[others], typical)]
     days, position, weight = np.unique(represented_by, return_inverse=True, return_counts=True)
     periods = timeline.take(timeline.periods_of(days))
+    if getattr(spec.periods, "keep_sums", True):
+        periods = with_sums_kept(periods, timeline, position)
     weights = np.tile(np.repeat(weight, timeline.steps), timeline.scenarios)
     return Reduction(replace(periods, hours=periods.duration * weights), periods.periods_of(position))
 
@@ -64,12 +70,20 @@ def _extreme_days(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) ->
     return [int(timeline.day[np.argmax(series)]) for series in (load_kw, *strains, *lightest)]
 
 
-def _daily_shapes(timeline: Timeline) -> Floats:
-    """One row a day: every series, scaled to its own range."""
-    series = np.vstack([timeline.load, timeline.availability, timeline.price, timeline.sale_price])
-    series = series / np.maximum(np.ptp(series, axis=1, keepdims=True), 1e-9)
+def daily_shapes(timeline: Timeline) -> Floats:
+    """One row a day: every series, scaled to its own range. Many of one kind, such as meters, count as a few."""
+    kinds = [
+        values / np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-9) * _weight(name, len(values))
+        for name, values in series_of(timeline).items()
+        if name not in _FOLLOW_THE_PRICE
+    ]
+    series = np.vstack(kinds)
     by_day = (series - series[:, :1]).reshape(-1, timeline.days, timeline.steps)
     return np.asarray(by_day.transpose(1, 0, 2).reshape(timeline.days, -1))
+
+
+def _weight(kind: str, series: int) -> float:
+    return 1.0 if kind in _DECLARED_ONE_BY_ONE else float(np.sqrt(min(1, _MOST_SERIES_OF_A_KIND / max(series, 1))))
 
 
 def _medoids(shapes: Floats, groups: int) -> Ints:

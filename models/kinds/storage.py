@@ -1,4 +1,4 @@
-"""Storage. Each day is a cycle: its first period follows its last."""
+"""Storage. Each day is a cycle, and all days share one charge at midnight, so they can be run in any order."""
 
 import numpy as np
 from pyomo.core import Binary, Var
@@ -26,6 +26,7 @@ class StorageRows(UnitRows):
         _size_energy(m)
         self.add_reactive_rules(m)
         _cycle(m)
+        _join_days(m)
         round_trip = [m.unit[u].spec.charge_efficiency * m.unit[u].spec.discharge_efficiency for u in m.batteries]
         if round_trip:
             m.physics.opposed.append(Opposed("charge_kw", "discharge_kw", np.repeat(round_trip, len(m.periods))))
@@ -71,6 +72,16 @@ def _cycle(m: Model) -> None:
             gain = duration[t] * (spec.charge_efficiency * charge - discharge / spec.discharge_efficiency)
             balance[u, t, "exact"] = m.stored_kwh[u, t] - before - gain == 0
             proportional(level, (u, t), m.stored_kwh[u, t], m.energy_kwh[u], spec.soc_min, spec.soc_max)
+
+
+def _join_days(m: Model) -> None:
+    midnight = unit_rules(m, "storage_midnight", "charge at midnight unlike the first day's", "kWh")
+    periods = m.study.periods
+    ends = np.arange(periods.steps - 1, len(periods), periods.steps).reshape(periods.scenarios, periods.days)
+    for u in m.batteries:
+        for first, *others in ends.tolist():
+            for t in others:
+                midnight[u, t, "exact"] = m.stored_kwh[u, t] - m.stored_kwh[u, first] == 0
 
 
 ROWS = StorageRows()

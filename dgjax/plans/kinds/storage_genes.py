@@ -1,4 +1,4 @@
-"""Storage in a plan. Each day's cycle holds by construction."""
+"""Storage in a plan. Each day's cycle, from one charge at midnight for all days, holds by construction."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -91,7 +91,8 @@ class StorageGenes(UnitGenes):
             hours,
             reactive_of(study, rows, genes["q"]),
             by_day(study, genes["p"]),
-            genes["first_charge"],
+            # Only a scenario's first is read. The others keep their places, so that earlier checkpoints still fit.
+            np.repeat(genes["first_charge"][:, :: study.periods.days], study.periods.days, axis=1),
             duration,
             np.cumsum(duration[:, ::-1], axis=1)[:, ::-1] - duration,
             *(np.array([[getattr(unit.spec, name)] for unit in units]) for name in _FIGURES),
@@ -109,11 +110,12 @@ class StorageGenes(UnitGenes):
         return None if unit.spec.max_kwh else unit.spec.size_kwh or size_kw * (unit.spec.duration_hours or 0)
 
     def typed_schedule(self, study: Study, u: int, own: Decisions, given: Given) -> None:
-        """By default it rests, and each day just touches the lowest state of charge."""
+        """By default it rests, and the emptiest day just touches the lowest state of charge."""
         super().typed_schedule(study, u, own, given)
         spec = study.units[u].spec
         gain_kw = -own.p_kw * np.where(own.p_kw < 0, spec.charge_efficiency, 1 / spec.discharge_efficiency)
         gained = np.cumsum(by_day(study, gain_kw * study.periods.duration), axis=1)
+        gained = gained.reshape(study.periods.scenarios, -1)
         lowest = np.ravel(gained - gained.min(axis=1, keepdims=True) + spec.soc_min * own.energy_kwh)
         own.stored_kwh[:] = given("stored_kwh", lowest)
 
