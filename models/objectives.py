@@ -163,9 +163,9 @@ def names_a_plugin(m: Model) -> bool:
     return not set(m.study.spec.objectives).isdisjoint(plugin_names(OBJECTIVES))
 
 
-def declare_objectives(m: Model) -> None:
+def declare_objectives(m: Model, known: Mapping[str, Objective] | None = None) -> None:
     """Those that the study names and the catalogue has. An extension may declare the rest."""
-    spec, periods, known = m.study.spec, m.study.periods, catalogue()
+    spec, periods, known = m.study.spec, m.study.periods, known or catalogue()
     m.peak, m.peak_terms = pyo.VarList(), []
     m.hours = dict(enumerate(periods.expected_hours.tolist()))
     scenarios: list[dict[int, float]] = [{} for _ in periods.probabilities]

@@ -15,7 +15,7 @@ from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, inverters, limits, objectives, relaxation, rounded
+from . import assets, inverters, limits, objectives, relaxation, rounded, whole_profile
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -24,7 +24,11 @@ from .vocabulary import NetworkForm
 
 def formulation_over(form: type[NetworkForm]) -> Formulation:
     """What an entry point in the group `dgjax.models` names."""
-    return Formulation(objectives.catalogue, partial(build, form), add_physics, add_relaxation, derived_figures, gauges)
+    builder = partial(build, form)
+    over_profile = partial(whole_profile.build, builder)
+    return Formulation(
+        objectives.catalogue, builder, add_physics, add_relaxation, derived_figures, gauges, over_profile
+    )
 
 
 def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], object] | None = None) -> Model:

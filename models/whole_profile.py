@@ -1,8 +1,8 @@
 """The problem over every period of a long profile, to judge plans by. It is never solved, so it has no physics.
 
 A variable for each bus and hour would take gigabytes. So the model is built for one period, and its set of periods then
-grows: a variable or a row is made only when an objective or a user's code names it. What is alike in all periods is kept
-for the first alone:
+grows: a variable or a row is made only when an objective or a user's code names it. What is alike in all periods is
+kept for the first alone:
 
 - `m.moment_limits` are the first period's rows of the limits that hold alike in all. `m.profile_limits` are the rest.
 - `m.reading[k, t]` stands for the value in period t of `m.moment_readings[k]`, such as the loss.
@@ -121,36 +121,36 @@ def _split(m: Model, family: Any, first: list[Any]) -> tuple[list[Any], list[Any
     return [row for row in first if place(row) not in touched], [family[*at, t] for at in touched for t in m.periods]
 
 
-class _OnDemand:
-    """To a user's code, a family looks whole. Pyomo would list only the members made so far."""
+@cache
+def _on_demand(own: Any) -> type:
+    class OnDemand(own):  # type: ignore[misc]
+        """To a user's code, a family looks whole. Pyomo would list only the members made so far."""
 
-    _data: dict[Any, Any]
-    _index_set: Any
-    name: str
+        def keys(self, *_: object, **__: object) -> Iterator[Any]:
+            return iter(self.index_set())
 
-    def keys(self, *_: object, **__: object) -> Iterator[Any]:
-        return iter(self._index_set)
+        def __len__(self) -> int:
+            return len(self.index_set())
 
-    def __len__(self) -> int:
-        return len(self._index_set)
+        def __contains__(self, index: object) -> bool:
+            return index in self.index_set()
 
-    def __contains__(self, index: object) -> bool:
-        return index in self._index_set
+        def deactivate(self) -> None:
+            self._active = False
 
-    def deactivate(self) -> None:
-        self._active = False
+        def _getitem_when_not_present(self, index: object) -> Any:
+            if len(self._data) > _MOST_MEMBERS:
+                raise MemoryError(f"it names more than {_MOST_MEMBERS:,} members of `{self.name}`")
+            return super()._getitem_when_not_present(index)
 
-    def _getitem_when_not_present(self, index: object) -> Any:
-        if len(self._data) > _MOST_MEMBERS:
-            raise MemoryError(f"it names more than {_MOST_MEMBERS:,} members of `{self.name}`")
-        return super()._getitem_when_not_present(index)  # type: ignore[misc]
+    return OnDemand
 
 
 @contextmanager
 def _made_when_named(families: list[Any]) -> Iterator[None]:
     classes = [type(family) for family in families]
     for family, own in zip(families, classes, strict=True):
-        family.__class__ = type(own.__name__, (_OnDemand, own), {})
+        family.__class__ = _on_demand(own)
     try:
         yield
     finally:

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.checking.monte_carlo import Risk, monte_carlo
-from dgjax.checking.replay import before_and_after, over_whole_profile, replay
-from dgjax.checking.review import Reviewer
+from dgjax.checking.replay import WholeReviewer
 from dgjax.errors import InputError
 from dgjax.formats.text import read_text
 from dgjax.plans.decisions import Decisions
@@ -41,11 +40,12 @@ def check(
     as "18:518,33:422.4". A study that is reduced to representative days is judged over its whole profile.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    instance = Instance(at_load(study, load), extend)
+    instance = Instance(at_load(on_the_days_of(study, plan), load), extend)
     study, decisions = instance.study, read_plan(instance.study, plan)
-    review, replayed = Reviewer(instance).check(decisions), replay(study, decisions)
+    review, replayed = WholeReviewer(instance).check(decisions)
     notes, warnings = study.feeder.notes + study.notes, study.feeder.warnings + study.warnings
-    return Checked(**dict(over_whole_profile(review, replayed)), replay=replayed, notes=notes, warnings=warnings)
+    warnings += (replayed.left_out,) if replayed and replayed.left_out else ()
+    return Checked(**dict(review), replay=replayed, notes=notes, warnings=warnings)
 
 
 class LoadLevel(Record):
@@ -53,6 +53,7 @@ class LoadLevel(Record):
     before: Review
     after: Review
     replay: Replay | None
+    replay_before: Replay | None
 
 
 class Audit(Record):
@@ -64,6 +65,7 @@ class Audit(Record):
     after: Review
     load_levels: list[LoadLevel]
     replay: Replay | None
+    replay_before: Replay | None
     risk: Risk | None
 
     @property
@@ -74,9 +76,9 @@ class Audit(Record):
 
 def audit(study: Study, plan: Decisions, loads: Sequence[float], samples: int, seed: int) -> Audit:
     def level(load: float, instance: Instance) -> LoadLevel:
-        replayed = replay(instance.study, plan)
-        before, after = before_and_after(Reviewer(instance), instance.study, plan, replayed)
-        return LoadLevel(load=load, before=before, after=after, replay=replayed)
+        reviewer = WholeReviewer(instance)
+        (before, replay_before), (after, replay) = reviewer.before(), reviewer.check(plan)
+        return LoadLevel(load=load, before=before, after=after, replay=replay, replay_before=replay_before)
 
     instances = [Instance(each) for each in [at_load(study, load) for load in (1.0, *loads)]]
     own, *others = map(level, (1.0, *loads), instances)
@@ -87,6 +89,7 @@ def audit(study: Study, plan: Decisions, loads: Sequence[float], samples: int, s
         after=own.after,
         load_levels=others,
         replay=own.replay,
+        replay_before=own.replay_before,
         risk=monte_carlo(study, plan, samples, seed) if samples else None,
     )
 
@@ -97,6 +100,18 @@ def at_load(study: Study, load: float) -> Study:
         raise InputError(f"should be a factor from 0 to 20, not {load}.", place="load")
     periods, timeline = (replace(each, load=each.load * load) for each in (study.periods, study.timeline))
     return study if load == 1 else replace(study, periods=periods, timeline=timeline)
+
+
+def on_the_days_of(study: Study, source: PlanSource) -> Study:
+    """The study with the representative days that a run's schedules are for, if the plan is a run's."""
+    if study.stand_in is None or isinstance(source, Plan | Mapping):
+        return study
+    result = source if isinstance(source, Result) else load_result(source) if is_result(source) else None
+    if result is None or result.replay is None or result.replay.hours != study.timeline.expected_hours.sum():
+        return study
+    days = list(dict.fromkeys([*study.spec.periods.include_days, *result.replay.added_days]))
+    keep_sums = result.study.get("periods", {}).get("keep_sums", False)  # release 0.1.0 did not
+    return study.changed(periods={"include_days": days, "keep_sums": keep_sums})
 
 
 def read_plan(study: Study, source: PlanSource, number: int | None = None) -> Decisions:

@@ -43,9 +43,8 @@ def _draw(study: Study, plan: Decisions, snapshot: Instance, count: int, random:
     def factors(deviation: float, rows: int) -> np.ndarray:
         return np.repeat(np.maximum(random.normal(1, deviation, (rows, count)), 0), periods, axis=1)
 
-    load_factor = (
-        study.load_factor[:, like] * factors(spread.load_sd, 1) * factors(spread.bus_load_sd, study.network.nodes)
-    )
+    by_node = factors(spread.load_sd, 1) * factors(spread.bus_load_sd, study.network.nodes)
+    load_factor = study.with_loads_scaled(study.load_factor[:, like], by_node)
     availability, weather = study.availability[:, like], factors(spread.generation_sd, 1)
     weather_bound = [u for u, unit in enumerate(study.units) if unit.follows_weather(unit.spec)]
     availability[weather_bound] = np.minimum(availability[weather_bound] * weather, 1)

@@ -1,15 +1,16 @@
 """A plan evaluated by the Pyomo model itself: JAX supplies only the network's state, which the equations then test."""
 
+from collections.abc import Collection
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 
-from dgjax.arrays import Floats
+from dgjax.checking.control_readings import curtailed_kw, positions
 from dgjax.lowering.declare import Figure, Model, Wording
 from dgjax.lowering.model import constraints_of, objectives_of, scale_of, wording_of
 from dgjax.plans.decisions import Decisions, no_new_units
-from dgjax.plans.instance import CHECK_TOLERANCE, Instance
+from dgjax.plans.instance import CHECK_TOLERANCE, Inspection, Instance
 from dgjax.plans.values import load_values
 from dgjax.results.records import DerivedFigure, Review, Violation
 
@@ -18,17 +19,22 @@ _Broken = list[tuple[float, Violation]]  # with each one's normalised excess
 
 
 class Reviewer:
-    """`most_listed` caps the violations listed for each limit; all are counted."""
+    """`most_listed` caps the violations listed for each limit; all are counted.
 
-    def __init__(self, instance: Instance, most_listed: int | None = None) -> None:
-        self._instance, self._most_listed = instance, most_listed
+    The limits named in `judged_elsewhere` are passed over.
+    """
+
+    def __init__(
+        self, instance: Instance, most_listed: int | None = None, judged_elsewhere: Collection[str] = ()
+    ) -> None:
+        self._instance, self._most_listed, self._elsewhere = instance, most_listed, judged_elsewhere
         self._figures = instance.formulation.figures(instance.model)
 
     def check(self, plan: Decisions) -> Review:
         """Every constraint, physics included."""
         model, inspection = self._instance.model, self._instance.inspect(plan)
         if not inspection.scores.converged[0]:
-            return Review(converged=False)
+            return Review(converged=False, hunting=bool(inspection.hunting[0]))
         variables = {name: values[0] for name, values in inspection.variables.items()}
         with PauseGC():
             try:
@@ -41,13 +47,14 @@ class Reviewer:
                 residual = max(
                     _residual(row) for each in physics if each[0].name not in model.wordings for row in each[1]
                 )
-                broken = [_broken(model, *each) for each in (*self._instance.limits, *rules)]
+                limits = [each for each in self._instance.limits if each[0].name not in self._elsewhere]
+                broken = [_broken(model, *each) for each in (*limits, *rules)]
             finally:
                 model.del_component("physics")
         if residual > CHECK_TOLERANCE:
             fault = Violation(key="physics", limit="network equations", where="", value=residual, bound=0, unit="pu")
             broken.append([(residual, fault)])
-        return self._review(inspection.readings["voltage"][0], broken, residual)
+        return self._review(inspection, broken, residual)
 
     def before(self) -> Review:
         """The feeder with no new units."""
@@ -57,18 +64,17 @@ class Reviewer:
         """Without the physics and the assets' own rules. JAX says which rows to look at."""
         model, inspection = self._instance.model, self._instance.inspect(plan)
         if not inspection.scores.converged[0]:
-            return Review(converged=False)
+            return Review(converged=False, hunting=bool(inspection.hunting[0]))
         load_values(model, {name: values[0] for name, values in inspection.variables.items()})
         suspect = iter(inspection.excess[0] > 0)
-        broken = [
-            _broken(model, family, [row for row in rows if next(suspect)]) for family, rows in self._instance.limits
-        ]
-        return self._review(inspection.readings["voltage"][0], broken, None)
+        limits = [(family, [row for row in rows if next(suspect)]) for family, rows in self._instance.limits]
+        broken = [_broken(model, *each) for each in limits if each[0].name not in self._elsewhere]
+        return self._review(inspection, broken, None)
 
-    def _review(self, v_pu: Floats, broken: list[_Broken], residual: float | None) -> Review:
+    def _review(self, inspection: Inspection, broken: list[_Broken], residual: float | None) -> Review:
         study, places = self._instance.study, self._instance.gauges["voltage"].places
         labels, periods = [study.network.labels[place.owner] for place in places if place.real], len(study.periods)
-        v_pu = v_pu[[place.real for place in places]]
+        v_pu = inspection.readings["voltage"][0][[place.real for place in places]]
         worst_first = [sorted(rows, key=lambda row: -row[0])[: self._most_listed] for rows in broken]
         return Review(
             converged=True,
@@ -81,6 +87,8 @@ class Reviewer:
             v_max_pu=float(v_pu.max()),
             v_max_bus=labels[v_pu.argmax() // periods],
             figures=list(map(_evaluated, self._figures)),
+            positions=positions(study, inspection.variables),
+            curtailed_kw=curtailed_kw(study, inspection.variables),
         )
 
 

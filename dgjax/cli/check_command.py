@@ -24,10 +24,11 @@ def check_command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Evaluate one plan: every objective and every violated limit. Exits with 3 if one breaks at the study's load."""
-    from dgjax.checking.check import audit, read_plan
+    from dgjax.checking.check import audit, on_the_days_of, read_plan
     from dgjax.cli.console import note_idle, print_json
 
     note_idle({"--seed": seed != 1 and not samples}, "it needs --samples")
+    study = on_the_days_of(study, source)
     found = audit(study, read_plan(study, source, plan), load or [], samples, seed)
     if as_json:
         print_json(
@@ -45,8 +46,7 @@ def check_command(
 
 def _print_audit(found: "Audit") -> None:
     from dgjax.cli.console import say
-    from dgjax.cli.summary import print_comparison, print_plan, print_verdict
-    from dgjax.results.phrases import replay_text
+    from dgjax.cli.summary import print_comparison, print_controls, print_plan, print_replay, print_verdict
 
     print_plan(found.plan)
     for level in (None, *found.load_levels):
@@ -55,9 +55,9 @@ def _print_audit(found: "Audit") -> None:
             say(f"At {level.load:g} times the load", "bold")
         checked = level or found
         print_comparison(found.objectives, checked.before, checked.after)
+        print_controls(checked.before, checked.after, checked.replay, checked.replay_before)
         print_verdict(checked.after, every_violation=True)
-        for line in replay_text(checked.replay) if checked.replay else []:
-            say(line)
+        print_replay(checked.replay)
     if risk := found.risk:
         say()
         low, high = risk.interval

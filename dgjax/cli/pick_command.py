@@ -7,7 +7,7 @@ import typer
 
 from dgjax.cli import arguments as shared
 from dgjax.cli.status import NO_FEASIBLE_PLAN
-from dgjax.errors import InputError, suggest
+from dgjax.errors import InputError, some_of, suggest
 
 
 def pick_command(
@@ -20,7 +20,7 @@ def pick_command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Choose another plan from a run's front: by rule, by weights, or within ceilings and floors."""
-    from dgjax.cli.console import note, note_idle, print_json
+    from dgjax.cli.console import note, note_idle, print_json, say
     from dgjax.cli.shown_progress import ShownProgress
     from dgjax.cli.summary import print_recommendation
     from dgjax.decision.recommend import NoPlanError, Preference
@@ -56,6 +56,8 @@ def pick_command(
         )
     else:
         print_recommendation(picked)
+        if result.own_limits:
+            say(f"The limits added in Python ({some_of(result.own_limits)}) held when the run judged this plan.")
     if out:
         ShownProgress(None).set_aside(save_result(picked, out, instance))
         note(f"Written to {out}")

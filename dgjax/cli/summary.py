@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from dgjax.cli.console import print_table, say
-from dgjax.results import phrases, validation_words
+from dgjax.results import control_words, phrases, replay_words, validation_words
 from dgjax.results.phrases import number
-from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Result, Review
+from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Replay, Result, Review
 
-_VIOLATIONS_SHOWN = 10
+_VIOLATIONS_SHOWN, _CONTROLS_SHOWN = 10, 24
 
 
 def print_result(result: Result) -> None:
@@ -28,7 +28,7 @@ def print_result(result: Result) -> None:
         say()
         say(validation_words.TITLE, "bold")
         print_table(*validation_words.validation_table(result, validation), text_columns=2)
-        for line in validation_words.validation_text(validation):
+        for line in validation_words.validation_text(validation, result.replay is not None):
             say(line)
 
 
@@ -42,12 +42,31 @@ def print_recommendation(result: Result) -> None:
         print_plan(plan)
     say()
     print_comparison(result.objectives, result.before, result.after)
+    print_controls(result.before, result.after, result.replay, result.replay_before)
     say()
-    print_verdict(result.after)
+    print_verdict(result.after, replay=result.replay)
     for line in phrases.decision_text(result) if len(result.objectives) > 1 else []:
         say(line)
-    for line in phrases.replay_text(result.replay) if result.replay else []:
+    print_replay(result.replay)
+
+
+def print_replay(replay: Replay | None) -> None:
+    if replay is None:
+        return
+    for line in replay_words.replay_text(replay):
         say(line)
+    if rows := replay_words.closest_rows(replay):
+        say()
+        print_table(replay_words.CLOSEST_HEADER, rows, text_columns=2)
+
+
+def print_controls(before: Review, after: Review, replay: Replay | None, replay_before: Replay | None) -> None:
+    header, rows = control_words.control_table(before, after, replay, replay_before)
+    if rows:
+        say()
+        print_table(header, rows[:_CONTROLS_SHOWN], text_columns=2)
+    if len(rows) > _CONTROLS_SHOWN:
+        say(f"and {len(rows) - _CONTROLS_SHOWN:,} more")
 
 
 def print_plan(plan: Plan) -> None:
@@ -67,27 +86,29 @@ def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after:
     rows.append(["limits broken", *(f"{r.violation_count:,}" if r.converged else "–" for r in (before, after)), ""])
     totals = {each.name: each.total for each in before.figures}
     for figure in after.figures:
-        if not figure.name.startswith("energy "):
+        if not figure.name.startswith("energy ") or figure.name.startswith("energy curtailed"):
             rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.total))
     print_table(["", "Before", "After", "Change"], rows)
 
 
-def print_verdict(review: Review, every_violation: bool = False) -> None:
+def print_verdict(review: Review, every_violation: bool = False, replay: Replay | None = None) -> None:
     headline, *violations = phrases.verdict(review, None if every_violation else _VIOLATIONS_SHOWN)
     say(f"Checked against the Pyomo model. {headline}", None if review.feasible else "red")
     for line in violations:
         say(f"  {line}")
+    if replay and replay.left_out:
+        say(replay.left_out, "yellow")
 
 
 def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor], front: Sequence[Plan] = ()) -> None:
     has_bounds = any(anchor.bound is not None for anchor in anchors.values())
     rows = []
     for objective in objectives:
-        anchor, values = anchors[objective.name], [plan.objectives[objective.name] for plan in front]
+        anchor = anchors[objective.name]
         row = [objective.name, phrases.anchor_status(anchor), number(anchor.value, 6)]
         row += [number(anchor.bound, 6), phrases.bound_gap(anchor)] * has_bounds
-        if values:
-            row += [number(max(values) if objective.maximise else min(values), 6), phrases.anchor_gap(anchor)]
+        if front:
+            row += [number(phrases.front_best(objective, anchor, front), 6), phrases.anchor_gap(anchor)]
         rows.append(row)
     header = ["Anchor", "Status", "Optimum", *["Bound", "Within"] * has_bounds]
     header += ["Front's best", "Its gap"] if front else []

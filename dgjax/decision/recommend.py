@@ -32,12 +32,13 @@ def signs_of(objectives: Sequence[ObjectiveInfo]) -> Floats:
     return np.array([-1.0 if objective.maximise else 1.0 for objective in objectives])
 
 
-def payoff_table(objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anchor]) -> Floats:
-    """(anchor, objective), minimised; a row of NaN for an anchor that is missing."""
+def payoff_table(objectives: Sequence[ObjectiveInfo], anchors: Mapping[str, Anchor], whole: bool = False) -> Floats:
+    """(anchor, objective), minimised; a row of NaN for an anchor that is missing. `whole` is over the whole profile."""
     table = np.full((len(objectives), len(objectives)), np.nan)
     for row, objective in enumerate(objectives):
         if (anchor := anchors.get(objective.name)) and anchor.plan:
-            table[row] = [anchor.plan.objectives[each.name] for each in objectives]
+            values = anchor.over_profile if whole and anchor.over_profile is not None else anchor.plan.objectives
+            table[row] = [values.get(each.name, np.nan) for each in objectives]
     table *= signs_of(objectives)
     return table
 
@@ -65,8 +66,10 @@ def recommend(
     objectives: Sequence[ObjectiveInfo], front: Floats, anchors: Mapping[str, Anchor], preference: Preference
 ) -> tuple[int, Decision]:
     """`front` is (plan, objective), minimised."""
-    names, signs, payoff = [each.name for each in objectives], signs_of(objectives), payoff_table(objectives, anchors)
-    best, worst, anchored = membership_bounds(front, payoff)
+    names, signs = [each.name for each in objectives], signs_of(objectives)
+    best, worst, anchored = membership_bounds(front, payoff := payoff_table(objectives, anchors, whole=True))
+    if any(anchor.over_profile for anchor in anchors.values()):  # which are then optima of other periods
+        best = np.minimum(best, front.min(axis=0))
     grades = memberships(front, best, worst)
     allowed = np.flatnonzero(_allowed(names, front * signs, preference))
     chosen = int(allowed[choose(grades[allowed], preference.rule, _weights(names, preference))])
@@ -89,7 +92,7 @@ def recommend(
 
 
 def with_gaps(objectives: Sequence[ObjectiveInfo], front: Floats, anchors: Mapping[str, Anchor]) -> dict[str, Anchor]:
-    """The anchors, each with its distance from the front's best."""
+    """The anchors, each with its distance from the front's best. `front` has its values on the anchors' periods."""
     best, worst, anchored = membership_bounds(front, payoff_table(objectives, anchors))
     gaps = front.min(axis=0) - best
     measured = dict(anchors)
@@ -99,6 +102,9 @@ def with_gaps(objectives: Sequence[ObjectiveInfo], front: Floats, anchors: Mappi
             measured[objective.name] = anchor.model_copy(
                 update={"front_gap": float(gaps[k]), "front_gap_of_range": share}
             )
+        if anchor := measured.get(objective.name):
+            front_best = float(signs_of(objectives)[k] * front[:, k].min()) + 0.0
+            measured[objective.name] = anchor.model_copy(update={"front_best": front_best})
     return measured
 
 

@@ -91,6 +91,7 @@ class Formulation:
     add_relaxation: Callable[[Model, bool], Relaxation | None]
     figures: Callable[[Model], list[Figure]]
     gauges: Callable[[Model], dict[str, Gauges]]
+    build_profile: Callable[[Study, Callable[[Model], object] | None], Model]  # over every period, to judge plans by
 
 
 def maximum(model: Model, terms: Iterable[Expression]) -> Expression:

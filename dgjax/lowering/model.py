@@ -79,24 +79,24 @@ def lower_model(model: Model, limit_rows: list[Rows]) -> LoweredModel:
         for position, variable in enumerate(model.component(name).values())
     }
     walker = Walker(variables, dict(zip(map(id, model.peak.values()), model.peak_terms, strict=True)))
-    objectives = [_lower(walker, each, [each.expr * int(each.sense)]) for each in objectives_of(model)]
+    objectives = [lower_component(walker, each, [each.expr * int(each.sense)]) for each in objectives_of(model)]
     for each, program in zip(objectives_of(model), objectives, strict=True):
         if not families_used(program):
             raise KeyedError(f"'{each.name}' is the same for every plan: no unit has what it counts.", "objectives")
-    limits = [_lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limit_rows]
+    limits = [lower_limit(walker, family, rows, wording_of(model, family)) for family, rows in limit_rows]
     if not limits:
         raise InputError("removed every limit. Widen `v_min` and `v_max` instead.", place="extend")
     return LoweredModel(tuple(objectives), tuple(limits), model.formulation.state)
 
 
-def _lower(walker: Walker, component: Any, expressions: Iterable[Expression]) -> Program:
+def lower_component(walker: Walker, component: Any, expressions: Iterable[Expression]) -> Program:
     try:
         return walker.lower(expressions)
     except NotLowerableError as error:
         raise InputError(f"{error}.", place=f"Pyomo component '{component.name}'") from error
 
 
-def _lower_limit(walker: Walker, family: Any, rows: list[Any], wording: Wording) -> LoweredLimit:
+def lower_limit(walker: Walker, family: Any, rows: list[Any], wording: Wording) -> LoweredLimit:
     lower, bodies, upper = zip(*(row.to_bounded_expression(evaluate_bounds=True) for row in rows), strict=True)
 
     def bounds(side: tuple[float | None, ...], missing: float) -> Any:
@@ -104,4 +104,6 @@ def _lower_limit(walker: Walker, family: Any, rows: list[Any], wording: Wording)
 
     scale = [scale_of(wording, low, high) for low, high in zip(lower, upper, strict=True)]
     floor = bounds(lower, -np.inf) if any(bound is not None for bound in lower) else None
-    return LoweredLimit(_lower(walker, family, bodies), floor, bounds(upper, np.inf), 1 / compact_column(scale))
+    return LoweredLimit(
+        lower_component(walker, family, bodies), floor, bounds(upper, np.inf), 1 / compact_column(scale)
+    )

@@ -65,6 +65,7 @@ class Inspection(NamedTuple):
     variables: dict[str, Floats]  # (plan, variable) for each family of the model
     excess: Floats  # (plan, row) over the rows of all limits
     readings: dict[str, Floats]  # (plan, gauge, period) for each of `Instance.gauges`
+    hunting: Bools  # (plan,): in some period, its controls never come to rest
 
 
 class Excesses(NamedTuple):
@@ -193,7 +194,8 @@ def _inspect_chunk(simulator: Simulator, gauges: LoweredGauges, decisions: Decis
     simulated = simulate(simulator, decisions, jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), loads))
     (scores, excess), variables, plans = _scores(simulator, simulated), simulated.variables, decisions.plans
     by_plan = {name: values.T for name, values in variables.items()}
-    return Inspection._make([scores, by_plan, excess.T, gauges.read(variables, plans)])
+    hunting = jnp.zeros(plans, bool) if simulated.hunting is None else simulated.hunting
+    return Inspection._make([scores, by_plan, excess.T, gauges.read(variables, plans), hunting])
 
 
 def _excesses_chunk(simulator: Simulator, decisions: Decisions) -> Any:

@@ -99,15 +99,19 @@ def simulate(simulator: Simulator, decisions: Decisions, loads: Any = None) -> S
             inverters=Inverters(*(take_rows(each, rows) for each in (last.node, last.size_kw, last.p_kw)))
         )
     state, converged, hunting = simulator.kernel.solve(feeds, loads)
-    variables = state | {
-        name: getattr(last, name)[: simulator.units] for name in ("built", "size_kw", "p_kw", "q_kvar")
-    }
-    variables["site"] = (last.node[simulator.site_unit] == simulator.site_node[:, None]).astype(last.p_kw.dtype)
-    for kind, rows in simulator.kinds:
-        variables |= genes_of(kind).variables(Decisions._make(take_rows(array, rows) for array in last))
+    variables = state | decision_variables(simulator, last)
     flat = {name: values.reshape(values.size // plans, plans) for name, values in variables.items()}
     hunts = None if hunting is None else hunting.reshape(-1, plans).any(axis=0)
     return Simulated(flat, converged.reshape(-1, plans).all(axis=0), hunts)
+
+
+def decision_variables(simulator: Simulator, last: Decisions) -> dict[str, Array]:
+    """The model's families of decisions, from decisions with the plan last."""
+    variables = {name: getattr(last, name)[: simulator.units] for name in ("built", "size_kw", "p_kw", "q_kvar")}
+    variables["site"] = (last.node[simulator.site_unit] == simulator.site_node[:, None]).astype(last.p_kw.dtype)
+    for kind, rows in simulator.kinds:
+        variables |= genes_of(kind).variables(Decisions._make(take_rows(array, rows) for array in last))
+    return variables
 
 
 def objectives_and_excesses(simulator: Simulator, simulated: Simulated) -> tuple[Array, list[Array], Array]:

@@ -15,6 +15,7 @@ from dgjax.study.study import Study
 
 class _Pasted(Table):
     objectives: dict[str, float] = Field(default={})  # ignored, so that an entry of a front can be pasted
+    estimates: dict[str, float] | None = None
 
 
 @cache

@@ -60,15 +60,19 @@ class _Loads(NamedTuple):
     blocks: Any  # as the kernel takes them, on the devices
 
 
+def study_has_schedules(study: Study) -> bool:
+    return any(asset.has_schedule for asset in study.assets)
+
+
 class MomentFlows:
     """A "day" here is one of a scenario: days are numbered through the scenarios."""
 
     def __init__(self, study: Study, model: ProfileModel, hardware: Hardware) -> None:
         self._timeline, self._hardware = study.timeline, hardware.local()
         self._study = model.model.moment_study
-        self._simulator = self._hardware.put(build_simulator(self._study, model.moment, hardware.wide))
+        self._simulator = self.put(build_simulator(self._study, model.moment, hardware.wide))
         steps, flows = study.timeline.steps, kernel_of(study).flows_a_chunk(study, hardware.wide)
-        wanted = _STRETCH_WITH_SCHEDULES if any(asset.has_schedule for asset in study.assets) else _STRETCH
+        wanted = _STRETCH_WITH_SCHEDULES if study_has_schedules(study) else _STRETCH
         wanted = max(min(wanted, _MOST_BUS_PERIODS // study.network.nodes), flows * len(self._hardware.devices))
         self.days = len(study.timeline) // steps
         self._days_a_stretch = -(-self.days // -(-len(study.timeline) // max(wanted, steps)))
@@ -77,7 +81,8 @@ class MomentFlows:
         self._room = _KEPT_BYTES
 
     def put(self, tree: Any) -> Any:
-        return self._hardware.put(tree)
+        with isolated():
+            return self._hardware.put(tree)
 
     def run(
         self, study: Study, plan: Decisions, like: Ints, wanted: Wanted, days: Ints | None = None
@@ -90,10 +95,14 @@ class MomentFlows:
             some = listed[start : start + self._days_a_stretch]
             periods, planned = ((each[:, None] * len(steps) + steps).ravel() for each in (some, like[some]))
             loads = self._loads(periods, start if days is None else None)
-            carried = carry_over(study, plan, Conditions(planned, timeline.availability[:, periods][tables], loads.factors))
+            carried = carry_over(
+                study, plan, Conditions(planned, timeline.availability[:, periods][tables], loads.factors)
+            )
             blocks = Decisions._make(each if each.ndim == 2 else self._in_blocks(each[0]) for each in carried)
             with isolated():
-                waiting.append((periods, carried, _flows(self._simulator, wanted, blocks, loads.blocks, self._hardware)))
+                waiting.append(
+                    (periods, carried, _flows(self._simulator, wanted, blocks, loads.blocks, self._hardware))
+                )
             if len(waiting) > 1:  # the host prepares one stretch while the last is solved
                 yield _fetched(*waiting.pop(0))
         yield from (_fetched(*each) for each in waiting)
@@ -103,7 +112,7 @@ class MomentFlows:
             return self._kept[key]
         factors = self._study.factors_in(self._timeline.take(periods))
         blocks = jax.tree.map(self._in_blocks, kernel_of(self._study).loads(self._study, factors))
-        loads = _Loads(factors, self._hardware.put(blocks))
+        loads = _Loads(factors, self.put(blocks))
         size = factors.nbytes + len(self._hardware.devices) * sum(each.nbytes for each in jax.tree.leaves(blocks))
         if key is not None and size <= self._room:
             self._kept[key], self._room = loads, self._room - size

@@ -1,4 +1,4 @@
-"""The model of a whole profile, lowered in two parts: what is read in every moment, and what is made of the readings."""
+"""The model of a whole profile, lowered in two parts: what is read in every moment, and what is made of that."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,15 @@ from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Ints
 from dgjax.lowering.declare import Figure, Formulation, Gauges, Model
-from dgjax.lowering.model import LoweredLimit, LoweredModel, Rows, lower_component, lower_limit, objectives_of, wording_of
+from dgjax.lowering.model import (
+    LoweredLimit,
+    LoweredModel,
+    Rows,
+    lower_component,
+    lower_limit,
+    objectives_of,
+    wording_of,
+)
 from dgjax.lowering.vector_program import Program
 from dgjax.lowering.walk import Walker
 from dgjax.replaying.row_periods import Reach, periods_of_rows

@@ -8,14 +8,15 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Floats, Ints
+from dgjax.lowering.declare import Model
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import CHECK_TOLERANCE, Extension, Instance
-from dgjax.lowering.declare import Model
 from dgjax.plans.simulation import build_simulator
 from dgjax.plugins import OBJECTIVES, plugin_names
-from dgjax.replaying.moment_flows import MomentFlows, Wanted
+from dgjax.replaying.moment_flows import MomentFlows, Wanted, study_has_schedules
 from dgjax.replaying.profile_model import ProfileModel
 from dgjax.replaying.profile_totals import Course, Totals, totals_of
+from dgjax.runtime.precision import isolated
 from dgjax.study.reduction import daily_shapes
 from dgjax.study.study import Study
 
@@ -60,9 +61,9 @@ class ProfileRunner:
             )
             self.model = _model_without_users_code(instance)
         self.timeline, self.flows = study.timeline, MomentFlows(study, self.model, instance.hardware)
-        self._single = instance.hardware.local().single()
-        self.simulator = self._single.put(build_simulator(self.model.model.moment_study, self.model.moment, False))
-        self._programs = self._single.put(self.model.scores.programs)
+        simulator = build_simulator(self.model.model.moment_study, self.model.moment, wide=False)
+        with isolated():
+            self.simulator, self._programs = instance.hardware.single().put((simulator, self.model.scores.programs))
         self._wanted = self.flows.put(Wanted(self.model.scores.items, None))
         self.row_length = _DAYS_OF_A_ROW * study.timeline.steps
         spanning = (np.flatnonzero(reach.beyond(self.row_length)).tolist() for reach in self.model.limit_reach)
@@ -95,11 +96,11 @@ class ProfileRunner:
         )
 
     def run(self, study: Study, plan: Decisions) -> Run:
-        """A day runs the schedule of the day that represents it, or else of the most similar one with which it holds."""
+        """A day runs the schedule of its representative day, or else of the most similar one with which it holds."""
         like = self.usual_days(study)
         course = Course.of(self.flows.run(study, plan, like, self._wanted))
         totals = totals_of(self.simulator, self._programs, course)
-        if not any(asset.has_schedule for asset in study.assets):
+        if not study_has_schedules(study):
             return Run(like, course, totals)
 
         def again(days: Ints) -> Totals:
@@ -120,6 +121,9 @@ class ProfileRunner:
             like[days] = best[days]
             totals = again(days)
         return Run(like, course, totals)
+
+    def schedule_days(self, study: Study, plan: Decisions) -> Ints:
+        return self.run(study, plan).like if study_has_schedules(study) else self.usual_days(study)
 
     def excess_by_period(self, course: Course, totals: Totals) -> Floats:
         """(limit, period), after a first row that is infinite where the flow has no solution."""
@@ -148,7 +152,8 @@ class ProfileRunner:
 
     @cached_property
     def _shapes(self) -> Floats:
-        return daily_shapes(self.timeline)
+        study = self.model.model.study
+        return daily_shapes(study.spec, self.timeline, study.own)
 
 
 def _model(instance: Instance, study: Study, extend: Extension | None) -> ProfileModel:

@@ -3,14 +3,26 @@
 from collections.abc import Sequence
 
 from dgjax.report import run_tables as tables
+from dgjax.report.control_section import control_blocks, control_data
 from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fact_table
 from dgjax.report.run_data import rates, run_data
 from dgjax.report.shown import Readings, Shown
+from dgjax.report.year_section import year_blocks, year_data, year_title
 from dgjax.results import phrases, validation_words
 from dgjax.results.records import Result, Review
 from dgjax.study.study import Study
 
-_SCRIPTS = ("map.js", "pairs.js", "front.js", "network.js", "schedule.js", "convergence.js", "run.js")
+_SCRIPTS = (
+    "map.js",
+    "pairs.js",
+    "front.js",
+    "network.js",
+    "schedule.js",
+    "convergence.js",
+    "run.js",
+    "year.js",
+    "controls.js",
+)
 _VIOLATIONS_SHOWN = 8
 _MOST_BUSES_IN_A_COLUMN = 50  # beyond this, the map and the voltage profile each take the page's width
 
@@ -20,13 +32,15 @@ def run_page(result: Result, study: Study, shown: Sequence[Shown], readings: Rea
     sections = [
         Section("Recommended plan" if result.feasible else "No feasible plan", _recommendation(result)),
         Section(explorer, _explorer(result, study, shown)),
+        Section(year_title(result.replay), year_blocks(result)),
+        Section("Controls", control_blocks(result)),
         Section("The middle of the front", _validation(result)),
         Section("Derived figures", _figures(result, study)),
-        Section("Replay of the whole profile", _replay(result)),
         Section("Choice and convergence", _evidence(result)),
         Section("Assumptions and versions", _record(result, study)),
     ]
     data = run_data(result, study, shown, readings)
+    data |= {"year": year_data(result, study), "controls": control_data(result)}
     return Page(study.spec.title or result.name, _subtitle(result, study), sections, data, _SCRIPTS)
 
 
@@ -66,7 +80,8 @@ def _cautions(result: Result) -> list[str]:
     if result.search.stopped != "finished":
         lines.append(f"The run stopped early ({result.search.stopped}), so better plans may exist.")
     if not result.before.converged:
-        lines.append("With no new units the power flow does not converge, so there is no base case to compare with.")
+        fault = "the controls hunt" if result.before.hunting else "the power flow does not converge"
+        lines.append(f"With no new units {fault}, so there is no base case to compare with.")
     if result.replay and result.replay.hours_in_violation:
         hours = phrases.number(result.replay.hours_in_violation, 4)
         lines.append(f"Replayed over the whole profile, this plan breaks a limit in {hours} hours.")
@@ -102,6 +117,11 @@ def _explorer(result: Result, study: Study, shown: Sequence[Shown]) -> list[Bloc
             "recommended plan among them. All are in front.csv, under the same numbers."
         )
         blocks.append(Text([text], "note"))
+    if result.replay and result.replay.months:
+        text = (
+            "Objectives are for the whole profile. Voltages, flows and schedules here are of the representative days."
+        )
+        blocks.append(Text([text], "note"))
     if result.feasible and len(result.objectives) > 1:
         blocks.append(Group([Slot("pairs"), Slot("parallel")], "columns"))
     network = [Slot("map"), Slot("profile")]
@@ -117,7 +137,7 @@ def _validation(result: Result) -> list[Block]:
     if not (validation := result.validation):
         return []
     table = Table(validation_words.TITLE, *validation_words.validation_table(result, validation), text_columns=2)
-    return [Text(validation_words.validation_text(validation)), table]
+    return [Text(validation_words.validation_text(validation, result.replay is not None)), table]
 
 
 def _figures(result: Result, study: Study) -> list[Block]:
@@ -125,18 +145,9 @@ def _figures(result: Result, study: Study) -> list[Block]:
         return []
     whose = "the recommended plan" if result.feasible else "the plan that violates least"
     expected = " Totals are expected values over the scenarios." if study.periods.scenarios > 1 else ""
+    expected += " The figures by period are of the representative days." * bool(result.replay)
     text = Text([f"Of {whose}, against the feeder with no new units.{expected}"], "note")
     return [text, tables.figure_table(result), *([Slot("rates", "tiles")] if rates(result) else [])]
-
-
-def _replay(result: Result) -> list[Block]:
-    if not (replay := result.replay):
-        return []
-    lines = [*phrases.replay_text(replay), f"Representative days: {', '.join(map(str, replay.representative_days))}."]
-    if days := replay.violating_days:
-        more = f" and {len(days) - 20:,} more" if len(days) > 20 else ""
-        lines.append(f"Days in violation, the worst first: {', '.join(map(str, days[:20]))}{more}.")
-    return [Text(lines)]
 
 
 def _evidence(result: Result) -> list[Block]:

@@ -40,12 +40,13 @@ def anchor_table(result: Result) -> Table:
         bound = [number(anchor.bound, 6), phrases.bound_gap(anchor)]
         row = [name, phrases.anchor_status(anchor), number(anchor.value, 6), *bound * has_bounds]
         if plan := result.recommended:
-            best = (max if objective.maximise else min)(each.objectives[name] for each in result.front)
-            row += [number(plan.objectives[name], 6), number(best, 6), phrases.anchor_gap(anchor)]
+            best, own = phrases.front_best(objective, anchor, result.front), plan.estimates or plan.objectives
+            row += [number(own[name], 6), number(best, 6), phrases.anchor_gap(anchor)]
         rows.append(row)
     header = ["Objective", "Status", "Anchor", *["Bound", "Within"] * has_bounds]
     header += ["This plan", "Front's best", "Its gap to the anchor"] if result.feasible else []
-    return Table("Against the anchors: each objective optimised alone", header, rows, text_columns=2)
+    periods = "".join({f", on {each.periods}" for each in result.anchors.values() if each.periods})
+    return Table(f"Against the anchors: each objective optimised alone{periods}", header, rows, text_columns=2)
 
 
 def payoff_table(result: Result) -> Table:
@@ -53,7 +54,8 @@ def payoff_table(result: Result) -> Table:
         return [title, *(number(values.get(each.name), 6) for each in result.objectives)]
 
     rows = [
-        row(f"Anchor of {name}", each.plan.objectives if each.plan else {}) for name, each in result.anchors.items()
+        row(f"Anchor of {name}", each.true_plan.objectives if each.true_plan else {})
+        for name, each in result.anchors.items()
     ]
     if decision := result.decision:
         rows += [row("Best: membership 1", decision.best), row("Worst: membership 0", decision.worst)]

@@ -50,7 +50,7 @@ def shown_plans(result: Result, buses: int) -> list[Shown]:
     ]
     if result.least_violating:
         shown.append(Shown(result.least_violating, "Least violating plan", "infeasible", one_fits))
-    anchors = ((name, anchor.plan) for name, anchor in result.anchors.items())
+    anchors = ((name, anchor.true_plan) for name, anchor in result.anchors.items())
     return shown + [Shown(plan, f"Anchor of {name}", "anchor", all_fit) for name, plan in anchors if plan]
 
 

@@ -1,9 +1,9 @@
 """A result's figures in words, shared by the terminal and the report."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
-from dgjax.errors import some_of
-from dgjax.results.records import Anchor, AssetView, ObjectiveInfo, Plan, Replay, Result, Review, Violation
+from dgjax.results.records import Anchor, AssetView, ObjectiveInfo, Plan, Result, Review, Violation
 
 _RULES = {"max_min": "max-min", "normalised_sum": "normalised-sum"}
 
@@ -52,7 +52,9 @@ def plan_rows(plan: Plan) -> list[tuple[str, ...]]:
 def verdict(review: Review, most: int | None = None) -> list[str]:
     """What the check found, and then up to `most` of the violations."""
     if not review.converged:
-        return ["The power flow does not converge with this plan."]
+        hunts = "The controls hunt with this plan: they never come to rest."
+        headline = hunts if review.hunting else "The power flow does not converge with this plan."
+        return [headline, *map(violation_text, review.violations[:most])]
     if review.feasible:
         return [f"Every limit holds, and the network equations to {review.physics_residual or 0:.0e} pu."]
     # The worst of every limit come first, so that a long list of one cannot hide another.
@@ -68,8 +70,9 @@ def violation_text(violation: Violation) -> str:
         return f"{number(value, 6)} {violation.unit}".rstrip().replace(" %", "%")
 
     subject = f"{violation.limit} at {violation.where}" if violation.where else violation.limit
-    if violation.key == "no_solution":
-        return f"{subject}: does not converge"
+    if violation.key in ("no_solution", "hunting"):
+        others = f", and in {violation.value - 1:,.0f} more period(s)" * (violation.value > 1)
+        return f"{subject}: {'the controls hunt' if violation.key == 'hunting' else 'does not converge'}{others}"
     if violation.bound == 0:
         return f"{subject}: by {amount(abs(violation.value))}"
     side = "below" if violation.value < violation.bound else "above"
@@ -105,9 +108,22 @@ def anchor_gap(anchor: Anchor) -> str:
     return ", ".join(shares) or number(gap)
 
 
+def front_best(objective: ObjectiveInfo, anchor: Anchor, front: Sequence[Plan]) -> float:
+    """On the anchor's own periods."""
+    if anchor.front_best is not None:
+        return anchor.front_best
+    return (max if objective.maximise else min)(plan.objectives[objective.name] for plan in front)
+
+
 def anchor_remarks(anchors: dict[str, Anchor]) -> list[str]:
-    remarks = []
+    remarks = [
+        f"The anchors, their bounds and the front's best beside them are for the {periods}, so the gaps compare like "
+        "with like. The plans' own figures are for the whole profile."
+        for periods in {anchor.periods for anchor in anchors.values()} - {""}
+    ]
     for name, anchor in anchors.items():
+        if anchor.holds_over_profile is False:
+            remarks.append(f"The {name} anchor breaks a limit on another day, so it may be out of any plan's reach.")
         if anchor.restarted:
             remarks.append(f"The front beat the first {name} anchor, so it was solved again from the front's plan.")
         if anchor.loose:
@@ -128,23 +144,4 @@ def decision_text(result: Result) -> list[str]:
         lines.append(
             f"Some plans lie beyond the bounds in {', '.join(decision.clipped)}; their memberships are clipped."
         )
-    return lines
-
-
-def replay_text(replay: Replay) -> list[str]:
-    voltages = f"voltages {replay.v_min_pu:.4f} to {replay.v_max_pu:.4f} pu"
-    lines = [
-        f"Over all {replay.hours:,.0f} hours: {number(replay.energy_loss_kwh)} kWh lost, "
-        f"{replay.hours_in_violation:,.4g} hours in violation, {voltages}.",
-        f"The {len(replay.representative_days)} representative days give {number(replay.estimated_loss_kwh)} kWh, "
-        f"an error of {replay.reduction_error:+.2%}.",
-    ]
-    if replay.hours_in_violation:
-        lines.append(
-            f"So the plan is not feasible over the whole profile. Worst days: {some_of(replay.violating_days)}."
-        )
-    if replay.added_days:
-        lines.append(f"Days added after earlier replays found violations: {', '.join(map(str, replay.added_days))}.")
-    if replay.hours_diverged:
-        lines.append(f"In {replay.hours_diverged:,.4g} hours the power flow does not converge; their loss is left out.")
     return lines

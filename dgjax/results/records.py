@@ -3,71 +3,17 @@
 Stored results must open in every later release: add fields with defaults, and never change or remove one.
 """
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
-
-from dgjax.study.kinds import Kind
+from dgjax.results.plan_records import AssetView, Plan, Record
+from dgjax.results.review_records import DerivedFigure, Replay, Review, Violation
 from dgjax.study.schema import Rule
+
+__all__ = ["AssetView", "DerivedFigure", "Plan", "Record", "Replay", "Review", "Violation"]  # parts of a result
 
 RESULT_FORMAT = 1
 Status = Literal["local", "bounded", "proven", "failed"]
 Stopped = Literal["finished", "time limit", "interrupted"]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class AssetView(NamedTuple):
-    """An asset of any kind, as tables and figures show it."""
-
-    name: str
-    bus: str
-    kind: str
-    sizes: dict[str, float]  # by unit of measure
-    series: dict[str, list[float]]  # its active power first; by the name of the report's panel
-    phases: Sequence[int] = ()
-
-
-class PlannedUnit(Record):
-    name: str
-    bus: str
-    phases: list[int] | None = None  # release 0.1.0 did not store them
-    size_kw: float
-    p_kw: list[float]  # for each period, fed into the network; negative while storage charges
-    q_kvar: list[float]  # a capacitor's at 1 pu
-    kind: Kind = "generator"
-    size_kvar: float | None = None  # a capacitor's size; its size_kw is 0
-    energy_kwh: float | None = None
-    stored_kwh: list[float] | None = None  # at the end of each period
-
-    def view(self) -> AssetView:
-        sizes = {"kW": self.size_kw} if self.size_kvar is None else {"kvar": self.size_kvar}
-        sizes |= {} if self.energy_kwh is None else {"kWh": self.energy_kwh}
-        series = {"p": self.p_kw, "q": self.q_kvar, "stored": self.stored_kwh or []}
-        return AssetView(self.name, self.bus, self.kind, sizes, series, self.phases or ())
-
-
-class ShiftedLoad(Record):
-    name: str
-    bus: str
-    shift_kw: list[float]  # added to the load
-
-    def view(self) -> AssetView:
-        return AssetView(f"shift {self.name}", self.bus, "flexible_load", {}, {"added": self.shift_kw})
-
-
-class Plan(Record):
-    objectives: dict[str, float]  # empty if its power flow does not converge
-    units: list[PlannedUnit]  # without the optional units that are not built
-    flexible_loads: list[ShiftedLoad] = []
-
-    def in_use(self) -> list[AssetView]:
-        """Every asset but the units of no size."""
-        units = [unit.view() for unit in self.units if unit.size_kw or unit.size_kvar]
-        return units + [load.view() for load in self.flexible_loads]
 
 
 class ObjectiveInfo(Record):
@@ -89,42 +35,17 @@ class Anchor(Record):
     loose: bool = False  # the bound holds, but is too far off to say anything
     note: str = ""
     plan: Plan | None = None  # its objectives are a row of the payoff table
-
-
-class Violation(Record):
-    key: str  # for programs: the study's key, a unit's rule, or the name of a user's constraint
-    limit: str  # for people
-    where: str
-    value: float
-    bound: float
-    unit: str
-
-
-class DerivedFigure(Record):
-    name: str
-    unit: str
-    total: float
-    rate_unit: str | None = None
-    rates: list[float] | None = None  # one for each period
-
-
-class Review(Record):
-    """A plan evaluated by the Pyomo model."""
-
-    converged: bool
-    objectives: dict[str, float] = {}
-    violation_count: int = 0
-    violations: list[Violation] = []  # the worst first within each limit
-    physics_residual: float | None = None  # the largest error in any network equation, in per unit
-    v_min_pu: float | None = None
-    v_min_bus: str | None = None
-    v_max_pu: float | None = None
-    v_max_bus: str | None = None
-    figures: list[DerivedFigure] = []
+    periods: str = ""  # that all the above are for, such as "8 representative days"; empty for all of the study's
+    front_best: float | None = None  # on those periods
+    over_profile: dict[str, float] | None = None  # where they are representative days: the plan's true objectives
+    holds_over_profile: bool | None = None
 
     @property
-    def feasible(self) -> bool:
-        return self.converged and not self.violation_count
+    def true_plan(self) -> Plan | None:
+        """With its objectives over the whole profile, as the front's plans have theirs."""
+        if self.plan is None or self.over_profile is None:
+            return self.plan
+        return self.plan.model_copy(update={"objectives": self.over_profile, "estimates": self.plan.objectives})
 
 
 class Decision(Record):
@@ -137,28 +58,6 @@ class Decision(Record):
     weights: dict[str, float] = {}
     at_most: dict[str, float] = {}
     at_least: dict[str, float] = {}
-
-
-class Replay(Record):
-    """The recommended plan over every period of a profile that was reduced to representative days."""
-
-    hours: float
-    energy_loss_kwh: float
-    estimated_loss_kwh: float  # from the representative days
-    hours_in_violation: float
-    hours_diverged: float
-    violating_days: list[int]  # counted from 1, the worst first
-    v_min_pu: float
-    v_max_pu: float
-    representative_days: list[int]
-    added_days: list[int] = []  # after earlier replays found them in violation
-    worst_moment: Review | None = None  # where a limit is broken: the period in which that goes furthest
-    v_min_bus: str | None = None
-    v_max_bus: str | None = None
-
-    @property
-    def reduction_error(self) -> float:
-        return self.estimated_loss_kwh / self.energy_loss_kwh - 1 if self.energy_loss_kwh else 0.0
 
 
 class ValidatedPlan(Record):
@@ -211,7 +110,9 @@ class Result(Record):
     decision: Decision | None = None
     before: Review  # with no new units
     after: Review  # with the recommended plan, or the least violating one
-    replay: Replay | None = None
+    replay: Replay | None = None  # of the same plan
+    replay_before: Replay | None = None
+    own_limits: list[str] = []  # those that were added in Python, whose code is not stored
     validation: Validation | None = None
     search: SearchInfo
     seed: int

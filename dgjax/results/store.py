@@ -13,6 +13,7 @@ from dgjax.results.records import RESULT_FORMAT, Plan, Result
 from dgjax.study.documents import parse_document, validated
 
 RESULT_FILE, FRONT_FILE, REPORT_FILE = "result.json", "front.csv", "report.html"
+VERDICTS_FILE = "checkpoint-profile.json"
 _SIZE_COLUMNS = {"kW": "size_kw", "kvar": "size_kvar", "kWh": "energy_kwh"}
 _RUNS = Path("dgjax-runs")
 

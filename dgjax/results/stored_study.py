@@ -51,6 +51,8 @@ def fingerprint(study: Study, *more: str) -> str:
     )
     unscored |= {"limits": own_voltages, "feeder_options": set(in_the_feeder), "periods": {"start", "leap_day"}}
     spec = study.spec.model_dump(exclude_defaults=True, exclude=unscored)
+    if study.spec.periods.replay_rounds == 3:  # the default of release 0.1.0
+        del spec["periods"]["replay_rounds"]
     for table in ("feeder_options", "periods"):
         if spec.get(table) == {}:
             del spec[table]
@@ -81,5 +83,8 @@ def study_of(result: Result, file: object = "result") -> Study:
         except ValueError as error:
             raise InputError("is damaged", file=file, place="feeder.circuit") from error
     feeder = validated_feeder(feeder)
+    document = result.study
+    if isinstance(periods := document.get("periods"), dict):  # release 0.1.0 left its typical days as they were
+        document = document | {"periods": {"keep_sums": False} | periods}
     with located(file):
-        return resolve_study(result.name, str(file), validated(StudyFile, result.study, file), feeder)
+        return resolve_study(result.name, str(file), validated(StudyFile, document, file), feeder)

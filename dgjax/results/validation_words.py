@@ -16,7 +16,7 @@ def validation_table(result: Result, validation: Validation) -> tuple[list[str],
     return ["Plan", "Outcome", *names], list(map(row, validation.plans))
 
 
-def validation_text(validation: Validation) -> list[str]:
+def validation_text(validation: Validation, on_representative_days: bool = False) -> list[str]:
     plans = validation.plans
     gains = [(share, name, each.plan) for each in plans for name, share in each.improvement.items()]
     converged = sum(each.converged for each in plans)
@@ -34,6 +34,8 @@ def validation_text(validation: Validation) -> list[str]:
         lines.append(f"For {left} of the {len(plans)} plans no solve converged, so a better plan may have been missed.")
     if any(each.timed_out for each in plans):
         lines.append("The time limit cut the validation short, so it may differ on another machine.")
+    if on_representative_days:
+        lines.append("All this is on the representative days. A better plan has not been run over the whole profile.")
     return lines + [f"Validation: {note}." for note in dict.fromkeys(each.note for each in plans) if note]
 
 

@@ -48,7 +48,8 @@ def with_bounds(instance: Instance, optima: Sequence[Optimum], seconds: float, t
 
 
 def anchor_records(instance: Instance, optima: Sequence[Optimum]) -> dict[str, Anchor]:
-    anchors = {}
+    anchors, study = {}, instance.study
+    periods = "" if study.stand_in is None else f"{study.periods.days} representative days"
     payoff = [optimum.objectives for optimum in optima if optimum.objectives is not None]
     for k, (goal, optimum) in enumerate(zip(instance.goals, optima, strict=False)):
         plan = None
@@ -65,6 +66,7 @@ def anchor_records(instance: Instance, optima: Sequence[Optimum]) -> dict[str, A
             loose=_is_loose(optimum, k, [float(row[k]) for row in payoff]),
             note="; ".join(filter(None, ["" if optimum.converged else _UNCONVERGED, optimum.note])),
             plan=plan,
+            periods=periods,
         )
     return anchors
 

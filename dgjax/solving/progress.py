@@ -7,6 +7,9 @@ class Progress:
     def stage(self, text: str) -> None:
         """Work of unknown length has begun."""
 
+    def count(self, text: str, done: int, total: int) -> None:
+        """Work of known length has got this far."""
+
     def generation(self, done: int, total: int, front_size: int) -> None:
         """The search has got this far."""
 

@@ -20,7 +20,7 @@ _LEAST_IMPROVEMENT = 10 * TIE
 
 def validate(instance: Instance, front: Front, recommended: int, seconds: float, tell: Tell) -> Validation:
     ranges = ranges_of(front.objectives)
-    rows = spread(front.objectives / ranges, recommended, _PLANS)
+    rows = sorted(spread_order(front.objectives / ranges, recommended, _PLANS))
     reviewer, tries = Reviewer(instance, 0), list(_challenges(instance, front, rows, ranges, seconds, tell))
     names = [goal.name for goal in instance.goals]
 
@@ -52,8 +52,8 @@ def ranges_of(objectives: Floats) -> Floats:
     return np.where(span > 1e-5 * size, span, np.where(size > 1e-9, size, 1.0))
 
 
-def spread(points: Floats, first: int, count: int) -> list[int]:
-    """Ascending: `first`, and then each time the point farthest from those chosen and from the ends.
+def spread_order(points: Floats, first: int, count: int) -> list[int]:
+    """`first`, and then each time the point farthest from those chosen and from the ends.
 
     The ends are the anchors' business, so they are taken only when nothing else is left.
     """
@@ -65,7 +65,7 @@ def spread(points: Floats, first: int, count: int) -> list[int]:
         nearest = np.minimum(nearest, np.linalg.norm(points - points[chosen[-1]], axis=1))
         nearest[chosen] = -1
         chosen.append(int(nearest.argmax()))
-    return sorted(chosen)
+    return chosen
 
 
 def _challenges(

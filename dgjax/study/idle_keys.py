@@ -86,7 +86,7 @@ def _of_periods(study: Study) -> Iterator[Idle]:
     if not study.spec.periods.growth:
         yield ("periods", "growth_years"), "there is no `growth`"
     if study.stand_in is None:
-        for key in ("representative_days", "include_days", "replay_rounds"):
+        for key in ("representative_days", "include_days", "replay_rounds", "keep_sums"):
             yield ("periods", key), "every day is solved, so none stands for another"
     shapes = [("periods", "load"), *(("load_class", k, "load") for k in range(len(study.spec.load_class)))]
     why = "none of the buses that follow it has a load" + " without data of its own" * bool(

@@ -13,15 +13,13 @@ from dgjax.arrays import Floats, Ints
 from dgjax.study.documents import KeyedError
 from dgjax.study.fields import HOURS_A_DAY
 from dgjax.study.kinds import UNIT_KINDS
+from dgjax.study.own_powers import OwnPowers
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import Timeline
-from dgjax.study.yearly_sums import series_of, with_sums_kept
+from dgjax.study.yearly_sums import with_sums_kept
 
 _DEFAULT_DAYS = 6
 _LONGEST_UNREDUCED_DAYS = 14
-_FOLLOW_THE_PRICE = ("export_price", "reactive_price")
-_DECLARED_ONE_BY_ONE = ("load", "availability")
-_MOST_SERIES_OF_A_KIND = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class Reduction:
     stand_in: Ints  # for each period of the whole profile, the representative period that stands for it
 
 
-def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> Reduction | None:
+def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats, own: OwnPowers) -> Reduction | None:
     """None where the study is short enough to solve whole."""
     if beyond := [day for day in spec.periods.include_days if day > timeline.days]:
         raise KeyedError(f"day {beyond[0]} is beyond the profile's {timeline.days}.", "periods", "include_days")
@@ -46,44 +44,45 @@ def reduce_timeline(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) 
         cause = "needs a profile of whole days, and no `days` of your own."
         raise KeyedError(cause, "periods", "representative_days")
 
-    kept = {*_extreme_days(spec, timeline, class_load_kw), *(day - 1 for day in spec.periods.include_days)}
+    kept = {*_extreme_days(spec, timeline, class_load_kw, own), *(day - 1 for day in spec.periods.include_days)}
     others = np.setdiff1d(np.arange(timeline.days), list(kept))
     if len(others) <= typical:
         return None
     represented_by = np.arange(timeline.days)
-    represented_by[others] = others[_medoids(daily_shapes(timeline)[others], typical)]
+    represented_by[others] = others[_medoids(daily_shapes(spec, timeline, own)[others], typical)]
     days, position, weight = np.unique(represented_by, return_inverse=True, return_counts=True)
     periods = timeline.take(timeline.periods_of(days))
-    if getattr(spec.periods, "keep_sums", True):
+    if spec.periods.keep_sums:
         periods = with_sums_kept(periods, timeline, position)
     weights = np.tile(np.repeat(weight, timeline.steps), timeline.scenarios)
     return Reduction(replace(periods, hours=periods.duration * weights), periods.periods_of(position))
 
 
-def _extreme_days(spec: StudyFile, timeline: Timeline, class_load_kw: Floats) -> list[int]:
-    load_kw = class_load_kw @ timeline.load
-    load_share = load_kw / max(np.abs(load_kw).max(), 1e-9)
+def _extreme_days(spec: StudyFile, timeline: Timeline, class_load_kw: Floats, own: OwnPowers) -> list[int]:
+    gross_kw, generation_kw = class_load_kw @ timeline.load, own.generation_kw @ timeline.generation
+    load_kw = gross_kw - (generation_kw - generation_kw.min())
+    load_share = load_kw / max(np.abs(gross_kw).max(), 1e-9)
     directions = [UNIT_KINDS[unit.kind].kw_per_output for unit in spec.unit]
     # A unit is hardest to take when what it feeds in, or draws, goes furthest beyond the load.
     strains = [timeline.availability[k] - sign * load_share for k, sign in enumerate(directions) if sign]
-    lightest = [] if 1 in directions else [-load_share]
+    lightest = [] if 1 in directions and not np.ptp(generation_kw) else [-load_share]
     return [int(timeline.day[np.argmax(series)]) for series in (load_kw, *strains, *lightest)]
 
 
-def daily_shapes(timeline: Timeline) -> Floats:
-    """One row a day: every series, scaled to its own range. Many of one kind, such as meters, count as a few."""
-    kinds = [
-        values / np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-9) * _weight(name, len(values))
-        for name, values in series_of(timeline).items()
-        if name not in _FOLLOW_THE_PRICE
-    ]
-    series = np.vstack(kinds)
+def daily_shapes(spec: StudyFile, timeline: Timeline, own: OwnPowers) -> Floats:
+    """One row a day: every series, scaled to its own range. Those of single loads and generators count as a few."""
+    classes = len(spec.load_class) + 1
+    named = timeline.load[:classes], timeline.availability, timeline.price, timeline.sale_price, timeline.generation[0]
+    series = _in_own_range(np.vstack(named))
+    if len(single := np.vstack([timeline.load[classes:], timeline.generation[1:]])):
+        totals = np.vstack([own.load_kw @ timeline.load, own.generation_kw @ timeline.generation])
+        series = np.vstack([series, _in_own_range(totals), _in_own_range(single) / np.sqrt(len(single))])
     by_day = (series - series[:, :1]).reshape(-1, timeline.days, timeline.steps)
     return np.asarray(by_day.transpose(1, 0, 2).reshape(timeline.days, -1))
 
 
-def _weight(kind: str, series: int) -> float:
-    return 1.0 if kind in _DECLARED_ONE_BY_ONE else float(np.sqrt(min(1, _MOST_SERIES_OF_A_KIND / max(series, 1))))
+def _in_own_range(series: Floats) -> Floats:
+    return np.asarray(series / np.maximum(np.ptp(series, axis=1, keepdims=True), 1e-9))
 
 
 def _medoids(shapes: Floats, groups: int) -> Ints:

@@ -116,8 +116,14 @@ class Periods(Table):
     include_days: list[Annotated[int, Field(ge=1)]] = Field(
         default=[], description="Days of the profile, counted from 1, that the reduction must keep."
     )
-    replay_rounds: int = Field(
-        default=3, ge=0, le=20, description="How often days that the replay finds broken are added."
+    replay_rounds: int | None = Field(
+        default=None,
+        ge=0,
+        le=20,
+        description="The most rounds in which days that break a limit join the search. Default: until the front holds.",
+    )
+    keep_sums: bool = Field(
+        default=True, description="Adjust the typical days so that every series keeps its sum over the profile."
     )
 
 

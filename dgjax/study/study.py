@@ -188,7 +188,7 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
     own = own_powers(spec, feeder, class_of_node)
     class_load_kw = own.load_kw if spec.periods.own_series else class_load_kw
     timeline = build_timeline(spec)
-    reduction = reduce_timeline(spec, timeline, class_load_kw)
+    reduction = reduce_timeline(spec, timeline, class_load_kw, own)
     periods = reduction.periods if reduction else timeline
     _check_periods(assets, periods, len(load_kw))
     return Study(

@@ -7,13 +7,11 @@ import pytest
 from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
 from scipy.optimize import brentq
 from scipy.stats import norm
-from support.studies import QUICK, command, everything, random_plans, two_bus_flow, two_buses
+from support.studies import command, everything, random_plans, two_bus_flow, two_buses
 
 import dgjax
-from dgjax.checking.check import audit, read_plan
+from dgjax.checking.check import read_plan
 from dgjax.checking.monte_carlo import monte_carlo
-from dgjax.checking.replay import replay, replay_moments
-from dgjax.checking.snapshots import snapshot_instance
 from dgjax.plans.carry_over import carry_over
 from dgjax.plans.kinds.kind_genes import Conditions
 
@@ -23,14 +21,37 @@ def solar69():
     return dgjax.load_study("solar69")
 
 
-def test_representative_days_are_real_keep_the_extremes_and_fill_the_year(solar69):
+def test_representative_days_keep_the_extremes_and_every_sum(solar69):
     year, days = solar69.timeline, solar69.periods
     assert (len(year), len(days), days.hours.sum()) == (8760, 6 * 24, 8760)
-    assert days.load[0] == pytest.approx(year.load[0].reshape(365, 24)[np.unique(days.day)].ravel())
     assert days.load.max() == year.load.max()
     assert (days.availability - days.load).max() == (year.availability - year.load).max()
     assert np.bincount(solar69.stand_in) == pytest.approx(days.hours)
-    assert days.hours @ days.load[0] == pytest.approx(year.load.sum(), rel=0.02)
+    assert days.load @ days.hours == pytest.approx(year.load.sum(axis=1), rel=1e-12)
+    assert days.availability @ days.hours == pytest.approx(year.availability.sum(axis=1), rel=1e-12)
+    real = solar69.changed(periods={"keep_sums": False}).periods
+    assert real.load[0] == pytest.approx(year.load[0].reshape(365, 24)[np.unique(days.day)].ravel())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_series_keeps_its_sum_within_the_values_that_its_days_have(seed):
+    random, hours = np.random.default_rng(seed), [6, 10, 8]
+    wind = random.random(120) * (random.random(40) < 0.4).repeat(3)  # most days are calm
+    document = {
+        "objectives": ["loss"],
+        "periods": {"hours": hours * 40, "load": random.random(120), "representative_days": 1 + seed % 4},
+        "scenario": [{"weight": 2}, {"generation": 1.5, "load": 0.8}],
+        "grid": {"price": random.normal(0.1, 0.2, 120)},
+        "unit": [{"technology": "pv", "max_kw": 9, "availability": wind}],
+    }
+    study = dgjax.load_study(document, feeder=two_buses())
+    year, days = study.timeline, study.periods
+    for name in ("load", "availability", "price", "export_price"):
+        whole, typical = (np.ravel(getattr(each, name)) for each in (year, days))
+        sums = (np.bincount(each.scenario, each.hours * values) for each, values in ((year, whole), (days, typical)))
+        assert next(sums) == pytest.approx(next(sums), rel=1e-10)
+        for t, value in enumerate(typical):
+            assert whole[study.stand_in == t].min() - 1e-12 <= value <= whole[study.stand_in == t].max() + 1e-12
 
 
 def table(component, first_id, rows, **columns):
@@ -61,44 +82,28 @@ def power_grid_model_year(feeder, p_kw, q_kvar):
 
 def test_the_replay_agrees_with_power_grid_model_in_every_hour(solar69):
     sizes_kw, feeder = {"27": 1900, "61": 3000, "11": 500}, solar69.feeder
-    plan = read_plan(solar69, ",".join(f"{bus}:{kw}" for bus, kw in sizes_kw.items()))
     load, sun = (np.array(series)[:, None] for series in (solar69.spec.periods.load, solar69.spec.unit[0].availability))
     installed_kw = np.array([sizes_kw.get(bus, 0) for bus in feeder.buses])
     v_pu, loss_kw = power_grid_model_year(
         feeder, load * feeder.net_load_kw - sun * installed_kw, load * feeder.net_load_kvar
     )
 
-    hourly, found = replay_moments(solar69, plan, snapshot_instance(solar69)), replay(solar69, plan)
-    assert hourly.loss_kw == pytest.approx(loss_kw, rel=1e-6)
-    assert hourly.v_max_pu == pytest.approx(v_pu.max(axis=1), abs=1e-7)
-    assert found.energy_loss_kwh == pytest.approx(loss_kw.sum(), rel=1e-7)
+    checked = dgjax.check(solar69, ",".join(f"{bus}:{kw}" for bus, kw in sizes_kw.items()))
+    found, highest = checked.replay, v_pu.max(axis=1)
+    assert [checked.objectives["energy_loss"], found.energy_loss_kwh] == pytest.approx([loss_kw.sum()] * 2, rel=1e-7)
+    assert found.estimated_loss_kwh == pytest.approx(loss_kw.sum(), rel=0.1)
     assert found.hours_in_violation == ((v_pu > 1.05) | (v_pu < 0.9)).any(axis=1).sum() > 100
-    assert found.violating_days[0] == v_pu.max(axis=1).argmax() // 24 + 1
-    assert found.estimated_loss_kwh == pytest.approx(
-        dgjax.check(solar69, "27:1900,61:3000,11:500").objectives["energy_loss"]
-    )
+    assert checked.violation_count == (v_pu > 1.05).sum()
+    assert found.violating_days[0] == highest.argmax() // 24 + 1
 
-
-def test_days_that_the_replay_finds_broken_are_added():
-    """Day 9 has the greatest surplus over the load, but day 5 has the most sun, which binds for a large plant."""
-    load, sun = np.tile([0.5, 0.6], (20, 1)), np.tile([0.0, 0.5], (20, 1))
-    load[2, 0], (load[8, 1], sun[8, 1]), (load[4, 1], sun[4, 1]) = 1.0, (0.1, 0.6), (0.6, 0.9)
-    periods = {"hours": 12, "load": load.ravel().tolist(), "representative_days": 1}
-    document = {
-        "objectives": ["hosting"],
-        "periods": periods,
-        "unit": [{"max_kw": 9000, "availability": sun.ravel().tolist()}],
-    }
-    study = dgjax.load_study(document, feeder=two_buses())
-
-    unmended = dgjax.solve(study.changed(periods={"replay_rounds": 0}), anchors=False, **QUICK)
-    assert (unmended.replay.violating_days, unmended.replay.hours_in_violation) == ([5], 12)
-    assert "breaks a limit for 12 hours" in unmended.warnings[0]
-    assert not audit(study, read_plan(study, unmended), [], 0, 1).feasible
-    result = dgjax.solve(study, anchors=False, **QUICK)
-    assert (result.replay.added_days, result.replay.hours_in_violation) == ([5], 0)
-    fits_kw = brentq(lambda kw: two_bus_flow(600 - 0.9 * kw, 240)[0] - 1.05, 0, 9000)
-    assert result.recommended.objectives["hosting"] == pytest.approx(fits_kw, rel=0.01)
+    assert (len(found.months), found.months[1][:3]) == (12, "Feb")
+    assert found.energy_kwh["lost"][1] == pytest.approx(loss_kw[31 * 24 : 59 * 24].sum(), rel=1e-7)
+    assert sum(found.energy_kwh["generated"]) == pytest.approx(sun.sum() * installed_kw.sum())
+    assert found.durations["loss (kW)"][::50] == pytest.approx(np.sort(loss_kw)[[-1, 6569, 4379, 2189, 0]], rel=1e-5)
+    [ceiling] = [each for each in found.closest if each.key == "v_max"]
+    assert (ceiling.value, ceiling.hours_broken) == (pytest.approx(highest.max()), (highest > 1.05).sum())
+    assert ceiling.by_day == pytest.approx(v_pu[:, 1:].reshape(365, -1).max(axis=1), abs=1e-5)
+    assert ceiling.by_step == pytest.approx(v_pu[:, 1:].reshape(365, 24, -1).max(axis=(0, 2)), abs=1e-5)
 
 
 def test_quarter_hours_reduce_too(tmp_path):

@@ -27,7 +27,7 @@ LAYERS = [
         "switching",
     ),
     *("search", "study", "kernels", "lowering", "plans", "results", "decision", "report"),
-    *("checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
+    *("replaying", "checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
 ]
 
 

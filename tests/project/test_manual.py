@@ -78,8 +78,8 @@ def test_the_manual_names_every_command_public_name_and_result_key():
 
     kept = [
         each
-        for each in records.Record.__subclasses__()
-        if each.__module__ == records.__name__ and each is not records.Convergence
+        for each in (*records.Record.__subclasses__(), *records.Violation.__subclasses__())
+        if each.__module__.startswith("dgjax.results.") and each is not records.Convergence
     ]
     assert missing("results.md", [key for record in kept for key in record.model_fields]) == []
     assert missing("commands.md", [each.name for each in app.registered_commands]) == []

@@ -1,0 +1,23 @@
+"""What the controls do under one plan, by name. `variables` has each family of the model with the plan first."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dgjax.arrays import Floats
+from dgjax.feeder.control_positions import names_by_position
+from dgjax.study.study import Study
+
+
+def positions(study: Study, variables: Mapping[str, Floats]) -> dict[Any, dict[str, list[float]]]:
+    named = names_by_position(study.feeder.control_names)._asdict()
+    return {kind: _by_name(names, variables[kind][0]) for kind, names in named.items() if names and kind in variables}
+
+
+def curtailed_kw(study: Study, variables: Mapping[str, Floats]) -> dict[str, list[float]]:
+    names = [unit.name for unit in study.units]
+    numbered = [f"{names[u]} {names[: u + 1].count(names[u])}" for u in study.inverters]
+    return _by_name(numbered, variables["curtailed_kw"][0]) if numbered else {}
+
+
+def _by_name(names: Any, values: Floats) -> dict[str, list[float]]:
+    return dict(zip(names, (values.reshape(len(names), -1) + 0.0).tolist(), strict=True))
