@@ -10,8 +10,6 @@ from dgjax.search.generations import Block, Carry, Dials, Recipe, advance, block
 from dgjax.search.interludes import WithInterludes
 from dgjax.search.search_problem import Problem
 
-OPTIMISED = True  # tests turn it off, as they spend most of their time compiling
-
 
 def without_interludes(recipe: Recipe) -> Recipe:
     build = recipe.algorithm.build
@@ -25,12 +23,12 @@ class SearchPrograms:
     def __init__(self, recipe: Recipe, hardware: Hardware, problem: Problem, dials: Dials, carry: Carry) -> None:
         self._hardware, self._shared = hardware, (problem, dials)
         arguments = hardware.replicated, problem, dials, carry, hardware.put(block_of(0))
-        self._advance = advance.started(without_interludes(recipe), *arguments, optimised=OPTIMISED)
+        self._advance = advance.started(without_interludes(recipe), *arguments)
         self._interlude: Started[Carry] | None = None
         if isinstance(build := recipe.algorithm.build, WithInterludes):
             search = search_of(recipe, problem, dials)
             is_light = not hardware.wide and build.is_light(search)
-            self._interlude = interlude.started(recipe, *arguments, optimised=OPTIMISED and not is_light)
+            self._interlude = interlude.started(recipe, *arguments, optimised=not is_light)
             self._every = build.every(search)
 
     def working_bytes(self) -> int:

@@ -6,13 +6,21 @@ import signal
 import socket
 import time
 
+import numpy as np
 import pytest
 from support.flow_processes import finish, start_python
 
 import dgjax
 
 SOLVE = ("-m", "dgjax", "solve", "siting33", "--solver", "nsga2", "--no-anchors", "--population", 60)
-LONG = (*SOLVE, "--generations", 20_000)
+ENDLESS = ("--generations", 10**8, "--time-limit", 200)
+SMALL_STUDY = """title = "Łódź"
+feeder = "ieee33"
+objectives = ["loss"]
+[[unit]]
+buses = [6]
+max_kw = 3000
+"""
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
 
@@ -31,12 +39,14 @@ def running(folder, cache, *arguments):
 
 
 def test_a_killed_run_resumes_to_the_front_of_an_unbroken_one(tmp_path, cache):
-    process = running(tmp_path / "broken", cache, *LONG)
+    process = running(tmp_path / "broken", cache, *SOLVE, *ENDLESS)
     process.kill()
     process.communicate()
     assert not (tmp_path / "broken" / "result.json").exists()
-    resumed = start_python(*LONG, "--out", tmp_path / "broken", "--resume", **cache)
-    finish(resumed, start_python(*LONG, "--out", tmp_path / "whole", **cache))
+    with np.load(tmp_path / "broken" / "checkpoint.npz") as checkpoint:
+        longer = (*SOLVE, "--generations", int(checkpoint["generation"]) + 500)
+    resumed = start_python(*longer, "--out", tmp_path / "broken", "--resume", **cache)
+    finish(resumed, start_python(*longer, "--out", tmp_path / "whole", **cache))
     assert dgjax.load_result(tmp_path / "broken").front == dgjax.load_result(tmp_path / "whole").front
 
 
@@ -44,7 +54,7 @@ def test_a_killed_run_resumes_to_the_front_of_an_unbroken_one(tmp_path, cache):
 def test_a_request_to_stop_keeps_the_front_so_far(tmp_path, cache, name, in_background):
     usual = signal.signal(signal.SIGINT, signal.SIG_IGN if in_background else signal.default_int_handler)
     try:
-        process = running(tmp_path, cache, *SOLVE, "--generations", 10**8, "--time-limit", 200)
+        process = running(tmp_path, cache, *SOLVE, *ENDLESS)
     finally:
         signal.signal(signal.SIGINT, usual)
     process.send_signal(getattr(signal, name))
@@ -61,7 +71,7 @@ def test_a_request_to_stop_keeps_the_front_so_far(tmp_path, cache, name, in_back
 def test_a_closed_terminal_keeps_the_front_so_far(tmp_path, cache):
     ours, theirs = os.openpty()
     on_terminal = f"import os; os.login_tty(os.open({os.ttyname(theirs)!r}, os.O_RDWR)); import dgjax.__main__"
-    flags = (*SOLVE[2:], "--generations", 10**8, "--time-limit", 200, "--out", tmp_path)
+    flags = (*SOLVE[2:], *ENDLESS, "--out", tmp_path)
     usual = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under `nohup`
     process = start_python("-c", on_terminal, *flags, **cache)
     signal.signal(signal.SIGHUP, usual)
@@ -81,8 +91,7 @@ def test_a_closed_error_stream_does_not_cost_the_run(tmp_path, cache):
 
 
 def test_output_in_a_windows_code_page_loses_nothing(tmp_path, cache):
-    study = 'title = "Łódź"\nfeeder = "ieee33"\nobjectives = ["loss"]\n[limits]\nv_min = 0.9\n[[unit]]\nmax_kw = 900'
-    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    (tmp_path / "study.toml").write_text(SMALL_STUDY, encoding="utf-8")
     windows = cache | {"PYTHONIOENCODING": "cp1252", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0, "LC_ALL": "C"}
     solve = (*SOLVE[:3], tmp_path / "study.toml", *SOLVE[4:], "--generations", 3, "--out", tmp_path)
     (listed, _), (solved, _) = finish(start_python("-m", "dgjax", "list", **windows), start_python(*solve, **windows))
@@ -133,8 +142,8 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.parametrize(("anchors", "needless"), [(["--no-anchors"], "scipy"), ([], "scipy.stats")])
 def test_a_small_solve_imports_no_more_of_scipy_than_it_uses(tmp_path, cache, anchors, needless):
-    (tmp_path / "s.toml").write_text('feeder = "ieee33"\nobjectives = ["loss"]\n[[unit]]\nbuses = [6]\nmax_kw = 3000\n')
-    solve = ("-m", "dgjax", "solve", tmp_path / "s.toml", "--solver", "nsga2", "--generations", 2, *anchors)
+    (tmp_path / "s.toml").write_text(SMALL_STUDY, encoding="utf-8")
+    solve = (*SOLVE[:3], tmp_path / "s.toml", "--solver", "nsga2", "--population", 60, "--generations", 2, *anchors)
     [(_, err)] = finish(start_python("-X", "importtime", *solve, "--out", tmp_path / "run", **cache))
     imported = {line.rpartition("|")[2].strip() for line in err.splitlines()}
     assert "jax" in imported

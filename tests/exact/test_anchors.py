@@ -211,7 +211,7 @@ def best_arbitrage(prices, exclusive):
 
 def test_arbitrage_matches_a_linear_program():
     prices = [abs(price) for price in PRICES]
-    result = dgjax.solve(arbitrage(prices))
+    result = dgjax.solve(arbitrage(prices), population=40)
     expected = best_arbitrage(prices, exclusive=False)
     assert result.anchors["bill_savings"].value == pytest.approx(expected, rel=1e-5)
     assert result.recommended.objectives["bill_savings"] == pytest.approx(expected, rel=0.005)

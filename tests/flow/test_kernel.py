@@ -19,6 +19,7 @@ from dgjax.runtime.compile import jit
 from dgjax.runtime.jax_internals import NATIVE_MARK, is_on
 from dgjax.runtime.precision import x64
 
+pytestmark = pytest.mark.optimised
 solve = jit(solve_flow)
 SCALES = [1.0, 0.0, -1.0, 2.0]
 KERNELS = pytest.mark.parametrize(("links", "wide"), [(0, False), (4, False), (4, True)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.feeder_files import matpower_case, run_pandapower
+from support.feeder_files import matpower_case, run_pandapower, side_by_side
 from support.flow_networks import rated, rated_network
 from support.studies import siting, two_bus_flow, two_buses
 
@@ -18,24 +18,31 @@ def test_pandapowers_limit_lies_within_a_twentieth_of_a_percent_at_every_bus(cas
     found, net = dgjax.hosting_capacity(rated(feeder), limits={"thermal": thermal}, max_kw=1e8), rated_network(feeder)
     assert [each.bus for each in found.buses] == list(feeder.buses[1:])
 
-    def broken(bus, size_kw):
-        net.sgen.loc[0, ["bus", "p_mw"]] = int(bus) - 1, size_kw / 1000
-        run_pandapower(net)
-        limits = {
-            "v_max": net.res_bus.vm_pu.max() > 1.05,
-            "thermal": thermal and net.res_line.loading_percent.max() > 100,
-        }
-        return {name for name, is_broken in limits.items() if is_broken}
+    def broken(factor):
+        """For each bus, in a network of its own."""
+        count = len(found.buses)
+        nets = side_by_side(net, count)
+        nets.sgen["bus"] += [int(each.bus) - 1 for each in found.buses]
+        nets.sgen["p_mw"] = [factor * each.capacity_kw / 1000 for each in found.buses]
+        run_pandapower(nets)
+        v_pu, loading = (
+            column.to_numpy().reshape(count, -1).max(axis=1)
+            for column in (nets.res_bus.vm_pu, nets.res_line.loading_percent)
+        )
+        assert np.isfinite([v_pu, loading]).all()
+        limits = {"v_max": v_pu > 1.05, "thermal": thermal & (loading > 100)}
+        return [{name for name, is_broken in limits.items() if is_broken[k]} for k in range(count)]
 
-    for each in found.buses:
-        assert not broken(each.bus, 0.9995 * each.capacity_kw), each
-        assert each.limit in broken(each.bus, 1.0005 * each.capacity_kw), each
+    for each, below, above in zip(found.buses, broken(0.9995), broken(1.0005), strict=True):
+        assert not below, each
+        assert each.limit in above, each
     assert {each.limit for each in found.buses} == ({"v_max", "thermal"} if thermal else {"v_max"})
 
 
 def test_a_study_with_the_hosting_objective_gives_the_same():
     expected = {each.bus: each.capacity_kw for each in dgjax.hosting_capacity(dgjax.load_feeder("ieee33")).buses}
-    result = dgjax.solve(siting(units=1, objectives=["hosting"], limits={"v_min": 0.9}, buses=[18, 33], max_kw=50_000))
+    study = siting(units=1, objectives=["hosting"], limits={"v_min": 0.9}, buses=[18, 33], max_kw=50_000)
+    result = dgjax.solve(study, population=40, generations=60)
     assert result.anchors["hosting"].value == pytest.approx(expected["33"], rel=1e-4)
     assert result.recommended.objectives["hosting"] == pytest.approx(expected["33"], rel=2e-3)
 

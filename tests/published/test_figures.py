@@ -4,7 +4,8 @@ import numpy as np
 import pandapower
 import pandapower.networks
 import pytest
-from support.feeder_files import run_pandapower
+from support.feeder_files import run_pandapower, side_by_side
+from support.quick_suite import Compiler
 
 import dgjax
 from dgjax.decision.fuzzy import choose, memberships
@@ -12,7 +13,6 @@ from dgjax.plans.instance import Instance
 from dgjax.solving.anchoring import anchor_records, find_optima
 from dgjax.study.read_study import bundled_studies
 
-pytestmark = pytest.mark.optimised
 TABLE_I_PLAN = "18:518,33:422.4"
 
 
@@ -54,7 +54,8 @@ def test_siting33_table_i_breaks_the_papers_own_limits():
 
 @pytest.fixture(scope="module")
 def siting33():
-    return dgjax.solve("siting33", anchor_time_limit=300)
+    with Compiler.optimising():
+        return dgjax.solve("siting33", anchor_time_limit=300)
 
 
 def test_siting33_anchors_and_front(siting33):
@@ -69,11 +70,14 @@ def test_every_siting33_plan_agrees_with_pandapower(siting33):
     net = in_pandapower(siting33.front[0])
     lines = net.line[net.line.in_service]
     r, x = (lines[column].to_numpy() / 12.66**2 for column in ("r_ohm_per_km", "x_ohm_per_km"))
-    for plan in siting33.front:
-        net.sgen["bus"] = [int(unit.bus) - 1 for unit in plan.units]
-        net.sgen[["p_mw", "q_mvar"]] = [(unit.p_kw[0] / 1000, unit.q_kvar[0] / 1000) for unit in plan.units]
-        loss_kw, v_pu = run_pandapower(net), net.res_bus.vm_pu.to_numpy()
-        p, q, v = (net.res_line[column][lines.index].to_numpy() for column in ("p_to_mw", "q_to_mvar", "vm_from_pu"))
+    nets, units = side_by_side(net, len(siting33.front)), [unit for plan in siting33.front for unit in plan.units]
+    nets.sgen["bus"] = nets.sgen.bus // 33 * 33 + [int(unit.bus) - 1 for unit in units]
+    nets.sgen[["p_mw", "q_mvar"]] = [(unit.p_kw[0] / 1000, unit.q_kvar[0] / 1000) for unit in units]
+    run_pandapower(nets)
+    for number, plan in enumerate(siting33.front):
+        flows = nets.res_line.loc[lines.index + number * len(net.line)]
+        loss_kw, v_pu = 1000 * flows.pl_mw.sum(), nets.res_bus.vm_pu.to_numpy().reshape(-1, 33)[number]
+        p, q, v = (flows[column].to_numpy() for column in ("p_to_mw", "q_to_mvar", "vm_from_pu"))
         l_index = 4 * ((p * x - q * r) ** 2 - (p * r + q * x) * v**2) / v**4
         expected = {"loss": loss_kw, "voltage_deviation": (((v_pu - 1) / 0.1) ** 2).sum(), "l_index": l_index.max()}
         assert plan.objectives == pytest.approx(expected, rel=1e-5)

@@ -16,6 +16,7 @@ from dgjax.runtime import jax_internals
 from dgjax.runtime.jax_internals import NATIVE_MARK, is_on
 from dgjax.runtime.native import call_natively
 
+pytestmark = pytest.mark.optimised
 ROOT = Path(__file__).parents[2]
 PARTS = "_src|core|experimental|extend|interpreters|lib"
 INTERNAL = re.compile(rf"\bjax\.({PARTS})\b|from jax import .*\b({PARTS})\b|\bjaxlib\b|\bxla_\w|__version_info__")

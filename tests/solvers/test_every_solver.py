@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from support import benchmark_problems as problems
 from support.populations import strict_jax
+from support.quick_suite import Compiler
 
 from dgjax.errors import InputError
 from dgjax.plugins import SOLVERS, load_plugin
@@ -29,6 +30,7 @@ NAMES = sorted(
 USUAL = Settings(population=41, evaluations=12_000)
 ENDS_ONLY = {"de"}
 FOLLOW_THE_BUDGET = {"auto", "mopso", "mosa"}
+WORTH_OPTIMISING = {"auto", "insga2", "ispea2", "spea2"}  # on the problems that most tests share
 # Of the true front's hypervolume. Plain NSGA forgets its best members, a step of 0.25 stalls in so small a population,
 # and a grid spreads an archive less evenly than crowding does.
 LEAST_SHARE = {"nsga": 0.6, "demo": 0.75, "insga2": 0.75, "mopso": 0.9}
@@ -47,8 +49,11 @@ def algorithm(request):
 
 
 def run(algorithm, problem, settings=USUAL, **changes):
-    problem = problems.suite_problem(problem) if isinstance(problem, str) else problem
-    return run_search(problem, algorithm, replace(settings, **changes), Control(choose_hardware("cpu").single()))
+    with pytest.MonkeyPatch.context() as patch:
+        if isinstance(problem, str):
+            patch.setattr(Compiler, "optimised", algorithm.name in WORTH_OPTIMISING)
+            problem = problems.suite_problem(problem)
+        return run_search(problem, algorithm, replace(settings, **changes), Control(choose_hardware("cpu").single()))
 
 
 def assert_sound(outcome, problem):
@@ -142,7 +147,7 @@ def test_spends_its_budget_of_evaluations_and_little_more(algorithm):
 
 def test_dtlz2_in_float32_under_the_penalty_method(algorithm, monkeypatch):
     if algorithm.name == "insga2":
-        monkeypatch.undo()  # optimised, this run never ends unless scores are computed once before they are compared
+        monkeypatch.setattr(Compiler, "optimised", True)  # then it hangs, unless scores are computed once and compared
     problem = problems.dtlz2_problem("float32")
     outcome = run(algorithm, problem, parameters={"constraints": "penalty"})
     assert_sound(outcome, problem)

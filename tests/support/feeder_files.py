@@ -1,5 +1,6 @@
 """Feeder files for the readers' and writers' tests, and independent solutions of them."""
 
+import copy
 import logging
 import warnings
 from pathlib import Path
@@ -91,6 +92,19 @@ def run_pandapower(net):
         warnings.simplefilter("ignore")
         pp.runpp(net, numba=False, max_iteration=50)
     return 1e3 * sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
+
+
+def side_by_side(net, copies):
+    """Copies of a network of lines as islands of one, which pandapower solves in far less time than one by one."""
+    import pandas as pd
+
+    whole, buses = copy.deepcopy(net), len(net.bus)
+    assert list(net.bus.index) == list(range(buses))
+    for name in "bus", "line", "load", "sgen", "ext_grid":
+        whole[name] = table = pd.concat([net[name]] * copies, ignore_index=True)
+        for column in {"bus", "from_bus", "to_bus"} & set(table.columns):
+            table[column] = table[column].astype(int) + buses * (table.index // len(net[name]))
+    return whole
 
 
 def run_opendss(*commands):
