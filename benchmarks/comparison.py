@@ -1,55 +1,37 @@
-"""Every evolutionary solver: 30 seeds on siting33 at equal evaluations, and each bundled study at equal time.
+"""Every evolutionary solver: on siting33 at equal evaluations, and on the named studies at equal time, on one core.
 
-    python benchmarks/comparison.py [evaluations] [time]
-
-At equal time, each study's runs get one core, so that studies can run side by side.
+python benchmarks/comparison.py [STUDY ...]
 """
 
 import csv
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from common import DGJAX, print_table, timed
+from common import DGJAX, SMOKE, figure, scratch, table, timed, verdict
 
-from dgjax.runtime.process import usable_cores
-from dgjax.study.read_study import bundled_studies
-
-SEEDS_AT_EQUAL_TIME = 3
+STUDIES = ("siting33", "dispatch33", "storage33")  # mostly sites, only outputs, and both
+SEEDS, SEEDS_AT_EQUAL_TIME, SECONDS = (2, 1, 0.1) if SMOKE else (10, 3, 1.0)
+SOLVERS = ("--solvers", "de,nsga2") if SMOKE else ()
 ONE_CORE = {"JAX_NUM_CPU_DEVICES": 1, "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"}
-SECONDS = dict.fromkeys(bundled_studies(), 1.5) | dict.fromkeys(("siting533", "siting33_wind", "solar69"), 4.0)
 
 
-def equal_evaluations() -> None:
-    with TemporaryDirectory() as folder:
-        print(timed(*DGJAX, "compare", "siting33", "--seeds", 30, "--out", folder).output.rpartition("Written")[0])
+def compare(study: str, *flags: object) -> tuple[str, dict[str, float]]:
+    """What the command prints, and each solver's median hypervolume."""
+    folder = scratch() / "comparison"
+    output = timed(*DGJAX, "compare", study, *SOLVERS, *flags, "--out", folder, COLUMNS=120, **ONE_CORE).output
+    with (folder / "summary.csv").open(encoding="utf-8") as stream:
+        volumes = {row["solver"]: float(row["hypervolume_median"]) for row in csv.DictReader(stream)}
+    return output.rpartition("Written")[0].strip(), dict(sorted(volumes.items()))
 
 
-def hypervolumes(study: str) -> dict[str, float]:
-    with TemporaryDirectory() as folder:
-        flags = "--seeds", SEEDS_AT_EQUAL_TIME, "--seconds", SECONDS[study], "--no-anchors", "--out", folder
-        timed(*DGJAX, "compare", study, *flags, **ONE_CORE)
-        with Path(folder, "summary.csv").open(encoding="utf-8") as stream:
-            return {row["solver"]: float(row["hypervolume_median"]) for row in csv.DictReader(stream)}
-
-
-def equal_time() -> None:
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        found = dict(zip(SECONDS, pool.map(hypervolumes, SECONDS), strict=True))
-    solvers = sorted(found["siting33"])
-
-    def row(study: str) -> list[str]:
-        values = found[study]
-        cells = (
-            f"**{values[name]:.3f}**" if values[name] == max(values.values()) else f"{values[name]:.3f}"
-            for name in solvers
-        )
-        return [f"`{study}`", f"{SECONDS[study]:g}", *cells]
-
-    print_table(("Study", "s", *(f"`{name}`" for name in solvers)), map(row, SECONDS))
+def row(study: str, volumes: dict[str, float]) -> tuple[str, ...]:
+    best = max(volumes, key=volumes.__getitem__)
+    cells = (f"**{value:.3f}**" if name == best else f"{value:.3f}" for name, value in volumes.items())
+    return f"`{study}`", *cells, verdict(best == "auto")
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("evaluations", "time"):
-        {"evaluations": equal_evaluations, "time": equal_time}[part]()
+    printed, solvers = compare("siting33", "--seeds", SEEDS)
+    figure("equal_evaluations", "\n".join(["", "", "```", *map(str.rstrip, printed.splitlines()), "```", "", ""]))
+    flags = "--seeds", SEEDS_AT_EQUAL_TIME, "--seconds", SECONDS, "--no-anchors"
+    rows = (row(study, compare(study, *flags)[1]) for study in sys.argv[1:] or STUDIES[: 1 if SMOKE else None])
+    table("equal_time", ("Study", *(f"`{name}`" for name in solvers), "Target"), rows)

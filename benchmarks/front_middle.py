@@ -1,33 +1,30 @@
 """`auto`'s whole front against that of `--solver epsilon`, on the bundled studies.
 
-    python benchmarks/front_middle.py [--seeds N] [--points N] [--fronts DIR] [STUDY ...]
+    python benchmarks/front_middle.py [--seeds N] [--retrace] [STUDY ...]
 
 Both figures are shares of each objective's range over the epsilon front, on the worst seed:
 
     beaten   the most by which a plan of epsilon is better than a plan of auto in every objective
     beyond   the most by which a plan of epsilon is better, in some objective, than whichever plan of auto is nearest
 
-The epsilon fronts take nearly all the time, so `--fronts` keeps them in a folder, as runs named for their studies.
-The exit status is 1 if any row misses its target.
+The epsilon fronts take longer than all the other benchmarks together, so they are kept in epsilon_fronts/, each with
+the fingerprint of its study. `--retrace` makes them again.
 """
 
 import argparse
-import sys
+import json
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from dgjax.runtime.process import configure_process
+import numpy as np
+from common import SMOKE, scratch, table, verdict
+from default_runs import TODAY
 
-configure_process()  # before JAX is imported
+import dgjax
+from dgjax.results.records import Result
+from dgjax.results.stored_study import fingerprint
+from dgjax.study.read_study import bundled_studies
 
-import numpy as np  # noqa: E402
-from common import print_table  # noqa: E402
-
-import dgjax  # noqa: E402
-from dgjax.results.records import Result  # noqa: E402
-
-STUDIES = ("allocation33", "demand44", "dispatch33", "planning34", "siting33", "siting33_wind", "siting533")
-STUDIES += ("solar69", "storage33")
+FRONTS = Path(__file__).with_name("epsilon_fronts")
 BEATEN, BEYOND = 0.005, 0.02
 
 
@@ -41,34 +38,36 @@ def beaten_and_beyond(front: np.ndarray, exact: np.ndarray) -> tuple[float, floa
     return max(lead.min(axis=2).max(), 0), max(lead.max(axis=2).min(axis=0).max(), 0)
 
 
-def epsilon_run(study: str, folder: Path, points: int | None) -> Result:
-    if (folder / "result.json").exists():
-        return dgjax.load_result(folder)
-    return dgjax.solve(study, "epsilon", population=points, out=folder)
+def solved(name: str, *flags: object) -> Result:
+    TODAY.solve(name, scratch() / "front", *flags)
+    return dgjax.load_result(scratch() / "front")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", default=STUDIES)
-    parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--points", type=int, help="of each epsilon front; fewer are quicker, and a weaker test")
-    parser.add_argument("--fronts", type=Path, metavar="DIR", help="where the epsilon fronts are kept between runs")
-    options, missed = parser.parse_args(), []
+def keep_front(name: str, traced: Result) -> None:
+    kept = {"study": fingerprint(dgjax.load_study(name)), "stopped": traced.search.stopped}
+    kept["minimised"] = [[float(f"{value:.9g}") for value in plan] for plan in minimised(traced)]
+    (FRONTS / f"{name}.json").write_text(json.dumps(kept).replace("], ", "],\n") + "\n", encoding="utf-8")
 
-    def rows(kept: Path):
-        for study in options.studies:
-            exact = epsilon_run(study, kept / study, options.points)
-            runs = [dgjax.solve(study, seed=seed, anchors=False) for seed in range(1, options.seeds + 1)]
-            beaten, beyond = np.max([beaten_and_beyond(minimised(run), minimised(exact)) for run in runs], axis=0)
-            missed.append(beaten > BEATEN or beyond > BEYOND)
-            plans = f"{len(exact.front)}{' (time limit)' * (exact.search.stopped != 'finished')}"
-            yield study, "missed" if missed[-1] else "met", plans, f"{beaten:.2%}", f"{beyond:.2%}"
 
-    with TemporaryDirectory() as scratch:
-        header = ["Study", "Target", "Plans of `epsilon`", "Beaten by", "Beyond the front"]
-        print_table(header, rows(options.fronts or Path(scratch)), text_columns=2)
-    return int(any(missed))
+def row(name: str, seeds: int) -> tuple[object, ...]:
+    path = FRONTS / f"{name}.json"
+    kept = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    if kept.get("study") != fingerprint(dgjax.load_study(name)):
+        return f"`{name}`", "none: use `--retrace`", "–", "–", verdict(False)
+    runs = [TODAY.run(name).result] if TODAY.has_run(name) else []  # anchors leave the front as it is
+    runs += [solved(name, "--no-anchors", "--seed", seed) for seed in range(len(runs) + 1, seeds + 1)]
+    beaten, beyond = np.max([beaten_and_beyond(minimised(run), np.array(kept["minimised"])) for run in runs], axis=0)
+    plans = f"{len(kept['minimised'])}{' (time limit)' * (kept['stopped'] != 'finished')}"
+    return f"`{name}`", plans, f"{beaten:.2%}", f"{beyond:.2%}", verdict(beaten <= BEATEN and beyond <= BEYOND)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", default=["allocation33"] if SMOKE else bundled_studies())
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--retrace", action="store_true")
+    options = parser.parse_args()
+    for study in options.studies if options.retrace else ():
+        keep_front(study, solved(study, "--solver", "epsilon"))
+    header = "Study", "Plans of `epsilon`", "Beaten by", "Beyond the front", "Target"
+    table("front_middle", header, (row(study, options.seeds) for study in options.studies))

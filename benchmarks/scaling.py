@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from common import DGJAX, print_table, timed
+from common import DGJAX, SMOKE, figure, table, timed, verdict
 
 import dgjax
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
@@ -18,13 +18,16 @@ from dgjax.runtime.process import configure_process
 
 # A solver, its population and its generations.
 POPULATIONS = [
-    *(("nsga2", *run) for run in ((100, 100), (1_000, 100), (10_000, 30), (100_000, 10), (1_000_000, 3))),
+    *(("nsga2", *run) for run in ((100, 100), (1_000, 100), (10_000, 30), (100_000, 5), (1_000_000, 2))),
     ("auto", 1_000_000, 2),
 ]
-SIZES = [(100, 1), (1_000, 1), (10_000, 1), (1_000, 4), (1_000, 24), (1_000, 96)]
+SIZES = [(100, 1), (1_000, 1), (10_000, 1), (1_000, 24), (1_000, 96)]
 REFERENCE = 1_000, 1
 BUS_PERIODS_A_CALL = 7_680_000  # the same work at every size, and enough of it to hide the cost of a call
 ROUNDS = 9
+MOST_RATIO, MOST_GIB = 1.3, 8
+if SMOKE:
+    POPULATIONS, SIZES, BUS_PERIODS_A_CALL = POPULATIONS[:1], SIZES[:2], 64_000
 
 
 def population_rows():
@@ -34,7 +37,8 @@ def population_rows():
             run, result = timed(*DGJAX, "solve", "siting33", *flags, "--out", folder), dgjax.load_result(Path(folder))
         each_ms = 1000 * result.search.seconds / generations
         figures = f"{each_ms:,.1f}", f"{len(result.front):,}", f"{run.seconds:.1f}", f"{run.peak_gib:.2f}"
-        yield f"`{solver}`", f"{population:,}", generations, *figures
+        yield f"`{solver}`", f"{population:,}", generations, *figures, verdict(run.peak_gib <= MOST_GIB)
+    figure("largest_population", f"{population:,} takes {each_ms / 1000:.0f} s a generation and {run.peak_gib:.1f} GiB")
 
 
 def synthetic_feeder(buses: int) -> Feeder:
@@ -88,7 +92,8 @@ def size_rows():
     for size, (_, figures) in programs.items():
         clock = np.median([each[size][0] for each in rounds])
         ratios = np.median([each[size] / each[REFERENCE] for each in rounds], axis=0)
-        yield f"{size[0]:,}", size[1], f"{clock:.1f}", *(f"{ratio:.2f}" for ratio in ratios), *figures
+        target = verdict(ratios[0] < MOST_RATIO) if np.prod(size) > np.prod(REFERENCE) else ""
+        yield f"{size[0]:,}", size[1], f"{clock:.1f}", *(f"{ratio:.2f}" for ratio in ratios), *figures, target
 
 
 if __name__ == "__main__":
@@ -96,8 +101,8 @@ if __name__ == "__main__":
     wanted = sys.argv[1:] or ["populations", "sizes"]
     if "populations" in wanted:
         header = "Solver", "Population", "Generations", "ms a generation", "Front", "Whole command, s", "Peak GiB"
-        print_table(header, population_rows())
+        table("populations", (*header, "Target"), population_rows())
     if "sizes" in wanted:
         speed = "ns a bus-period", "Times that of 1,000 × 1", "The same in CPU time"
         header = "Buses", "Periods", *speed, "MiB a device", "Operations", "Pyomo build and lowering, s"
-        print_table(header, size_rows(), 0)
+        table("sizes", (*header, "Target"), size_rows(), 0)
