@@ -90,8 +90,8 @@ def test_only_a_feasible_plan_that_dominates_counts_and_a_fault_costs_only_the_r
 
 def test_the_plans_are_spread_between_the_ends():
     along = np.linspace(0, 1, 101)
-    assert validation.spread(np.c_[along, 1 - along], 50, 3) == [25, 50, 75]
-    assert validation.spread(np.eye(2), 1, 7) == [0, 1]
+    assert sorted(validation.spread_order(np.c_[along, 1 - along], 50, 3)) == [25, 50, 75]
+    assert sorted(validation.spread_order(np.eye(2), 1, 7)) == [0, 1]
 
 
 def test_the_command_reports_better_plans_that_check_confirms(tmp_path):
