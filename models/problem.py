@@ -108,5 +108,5 @@ def _add_rules(m: Model) -> None:
 
 
 def _physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:
-    values = assets.physics_values(m, variables) | m.formulation.physics_values(variables)
+    values: dict[str, Floats] = assets.physics_values(m, variables) | m.formulation.physics_values(variables)
     return values | inverters.physics_values(m, variables) | rounded.physics_values(m)

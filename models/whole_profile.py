@@ -127,7 +127,7 @@ def _on_demand(own: Any) -> type:
         """To a user's code, a family looks whole. Pyomo would list only the members made so far."""
 
         def keys(self, *_: object, **__: object) -> Iterator[Any]:
-            return iter(self.index_set())
+            yield from self.index_set()
 
         def __len__(self) -> int:
             return len(self.index_set())
@@ -148,7 +148,7 @@ def _on_demand(own: Any) -> type:
 
 @contextmanager
 def _made_when_named(families: list[Any]) -> Iterator[None]:
-    classes = [type(family) for family in families]
+    classes: list[Any] = [type(family) for family in families]
     for family, own in zip(families, classes, strict=True):
         family.__class__ = _on_demand(own)
     try:

@@ -57,7 +57,7 @@ class ProfileModel:
         peaks = [each.maxima.terms if each.maxima and each.maxima.count <= _MOST_PEAKS else None for each in values]
         self.scores = Lowered(OverProfile(tuple(values), limits, tuple(peaks)), self._places.items_named())
         self.limit_reach = [self._reach(limit.body) for limit in limits]
-        self.peak_reach = [terms and self._reach(terms) for terms in peaks]
+        self.peak_reach = [self._reach(terms) if terms else None for terms in peaks]
 
         self._first = self._walker(self._places.in_first_period())
         readings = self._first.lower(model.moment_readings)
@@ -114,7 +114,7 @@ class _Places(Mapping[int, tuple[str, int]]):
             for each in family.values():
                 key, t = _split(each)
                 self._known[id(each)] = name, item[key], t
-        self._known |= {id(each): (READING, *index) for index, each in model.reading.items()}
+        self._known |= {id(each): (READING, k, t) for (k, t), each in model.reading.items()}
 
     def in_first_period(self) -> dict[int, tuple[str, int]]:
         return {key: (name, item) for key, (name, item, t) in self._known.items() if not t and name != READING}

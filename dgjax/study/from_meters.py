@@ -154,4 +154,4 @@ def _scaled(values: Floats, scale: float | str, nominal: float, header: str, pat
     if values.max() <= 0 or not nominal:
         lack = "has no value above 0" if nominal else "is at a bus with no such load in the feeder's file"
         raise InputError(f"{lack}, so it cannot be scaled to its peak", file=path, place=f"column '{header}'")
-    return values / values.max() * nominal
+    return values / float(values.max()) * nominal

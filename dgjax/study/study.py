@@ -102,7 +102,7 @@ class Study:
         if len(load_factor) == len(by_node):
             return load_factor * by_node
         by_item = np.where(self.own.is_load[:, None], by_node[self.own.node], 1.0)
-        return load_factor * np.vstack([by_node, by_item, by_item])
+        return np.asarray(load_factor * np.vstack([by_node, by_item, by_item]))
 
     def leg_powers(self, load_factor: Floats | None = None) -> tuple[Floats, Floats]:
         """The kW and kvar of a circuit's legs, (leg, period). `load_factor` takes the place of the periods' own."""

@@ -69,4 +69,4 @@ def _temperatures(dss: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:], describe=_shapes)
+    main(*sys.argv[1:], describe=_shapes)  # type: ignore[misc]

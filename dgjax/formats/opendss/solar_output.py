@@ -18,7 +18,10 @@ def solar_kva(record: dict[str, Any], sun: Floats | None, degrees: Floats | None
         return bool(record[key].lower().startswith(("y", "t")))
 
     def factor(curve: str, at: Any) -> Any:
-        return _along(*map(np.array, curves[record[curve].lower()]), at) if record[curve] else 1 + 0 * at
+        if not record[curve]:
+            return 1 + 0 * at
+        x, y = map(np.array, curves[record[curve].lower()])
+        return _along(x, y, at)
 
     rating, warmth = number("kva"), number("temperature") if degrees is None else degrees
     panel_kw = number("irradiance") * number("pmpp") * (1 if sun is None else sun) * factor("p-tcurve", warmth)
