@@ -1,5 +1,7 @@
 """The power flow of one chunk of candidates, for use inside compiled programs."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import DTypeLike
 from dgjax.feeder.network import Network
 from dgjax.flow.adjoint import demand_cotangent
 from dgjax.flow.flow_state import Demand, State
+from dgjax.flow.meshed_sweep import solve_by_meshed_sweeps
 from dgjax.flow.phasor import solve_by_currents
 from dgjax.flow.referred import FlowKernel, refer_to_sources
 from dgjax.flow.sweep import solve_by_sweeps
@@ -76,13 +79,19 @@ def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
     )
 
 
+def _method(kernel: FlowKernel) -> Callable[[FlowKernel, Demand], State]:
+    if _is_swept(kernel):
+        return solve_by_sweeps
+    return solve_by_meshed_sweeps if kernel.links and kernel.links.paths else solve_by_currents
+
+
 def _is_swept(kernel: FlowKernel) -> bool:
     return kernel.links is None and not kernel.tree.wide
 
 
 @jax.custom_vjp
 def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
-    solve = solve_by_sweeps if _is_swept(kernel) else solve_by_currents
+    solve = _method(kernel)
     state = solve(kernel, demand)
     flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
     return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])

@@ -12,14 +12,15 @@ and −conj(β)·J from its far one. With C the (node, link) matrix of those fac
 where U_open is the voltage with the links open. The inverse is `Links.admittance`.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 from numpy.typing import DTypeLike, NDArray
 
+from dgjax.arrays import Ints
 from dgjax.errors import InputError
 from dgjax.feeder.network import Network
 from dgjax.flow.tree import Tree, parents_of, tree_of
@@ -28,6 +29,20 @@ Complexes = NDArray[np.complex128]
 
 MOST_LINKS = 2000  # the admittance matrix is dense
 _LINKS_AT_A_TIME = 256  # bounds the memory that building it takes
+_MOST_SWEPT_LINKS = 3  # beyond this, a second pair of sums is hardly dearer than each link's share of every line
+
+
+class Paths(NamedTuple):
+    """How the links' currents pass through the tree. Each table is a pair: real and imaginary.
+
+    With T the tree's currents while the links are open, J = `unloaded` − `taken`ᵀ·T, and T gains `added`·J.
+    """
+
+    nodes: Array  # (node,) first those between a source and a link's end: the tables are 0 at all others
+    count: Array  # of those
+    unloaded: tuple[Array, Array]  # (link, 1)
+    taken: tuple[Array, Array]  # (node, link)
+    added: tuple[Array, Array]  # (node, link)
 
 
 @jax.tree_util.register_dataclass
@@ -38,6 +53,7 @@ class Links:
     near_ratio: Array  # (link, 1) α
     far_ratio: Array  # (link, 1) β
     admittance: Array  # (link, link)
+    paths: Paths | None  # for a CPU, where there are few
 
 
 @jax.tree_util.register_dataclass
@@ -73,7 +89,7 @@ def refer_to_sources(network: Network, wide: bool, dtype: DTypeLike) -> FlowKern
         i_scale=column(i_scale, unless_all=1),
         shunt_p=column(network.shunt_p, unless_all=0),
         shunt_q=column(network.shunt_q, unless_all=0),
-        links=_links(network, no_load_v, z, np.result_type(dtype, np.complex64)) if network.links else None,
+        links=_links(network, no_load_v, z, wide, dtype) if network.links else None,
     )
 
 
@@ -89,7 +105,7 @@ def _no_load_voltage(network: Network) -> Complexes:
     return np.array(voltage, dtype=complex)
 
 
-def _links(network: Network, no_load_v: Complexes, z: Complexes, dtype: DTypeLike) -> Links:
+def _links(network: Network, no_load_v: Complexes, z: Complexes, wide: bool, dtype: DTypeLike) -> Links:
     if network.links > MOST_LINKS:
         raise InputError(f"the feeder has {network.links:,} loops; the power flow takes at most {MOST_LINKS:,}")
     lines = slice(network.nodes - network.sources, None)
@@ -110,9 +126,29 @@ def _links(network: Network, no_load_v: Complexes, z: Complexes, dtype: DTypeLik
         admittance = np.linalg.inv(loop_z)
     except np.linalg.LinAlgError:
         raise InputError("the impedances round a loop of the feeder add up to zero") from None
-    arrays: list[Any] = [array.astype(dtype) for array in (near_ratio[:, None], far_ratio[:, None], admittance)]
+    as_complex = np.result_type(dtype, np.complex64)
+    arrays: list[Any] = [array.astype(as_complex) for array in (near_ratio[:, None], far_ratio[:, None], admittance)]
     ends: list[Any] = [near.astype(np.int32), far.astype(np.int32)]
-    return Links(*ends, *arrays)
+    links = Links(ends[0], ends[1], arrays[0], arrays[1], arrays[2], None)
+    if wide or network.links > _MOST_SWEPT_LINKS:
+        return links
+    return replace(links, paths=_paths(network, [(near, near_ratio), (far, -far_ratio)], z, admittance, dtype))
+
+
+def _paths(
+    network: Network, ends: list[tuple[Ints, Complexes]], z: Complexes, admittance: Complexes, dtype: DTypeLike
+) -> Paths:
+    through = np.zeros((network.nodes, network.links), complex)  # the conjugate of C, and then its sum below each node
+    for at, ratio in ends:
+        through[at, np.arange(network.links)] += ratio
+    unloaded = admittance @ through.sum(axis=0)[:, None]
+    for node, parent in reversed(list(enumerate(parents_of(network)))[network.sources :]):
+        through[parent] += through[node]
+    on_path, tables = through.any(axis=1), (unloaded, (through * z[:, None]) @ admittance.T, through.conj())
+    pairs = [(table.real.astype(dtype), table.imag.astype(dtype)) for table in tables]
+    return Paths._make(
+        [np.argsort(~on_path, kind="stable").astype(np.uint32), np.array(on_path.sum(), np.uint32), *pairs]
+    )
 
 
 def _voltage_drop(network: Network, z: Complexes, drawn: Complexes) -> Complexes:

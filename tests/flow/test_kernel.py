@@ -22,7 +22,7 @@ from dgjax.runtime.precision import x64
 pytestmark = pytest.mark.optimised
 solve = jit(solve_flow)
 SCALES = [1.0, 0.0, -1.0, 2.0]
-KERNELS = pytest.mark.parametrize(("links", "wide"), [(0, False), (4, False), (4, True)])
+KERNELS = pytest.mark.parametrize(("links", "wide"), [(0, False), (2, False), (4, False), (4, True)])
 BOTH_FORMS = pytest.mark.parametrize("wide", [False, True])
 
 
@@ -63,7 +63,7 @@ def test_the_state_satisfies_the_branch_flow_equations(links, wide):
         assert np.abs(unmet).max() < 1e-8
 
 
-@pytest.mark.parametrize("links", [0, 4])
+@pytest.mark.parametrize("links", [0, 2, 4])
 def test_the_wide_kernel_agrees_with_the_sweep(links):
     for seed in range(10):
         feeder = random_feeder(seed, links=links, ideal=2)
@@ -221,7 +221,8 @@ supply_gradient = jit(jax.grad(lambda kernel, demand: solve_flow(kernel, demand)
 
 
 @pytest.mark.parametrize(
-    ("program", "links", "plain"), [(solve, 0, True), (solve, 0, False), (solve, 4, True), (supply_gradient, 0, True)]
+    ("program", "links", "plain"),
+    [(solve, 0, True), (solve, 0, False), (solve, 1, True), (solve, 4, True), (supply_gradient, 0, True)],
 )
 def test_no_loop_over_buses_copies_a_whole_array(program, links, plain):
     """Such a copy gives the right answer in a time that is quadratic in the buses."""
@@ -231,7 +232,7 @@ def test_no_loop_over_buses_copies_a_whole_array(program, links, plain):
     innermost = [body for body in bodies if " while(" not in body and " call(" not in body]
     assert len(innermost) >= 2
     assert not any(re.search(r"\[211,64\]\S* copy\(", body) for body in innermost)
-    if is_on(NATIVE_MARK) and not links:
+    if is_on(NATIVE_MARK) and links < 4:
         assert "xla_cpu_small_call" in text
 
 
