@@ -80,7 +80,7 @@ def _link_currents(paths: Paths, open_current: Pair) -> Pair:
         return total[0] - real, total[1] - imag
 
     start = tuple(part + jnp.zeros_like(open_current[0][0]) for part in paths.unloaded)
-    total: Pair = lax.fori_loop(np.uint32(0), paths.count, less, start)
+    total: Pair = lax.fori_loop(np.uint32(0), paths.on_paths, less, start)
     return total
 
 

@@ -39,7 +39,7 @@ class Paths(NamedTuple):
     """
 
     nodes: Array  # (node,) first those between a source and a link's end: the tables are 0 at all others
-    count: Array  # of those
+    on_paths: Array  # how many those are
     unloaded: tuple[Array, Array]  # (link, 1)
     taken: tuple[Array, Array]  # (node, link)
     added: tuple[Array, Array]  # (node, link)

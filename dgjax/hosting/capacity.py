@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.hosting.probe import FITS, Probe
@@ -20,7 +21,7 @@ from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.read_study import load_study
 
-_OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
+OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
 _RELATIVE_PRECISION = 1e-5
 _SMALLEST_KW = 1e-4
@@ -60,23 +61,11 @@ def hosting_capacity(
     `limits` takes the keys of a study's `[limits]`. A generator's negative power factor absorbs reactive power.
     """
     document = {"limits": dict(limits or {}), "periods": {"load": load}}
-    unit = _unit(feeder, kind, power_factor, buses) | {"max_kw": max_kw}
-    study = load_study(document | {"objectives": [_OBJECTIVES[kind]], "unit": [unit]}, feeder=feeder)
+    unit = hosted_unit(feeder, kind, power_factor, buses) | {"max_kw": max_kw}
+    study = load_study(document | {"objectives": [OBJECTIVES[kind]], "unit": [unit]}, feeder=feeder)
     probe = Probe(Instance(study, hardware=choose_hardware(device)))
     nodes = np.array(study.units[0].nodes)
-    fits, breaks, binding = np.zeros(len(nodes)), np.full(len(nodes), np.inf), np.full(len(nodes), FITS)
-    unsettled = np.arange(len(nodes))
-    while len(unsettled):
-        low, high = fits[unsettled], breaks[unsettled]
-        grown = np.minimum(np.maximum(low * _GROWTH, study.network.base_kva / 100), max_kw)
-        size_kw = np.where(np.isinf(high), grown, (low + high) / 2)
-        row = probe.broken_row(nodes[unsettled], size_kw)
-        ok = row == FITS
-        fits[unsettled[ok]] = size_kw[ok]
-        breaks[unsettled[~ok]], binding[unsettled[~ok]] = size_kw[~ok], row[~ok]
-        unsettled = np.flatnonzero((breaks - fits > _RELATIVE_PRECISION * fits + _SMALLEST_KW) & (fits < max_kw))
-        if progress:
-            progress(len(nodes) - len(unsettled), len(nodes))
+    fits, binding = largest_sizes(probe.broken_row, nodes, study.network.base_kva, max_kw, progress)
     in_file_order = np.argsort(study.network.bus_of_node[study.connections.node[nodes]], kind="stable")
     labels = study.connections.labels
     found = tuple(BusCapacity(labels[nodes[k]], float(fits[k]), *probe.words(binding[k])) for k in in_file_order)
@@ -84,16 +73,42 @@ def hosting_capacity(
     return Hosting(found, len(broken), kind, study.notes, (*study.warnings, *_broken_warning(broken)))
 
 
-def _unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:
+def largest_sizes(
+    broken_row: Callable[[Ints, Floats], Ints],
+    points: Ints,
+    base_kva: float,
+    max_kw: float,
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[Floats, Ints]:
+    """For a unit at each point: the size up to which `broken_row` is FITS, and what it is just beyond."""
+    fits, breaks, binding = np.zeros(len(points)), np.full(len(points), np.inf), np.full(len(points), FITS)
+    unsettled = np.arange(len(points))
+    while len(unsettled):
+        low, high = fits[unsettled], breaks[unsettled]
+        grown = np.minimum(np.maximum(low * _GROWTH, base_kva / 100), max_kw)
+        size_kw = np.where(np.isinf(high), grown, (low + high) / 2)
+        row = broken_row(points[unsettled], size_kw)
+        ok = row == FITS
+        fits[unsettled[ok]] = size_kw[ok]
+        breaks[unsettled[~ok]], binding[unsettled[~ok]] = size_kw[~ok], row[~ok]
+        unsettled = np.flatnonzero((breaks - fits > _RELATIVE_PRECISION * fits + _SMALLEST_KW) & (fits < max_kw))
+        if progress:
+            progress(len(points) - len(unsettled), len(points))
+    return fits, binding
+
+
+def hosted_unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:
     if not isinstance(feeder, Feeder):
         raise InputError(f"expected a Feeder, not {type(feeder).__name__}: read it with load_feeder", place="feeder")
-    if kind not in _OBJECTIVES:
-        raise InputError(f"there is no hosting of '{kind}'. {suggest(str(kind), _OBJECTIVES)}", place="kind")
+    if kind not in OBJECTIVES:
+        raise InputError(f"there is no hosting of '{kind}'. {suggest(str(kind), OBJECTIVES)}", place="kind")
     if power_factor < 0 and "absorbs_reactive" not in UNIT_KINDS[kind].keys:
         raise InputError("a new load's is lagging, and is written as a positive number.", place="power factor")
     unit = {"kind": kind, "power_factor": abs(power_factor), "absorbs_reactive": bool(power_factor < 0)}
-    if buses is None:
-        return unit
+    return unit if buses is None else unit | {"buses": named_buses(feeder, buses)}
+
+
+def named_buses(feeder: Feeder, buses: Iterable[str | int]) -> list[str]:
     if not (
         labels := [
             str(bus) for bus in (buses if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses])
@@ -105,7 +120,7 @@ def _unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | 
     if sources := [label for label, node in zip(labels, nodes, strict=True) if node < len(feeder.sources)]:
         cause = f"bus '{sources[0]}' is a source, which holds its voltage whatever is connected."
         raise InputError(cause, file=feeder.origin, place="buses")
-    return unit | {"buses": labels}
+    return labels
 
 
 def _broken_warning(broken: list[tuple[str, str]]) -> list[str]:

@@ -15,7 +15,7 @@ from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
 
 FITS, DIVERGES = -1, -2
-_NOISE = 2e-7  # of a normalised limit: what the power flow's tolerance can move it by
+NOISE = 2e-7  # of a normalised limit: what the power flow's tolerance can move it by
 
 
 class Probe:
@@ -31,7 +31,7 @@ class Probe:
             solve_base_case(instance.study.feeder)
             raise InputError("the power flow does not converge at this load.", file=instance.study.feeder.origin)
         self._nearer_upper = base.nearer_upper[0]
-        self._allowed = np.where(base.excess[0] > -_NOISE, base.excess[0] + _NOISE, 0)
+        self._allowed = np.where(base.excess[0] > -NOISE, base.excess[0] + NOISE, 0)
         broken = np.flatnonzero(base.excess[0] > 0).tolist()
         lines = {row: line(self._rows[row][2].index()) for row in broken if (line := self._rows[row][0].line)}
         # A branch counts once, however many of its ends and conductors are overloaded.
@@ -41,7 +41,7 @@ class Probe:
         }
         self.broken_already = [self.words(2 * row + self._nearer_upper[row]) for row in reversed(worst.values())]
         self._overloaded_rows = list(lines)
-        self._carries = _carries(instance.study.network, list(lines.values()))
+        self._carries = carries_of(instance.study.network, list(lines.values()))
 
     def broken_row(self, points: Ints, size_kw: Floats) -> Ints:
         """For a unit at each point: twice the row broken most, plus 1 if from above; or FITS or DIVERGES."""
@@ -67,7 +67,7 @@ class Probe:
         return wording.key_of(family, bool(upper)), wording.where(constraint.index())
 
 
-def _carries(network: Network, lines: list[int]) -> Bools:
+def carries_of(network: Network, lines: list[int]) -> Bools:
     """(node, line): whether power fed in at the node can pass through the line on its way to a source."""
     sources, in_loops = network.sources, _nodes_fed_by_loops(network)
     meshed = np.array([k + sources in in_loops or k + sources >= network.nodes for k in lines], dtype=bool)
