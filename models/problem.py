@@ -15,7 +15,7 @@ from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, inverters, limits, objectives, relaxation, rounded, whole_profile
+from . import assets, at_rest, inverters, limits, objectives, relaxation, rounded, whole_profile
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -109,4 +109,4 @@ def _add_rules(m: Model) -> None:
 
 def _physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:
     values: dict[str, Floats] = assets.physics_values(m, variables) | m.formulation.physics_values(variables)
-    return values | inverters.physics_values(m, variables) | rounded.physics_values(m)
+    return values | inverters.physics_values(m, variables) | rounded.physics_values(m) | at_rest.physics_values(m)

@@ -60,12 +60,15 @@ class NetworkForm(ABC):
 
     def __init__(self, m: Model) -> None:
         self.m = m
+        self.stepped: dict[str, list[bool]] = {}  # for a family of the state, which of its items move by whole steps
 
-    def declare_state(self, name: str, items: Any) -> Expression:
+    def declare_state(self, name: str, items: Any, stepped: bool | Sequence[bool] = False) -> Expression:
         """A further family of the state, over these items and the periods: what some control does.
 
-        A relaxation knows nothing of that control, and so would be no bound.
+        A relaxation knows nothing of that control, and so would be no bound. `at_rest` says what `stepped` does.
         """
+        if any(by_item := [stepped] * len(items) if isinstance(stepped, bool) else list(stepped)):
+            self.stepped[name] = by_item
         self.m.add_component(name, family := Var(items, self.m.periods))
         self.state, self.has_relaxation = (*self.state, name), False
         return family

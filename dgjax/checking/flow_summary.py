@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
+from dgjax.checking.control_readings import named_positions
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.feeder import Feeder
@@ -60,6 +61,7 @@ def summarise_base_case(feeder: Feeder, given: Mapping[str, float]) -> dict[str,
         ],
         "v_pu": dict(zip(buses, flows.v_pu[0, own].tolist(), strict=True)),
         **more,
+        **named_positions(feeder.control_names, {kind: each[0] for kind, each in flows.positions._asdict().items()}),
         "notes": [*feeder.notes, *stated_limit_notes(limits, feeder)],
         "warnings": list(feeder.warnings),
     }

@@ -6,12 +6,17 @@ import typer
 
 from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
-from dgjax.errors import InputError
+from dgjax.errors import InputError, some_of
 
 if TYPE_CHECKING:
     from dgjax.formats.read_options import ReadOptions
 
 _MOST_ROWS = 10
+_OTHER_CONTROLS = {
+    "capacitor_steps": ("Capacitor steps", "g"),
+    "generator_kvar": ("Generator kvar", ".1f"),
+    "inverter_kvar": ("Inverter kvar", ".1f"),
+}
 
 
 @with_feeder_options
@@ -61,7 +66,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
         line = "Highest loading  {max_loading:.1%} on branch {max_loading_branch}".format(**summary)
         say(line + _phase(summary, "max_loading_"))
     if taps := summary.get("taps"):
-        say(f"Regulator taps   {', '.join(f'{name} {tap:+d}' for name, tap in taps.items())}")
+        say(f"Regulator taps   {', '.join(f'{name} {tap:+g}' for name, tap in taps.items())}")
+    for kind, (title, form) in _OTHER_CONTROLS.items():
+        if named := [f"{name} {value:{form}}" for name, value in summary.get(kind, {}).items()]:
+            say(f"{title:<17}{some_of(named, _MOST_ROWS)}")
 
 
 def _phase(figures: dict[str, Any], prefix: str = "", joint: str = ",") -> str:
@@ -70,7 +78,6 @@ def _phase(figures: dict[str, Any], prefix: str = "", joint: str = ",") -> str:
 
 def _print_violations(summary: dict[str, Any]) -> None:
     from dgjax.cli.console import say
-    from dgjax.errors import some_of
 
     v_min, v_max = (
         f"{each[0]:g} pu" if len(each) == 1 else "their own limit" for each in summary["limits_pu"].values()

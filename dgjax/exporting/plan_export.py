@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError
+from dgjax.exporting.settled_period import settled_period
+from dgjax.feeder.control_positions import Positions
 from dgjax.formats import write_plan
 from dgjax.formats.placed_units import PlacedUnit
 from dgjax.results.plans import decisions_of
@@ -21,30 +23,32 @@ def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, n
     read from, if that was not a file; it is copied.
     """
     study = study_of(result)
-    units = _placed(study, plan_of(result, plan, "result"), period)
+    units, positions = _placed(study, plan_of(result, plan, "result"), period)
     return write_plan.to_pandapower(
-        study.feeder, units, net, _load_factors(study, period), study.spec.feeder_options.encoding
+        study.feeder, units, net, _load_factors(study, period), study.spec.feeder_options.encoding, positions
     )
 
 
 def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> None:
     study = study_of(result, file)
-    units = _placed(study, plan_of(result, plan, file), period)
-    write_plan.export_plan(study.feeder, units, path, _load_factors(study, period), study.spec.feeder_options.encoding)
+    units, positions = _placed(study, plan_of(result, plan, file), period)
+    write_plan.export_plan(
+        study.feeder, units, path, _load_factors(study, period), study.spec.feeder_options.encoding, positions
+    )
 
 
 def _load_factors(study: Study, period: int) -> dict[str, float]:
     return dict(zip(study.network.labels, study.load_factor[:, period - 1].tolist(), strict=True))
 
 
-def _placed(study: Study, plan: Plan, period: int) -> list[PlacedUnit]:
+def _placed(study: Study, plan: Plan, period: int) -> tuple[list[PlacedUnit], Positions]:
     if not 1 <= period <= len(study.periods):
         raise InputError(f"the study's periods are 1 to {len(study.periods)}, not {period}.", place="period")
     decisions, t = decisions_of(study, [plan]), period - 1
-    units = []
+    units, settled = [], settled_period(study, decisions, t)
     for u, asset in enumerate(study.assets):
         own = decisions.of(u)
-        figures = map(float, (own.size_kw, own.p_kw[t], own.q_kvar[t], own.energy_kwh))
+        figures = map(float, (own.size_kw, settled.p_kw[u], settled.q_kvar[u], own.energy_kwh))
         if unit := asset.placed(study.connections.buses[own.node], *figures):
             units.append(replace(unit, legs=study.connections.legs[own.node]))
-    return units
+    return units, settled.positions

@@ -13,6 +13,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, suggest
+from dgjax.feeder.balanced_controls import BalancedControls
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.control_positions import ControlNames, Positions
 from dgjax.spelling import spelt_as
@@ -98,6 +99,7 @@ class Feeder:
     formulation: str = "branch_flow"  # the plug-in whose equations and kernel describe it
     circuit: Circuit | None = None  # an unbalanced feeder's conductors; the rest is then its balanced equivalent
     own_profiles: Any = field(default=None, repr=False)  # a pandapower network's, unread until a study asks
+    controls: BalancedControls | None = None  # a balanced feeder's; a circuit has its own
 
     def __post_init__(self) -> None:
         if self.circuit and self.formulation == "branch_flow":
@@ -121,12 +123,12 @@ class Feeder:
 
     @property
     def control_names(self) -> ControlNames:
-        return self.circuit.control_names if self.circuit else ControlNames()
+        return self.circuit.control_names if self.circuit else (self.controls or BalancedControls()).names
 
     @property
     def base_positions(self) -> Positions:
         """Those of the base case, from which each flow starts, and which frozen controls keep."""
-        return self.circuit.base_positions if self.circuit else Positions([], [], [], [], [])
+        return self.circuit.base_positions if self.circuit else (self.controls or BalancedControls()).base_positions
 
     @cached_property
     def buses(self) -> tuple[str, ...]:

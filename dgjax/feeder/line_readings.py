@@ -46,6 +46,11 @@ def ends_of(network: Network, side: str) -> End:
     return End(node, network.r, network.x, tap, leg_p, leg_q, network.rated_by_current)
 
 
+def tapped(end: End, ratio: Any) -> End:
+    """The end behind a further ideal transformer."""
+    return end._replace(tap=end.tap * ratio, leg_p=end.leg_p / ratio**2, leg_q=end.leg_q / ratio**2)
+
+
 def received(r: Any, x: Any, p: Any, q: Any, i_squared: Any) -> tuple[Any, Any]:
     """The power that leaves the series impedance at its far end."""
     return p - r * i_squared, q - x * i_squared

@@ -47,6 +47,7 @@ def validated(feeder: Feeder) -> Feeder:
         _check_sources(feeder)
         _check_ideal_loops(feeder)
         _check_circuit(feeder)
+        _check_controls(feeder)
     except InputError as error:
         raise InputError(error.cause, file=feeder.origin, place=error.place) from None
     feeder = replace(feeder, warnings=(*feeder.warnings, *_oddities(feeder)))
@@ -150,6 +151,23 @@ def _check_circuit(feeder: Feeder) -> None:
     )
     if not (fits and all((each > 0).all() for each in (circuit.base_v, legs.base_v, customers.base_v))):
         raise InputError("its circuit does not fit its buses and branches")
+
+
+def _check_controls(feeder: Feeder) -> None:
+    if (controls := feeder.controls) is None:
+        return
+    steppers = *controls.tap_changers, *controls.shunts
+    _check_labels("control", [*(each.name for each in controls.holders), *(each.name for each in steppers)])
+    for bus in (*(each.bus for each in controls.holders), *(each.bus for each in controls.shunts)):
+        feeder.position(bus)
+    for stepper in steppers:
+        feeder.position(stepper.sensed_bus)
+    for name, fault in (
+        *((each.name, each.fault) for each in controls.holders),
+        *((s.name, s.fault) for s in steppers),
+    ):
+        if fault:
+            raise InputError(f"it {fault}", place=name)
 
 
 def _phasor(size: float, angle_deg: float) -> complex:

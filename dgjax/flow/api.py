@@ -145,7 +145,7 @@ def power_flow(
 
         v_pu, loss_kw, converged, v_node_pu, *settled = node_summary(feeder, feeder.circuit, given, hardware)
     else:
-        v_pu, loss_kw, converged, *settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
+        v_pu, loss_kw, converged, settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
         v_node_pu = None
     return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu, tuple(settled)))
 

@@ -52,7 +52,10 @@ def solve_flow(kernel: FlowKernel, demand: Demand) -> State:
 
 @jax.jit  # a solver that evaluates in several places then traces it once
 def _solve_scaled(kernel: FlowKernel, demand: Demand) -> State:
-    state = _solve_referred(kernel, _referred_demand(kernel, demand))
+    return unreferred_state(kernel, _solve_referred(kernel, referred_demand(kernel, demand)))
+
+
+def unreferred_state(kernel: FlowKernel, state: State) -> State:
     if kernel.v_scale is not None:
         state = state._replace(v_squared=state.v_squared * kernel.v_scale)
     if kernel.i_scale is not None:
@@ -62,7 +65,7 @@ def _solve_scaled(kernel: FlowKernel, demand: Demand) -> State:
     return state
 
 
-def _referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
+def referred_demand(kernel: FlowKernel, demand: Demand) -> Demand:
     """The demand in terms of U, with the network's shunts added."""
     demand = Demand._make(None if part is None else jnp.asarray(part, kernel.r.dtype) for part in demand)
 
@@ -91,8 +94,10 @@ def _is_swept(kernel: FlowKernel) -> bool:
 
 @jax.custom_vjp
 def _solve_referred(kernel: FlowKernel, demand: Demand) -> State:
-    solve = _method(kernel)
-    state = solve(kernel, demand)
+    return unloaded_where_failed(_method(kernel)(kernel, demand))
+
+
+def unloaded_where_failed(state: State) -> State:
     flows = (jnp.where(state.converged, part, 0) for part in state[1:-1])
     return State._make([jnp.where(state.converged, state.v_squared, 1), *flows, state.converged])
 

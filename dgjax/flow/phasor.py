@@ -58,23 +58,29 @@ def largest_magnitude(values: Array) -> Array:
     return jnp.sqrt(jnp.where(jnp.isnan(squared), jnp.inf, squared).max(axis=0))
 
 
-def respond(kernel: FlowKernel, drawn: Array) -> Response:
-    """The network's voltages and currents when its nodes draw these currents."""
-    links_open = _feed(kernel, drawn)
+def respond(kernel: FlowKernel, drawn: Array, in_series: Array | None = None) -> Response:
+    """The network's voltages and currents when its nodes draw these currents.
+
+    `in_series` has a voltage that is added along the line that feeds each node, and then along each link.
+    """
+    links_open = _feed(kernel, drawn, in_series)
     if kernel.links is None:
         return links_open
-    link_current, drawn = _close_links(kernel.links, links_open.u, drawn)
-    return _feed(kernel, drawn)._replace(link_current=link_current)
+    link_current, drawn = _close_links(kernel.links, links_open.u, drawn, in_series)
+    return _feed(kernel, drawn, in_series)._replace(link_current=link_current)
 
 
-def _feed(kernel: FlowKernel, drawn: Array) -> Response:
+def _feed(kernel: FlowKernel, drawn: Array, in_series: Array | None) -> Response:
     current = sum_below(kernel.tree, drawn)
-    return Response(1 - sum_above(kernel.tree, lax.complex(kernel.r, kernel.x) * current), current, None)
+    drop = lax.complex(kernel.r, kernel.x) * current
+    drop = drop if in_series is None else drop - in_series[: len(drop)]
+    return Response(1 - sum_above(kernel.tree, drop), current, None)
 
 
-def _close_links(links: Links, open_u: Array, drawn: Array) -> tuple[Array, Array]:
+def _close_links(links: Links, open_u: Array, drawn: Array, in_series: Array | None) -> tuple[Array, Array]:
     """The links' currents, and the nodes' currents with those added."""
     across = links.near_ratio * open_u[links.near] - links.far_ratio * open_u[links.far]
+    across = across if in_series is None else across + in_series[len(drawn) :]
     current = jnp.matmul(links.admittance, across, precision=lax.Precision.HIGHEST)
     at_ends = jnp.concatenate([links.near_ratio.conj() * current, -links.far_ratio.conj() * current])
     return current, drawn.at[jnp.concatenate([links.near, links.far])].add(at_ends)

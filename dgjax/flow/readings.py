@@ -8,10 +8,13 @@ from jax import Array
 
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.feeder.line_readings import Carried, End, current_squared, ends_of, loading_squared, loss_weights
+from dgjax.feeder.line_readings import Carried, End, current_squared, ends_of, loading_squared, loss_weights, tapped
 from dgjax.feeder.network import network_of
+from dgjax.feeder.placed_controls import turns_ratio
 from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.kernel import FlowKernel, prepare_flow, solve_flow
+from dgjax.flow.regulated.regulated_flow import Regulated, solve_regulated
+from dgjax.flow.regulated.regulator_tables import Regulation, prepare_regulation
 
 Values = TypeVar("Values")
 
@@ -31,12 +34,20 @@ class Meter(NamedTuple):
     node_loss: Array | None
     ends: dict[str, End]
     rating: Array
+    regulation: Regulation | None
+    frozen: tuple[Array, ...]  # where generators act and steppers do not: the taps and the shunts' steps
 
 
 class Summary(NamedTuple, Generic[Values]):
     v_pu: Values
     loss_kw: Values
     converged: Values
+    settled: tuple[Values, ...] = ()  # where controls act: each of `Positions`, and then which flows hunt
+
+
+class Metered(NamedTuple):
+    state: State
+    regulated: Regulated | None = None
 
 
 class Details(NamedTuple, Generic[Values]):
@@ -72,27 +83,42 @@ def meter_of(feeder: Feeder, wide: bool) -> Meter:
     }
     fields |= {name: getattr(network, name).astype(np.uint32) for name in ("bus_of_node", "node_of_bus")}
     try:
-        return Meter(prepare_flow(network, wide), **fields)
+        kernel = prepare_flow(network, wide)
     except InputError as error:
         raise InputError(error.cause, file=feeder.origin) from None
+    regulation = prepare_regulation(feeder, kernel)
+    is_frozen = regulation is not None and not len(regulation.steppers.start)
+    fields["frozen"] = tuple(np.array(each, float)[:, None] for each in feeder.base_positions[:2] if is_frozen)
+    return Meter(kernel, regulation=regulation, **fields)
 
 
-def solve_loads(meter: Meter, p_kw: Array, q_kvar: Array) -> State:
-    return solve_flow(meter.kernel, _demand(meter, p_kw, q_kvar))
+def solve_loads(meter: Meter, p_kw: Array, q_kvar: Array) -> Metered:
+    demand = _demand(meter, p_kw, q_kvar)
+    if meter.regulation is None:
+        return Metered(solve_flow(meter.kernel, demand))
+    regulated = solve_regulated(meter.kernel, meter.regulation, demand)
+    return Metered(regulated.state, regulated)
 
 
 def read_summary(meter: Meter, p_kw: Array, q_kvar: Array) -> Summary[Array]:
-    state = solve_loads(meter, p_kw, q_kvar)
+    state, regulated = solved = solve_loads(meter, p_kw, q_kvar)
     v_pu = _or_nan(state, jnp.sqrt(_rows(state.v_squared, meter.node_of_bus)))
-    return Summary(v_pu.T, loss_kw_of(meter, state), state.converged)
+    summary = Summary(v_pu.T, loss_kw_of(meter, solved), state.converged)
+    if regulated is None:
+        return summary
+    steps = meter.frozen or (regulated.taps, regulated.capacitor_steps)
+    positions = *steps, regulated.generator_q * meter.base_kva, regulated.response_q, regulated.curtailed_p
+    by_flow = (jnp.broadcast_to(each, (len(each), len(p_kw))).T for each in positions)
+    return summary._replace(settled=(*by_flow, regulated.hunting))
 
 
 def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
-    state = solve_loads(meter, p_kw, q_kvar)
+    solved = solve_loads(meter, p_kw, q_kvar)
+    state = solved.state
 
     def at_end(side: str) -> tuple[Array, Array]:
         """The squares of the apparent power and of the loading."""
-        end = meter.ends[side]
+        end = _end(meter, solved, side)
         carried = Carried(state.flow_p, state.flow_q, state.i_squared, state.v_squared[end.node[:, 0]])
         return current_squared(side, end, carried) * carried.v_squared, loading_squared(
             side, end, carried, meter.rating
@@ -108,7 +134,7 @@ def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
         branch_kva=by_branch(power * meter.base_kva, 0),
         source_kw=_or_nan(state, state.source_p * meter.base_kva).T,
         source_kvar=_or_nan(state, state.source_q * meter.base_kva).T,
-        loss_kw=loss_kw_of(meter, state),
+        loss_kw=loss_kw_of(meter, solved),
     )
 
 
@@ -125,10 +151,34 @@ def _demand(meter: Meter, p_kw: Array, q_kvar: Array) -> Demand:
     return Demand(p, q, current_p, current_q, impedance_p, impedance_q)
 
 
-def loss_kw_of(meter: Meter, state: State) -> Array:
+def _turns(meter: Meter, solved: Metered) -> Array | None:
+    """(tap, batch), if any tap can move."""
+    if meter.regulation is None or solved.regulated is None or not len(taps := solved.regulated.taps):
+        return None
+    ratio: Array = turns_ratio(meter.regulation.taps.step, meter.regulation.steppers.saved[: len(taps)], taps)
+    return ratio
+
+
+def _end(meter: Meter, solved: Metered, side: str) -> End:
+    """With its taps where they settled."""
+    if meter.regulation is None or (ratio := _turns(meter, solved)) is None:
+        return meter.ends[side]
+    taps = meter.regulation.taps
+    moved = jnp.where((taps.is_near == (side == "near")) & (taps.ratio != 0), ratio - 1, 0)
+    return tapped(
+        meter.ends[side], jnp.ones_like(solved.state.flow_p).at[taps.row - meter.kernel.tree.sources].add(moved)
+    )
+
+
+def loss_kw_of(meter: Meter, solved: Metered) -> Array:
+    state = solved.state
     loss = meter.line_loss @ state.i_squared
     if meter.node_loss is not None:
         loss += meter.node_loss @ state.v_squared
+        if meter.regulation is not None and (ratio := _turns(meter, solved)) is not None:
+            taps, v_scale = meter.regulation.taps, meter.kernel.v_scale
+            leg_p = taps.leg.real if v_scale is None else taps.leg.real / v_scale[taps.node]
+            loss += (leg_p * (1 / ratio**2 - 1) * state.v_squared[taps.node]).sum(axis=0)
     return _or_nan(state, loss * meter.base_kva)
 
 

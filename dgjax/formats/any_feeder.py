@@ -37,7 +37,7 @@ def read_source(
         from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
-        feeder = from_network(source, bool(options.balanced))
+        feeder = from_network(source, bool(options.balanced), options.controls == "run")
         feeder = replace(feeder, name=feeder.name or "network", origin="the pandapower network")
         return Reading(_finished(feeder, options))
     raise InputError(f"a feeder is a name, a path or a pandapower network, not {type(source).__name__}")
@@ -85,7 +85,8 @@ def _read_format(path: Path, options: ReadOptions) -> Reading:
         from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
-        return Reading(from_network(read_document(path, options.encoding), bool(options.balanced)))
+        document = read_document(path, options.encoding)
+        return Reading(from_network(document, bool(options.balanced), options.controls == "run"))
     if suffix == ".dss":
         from dgjax.formats.opendss.read_dss import read_circuit
 

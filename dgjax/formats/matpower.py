@@ -6,6 +6,7 @@ import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
+from dgjax.feeder.balanced_controls import BalancedControls, VoltageHolder
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import check_size
 from dgjax.formats.flags import ask
@@ -16,7 +17,7 @@ _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _UNMODELLED_FIELDS = {"dcline": "DC lines", "bus3p": "three-phase buses", "busdc": "DC buses", "convdc": "converters"}
 _COLUMNS = {
     "bus": ("idx_bus", "BUS_I BUS_TYPE PD QD GS BS VM VA BASE_KV VMAX VMIN"),
-    "gen": ("idx_gen", "GEN_BUS PG QG VG GEN_STATUS"),
+    "gen": ("idx_gen", "GEN_BUS PG QG QMAX QMIN VG GEN_STATUS"),
     "branch": ("idx_brch", "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS"),
 }
 _OPTIONAL = ("VMAX", "VMIN")
@@ -49,6 +50,9 @@ def read_case(workspace: Workspace, prefix: str, kv: float | None) -> Feeder:
     sources = _sources(bus_rows, generators)
     for source in sources:
         generators.pop(source.bus, None)
+    held = [bus for row in bus_rows if row["BUS_TYPE"] == _PV and (bus := _label(row["BUS_I"])) in generators]
+    holders = tuple(_holder(bus, generators[bus]) for bus in held)
+    generators |= {bus: [row | {"QG": 0.0} for row in generators[bus]] for bus in held}
     kv_of = {bus.label: bus.kv for bus in buses}
     branches = (_branch(number, row, kv_of, base.item()) for number, row in enumerate(branch_rows, start=1))
     notes, warnings = account_for_case(workspace, prefix, _COLUMNS, ["baseMVA", *_UNMODELLED_FIELDS])
@@ -62,6 +66,7 @@ def read_case(workspace: Workspace, prefix: str, kv: float | None) -> Feeder:
         sources=tuple(sources),
         notes=tuple(notes),
         warnings=tuple(warnings),
+        controls=BalancedControls(holders) if holders else None,
     )
 
 
@@ -83,7 +88,11 @@ def _rows(workspace: Workspace, prefix: str, field: str) -> list[_Row]:
     if matrix.shape[1] < needed:
         raise InputError(f"has {matrix.shape[1]} columns, and needs {needed}", place=prefix + field)
     used = np.pad(matrix, ((0, 0), (0, max(0, max(columns) + 1 - matrix.shape[1]))))[:, columns]
-    unlimited = (np.isposinf(used) & (np.array(names) == "RATE_A")) | np.isin(names, _OPTIONAL)
+    unlimited = (
+        (np.isinf(used) & np.isin(names, ("QMAX", "QMIN")))
+        | (np.isposinf(used) & (np.array(names) == "RATE_A"))
+        | np.isin(names, _OPTIONAL)
+    )
     for row, column in np.argwhere(~np.isfinite(used) & ~unlimited)[:1]:
         raise InputError(f"{names[column]} is {used[row, column]}", place=f"{prefix}{field}, row {row + 1}")
     return [dict(zip(names, row, strict=True)) for row in used.tolist()]
@@ -131,22 +140,28 @@ def _sources(bus_rows: list[_Row], generators: dict[str, list[_Row]]) -> list[So
     for row in bus_rows:
         label = _label(row["BUS_I"])
         set_points = {generator["VG"] for generator in generators.get(label, [])}
-        if row["BUS_TYPE"] == _PV and set_points:
-            raise InputError(
-                "is voltage-controlled (type 2, PV), which dgjax cannot model. Make it type 1 to hold its "
-                "generator at the stated P and Q.",
-                place=f"bus {label}",
-            )
+        if len(set_points) > 1 and row["BUS_TYPE"] in (_PV, _REFERENCE):
+            raise InputError("its generators hold different voltages", place=f"bus {label}")
         if row["BUS_TYPE"] != _REFERENCE:
             continue
-        if len(set_points) > 1:
-            raise InputError("its generators hold different voltages", place=f"bus {label}")
         if not set_points and generators:
             raise InputError("is a reference bus (type 3) with no generator in service", place=f"bus {label}")
         sources.append(Source(label, set_points.pop() if set_points else row["VM"], row["VA"]))
     if not sources:
         raise InputError("no bus is a reference bus (type 3)")
     return sources
+
+
+def _holder(bus: str, generators: list[_Row]) -> VoltageHolder:
+    """The generators of one bus act as one."""
+    for row in generators:
+        if row["QMIN"] > row["QMAX"] or np.isposinf(row["QMIN"]) or np.isneginf(row["QMAX"]):
+            cause = f"its generator's QMIN is {row['QMIN']:g} and its QMAX is {row['QMAX']:g}, which is no range"
+            raise InputError(cause, place=f"bus {bus}")
+    limits = (sum(row[column] for row in generators) * 1e3 for column in ("QMIN", "QMAX"))
+    return VoltageHolder(
+        f"gen at {bus}", bus, generators[0]["VG"], *(each if np.isfinite(each) else None for each in limits)
+    )
 
 
 def _with_generation(bus: Bus, generators: list[_Row]) -> Bus:

@@ -62,6 +62,8 @@ def _rows(bus: Floats, gen: Floats, branch: Floats) -> tuple[list[str], list[str
     number, kind = bus[:, _BUS["BUS_I"]], bus[:, _BUS["BUS_TYPE"]]
     at, running = gen[:, _GEN["GEN_BUS"]], gen[:, _GEN["GEN_STATUS"]] > 0
     at_source, isolated = np.isin(at, number[kind == 3]), number[kind == 4]
+    holding = running & np.isin(at, number[kind == 2])
+    has_range = gen[:, [_GEN["QMAX"], _GEN["QMIN"]]].any(axis=1)
     generators, branches = np.arange(1, len(gen) + 1), np.arange(1, len(branch) + 1)
     has_output = gen[:, [_GEN["PG"], _GEN["QG"]]].any(axis=1)
     is_solved = ((bus[:, _BUS["VM"]] != 1) | ((bus[:, _BUS["VA"]] != 0) & (kind != 3))) & ~(
@@ -75,18 +77,27 @@ def _rows(bus: Floats, gen: Floats, branch: Floats) -> tuple[list[str], list[str
             np.isin(branch[:, :2], isolated).any(axis=1)
         ],
         "Generator(s) {} are out of service, and are left out.": generators[~running],
-        "Bus(es) {} are of type 2 with no generator in service, and so are load buses.": number[kind == 2],
+        "Bus(es) {} are of type 2 with no generator in service, and so are load buses.": number[
+            (kind == 2) & ~np.isin(number, at[running])
+        ],
+        "Generator(s) {} hold VG within QMIN to QMAX, as with pf.enforce_q_lims, so QG is not read.": generators[
+            holding
+        ],
+        "QMAX and QMIN of generator(s) {} are not read: they count only at a bus of type 2.": generators[
+            running & ~holding & has_range
+        ],
         "PG and QG of generator(s) {} are not read: a source supplies what the flow needs.": generators[
             running & at_source & has_output
         ],
         "VG of generator(s) {} is not read: at a load bus, PG and QG are fixed.": generators[
-            running & ~at_source & (gen[:, _GEN["VG"]] != 1)
+            running & ~at_source & ~holding & (gen[:, _GEN["VG"]] != 1)
         ],
         "VM and VA of bus(es) {} are only a starting point. A source's voltage is its generator's VG.": number[
             is_solved
         ],
     }
     warnings = {
+        "Generator(s) {} have QMAX and QMIN of 0, so they cannot hold their voltage.": generators[holding & ~has_range],
         "The load or generation of isolated bus(es) {} is left out.": number[(kind == 4) & is_loaded],
         "Branch(es) {} have RATE_B or RATE_C but no RATE_A, and count as unrated.": branches[is_unrated],
     }

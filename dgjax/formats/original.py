@@ -32,6 +32,8 @@ def switched_branches(original: Feeder, planned: Feeder) -> list[Branch]:
             ),
         ]
         change = next((f"{kind} {a.label} differs" for kind, a, b in parts if not _is_same(a, b)), "")
+        if _holders(original) != _holders(planned):
+            change = change or "its generators that hold their voltage differ"
     if change:
         cause = f"is not the feeder that the plan was made for: {change}. Restore it, or solve again."
         raise InputError(cause, file=original.origin)
@@ -40,6 +42,10 @@ def switched_branches(original: Feeder, planned: Feeder) -> list[Branch]:
         for before, after in zip(original.branches, planned.branches, strict=True)
         if before.closed != after.closed
     ]
+
+
+def _holders(feeder: Feeder) -> tuple[object, ...]:
+    return feeder.controls.holders if feeder.controls else ()
 
 
 def _circuit_change(original: Circuit | None, planned: Circuit, buses: tuple[str, ...]) -> str:

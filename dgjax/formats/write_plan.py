@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dgjax.errors import InputError
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.files import write_atomically
 from dgjax.formats.opendss.write_dss import to_opendss
@@ -19,15 +20,16 @@ def export_plan(
     path: Path,
     load_factors: LoadFactors | None = None,
     encoding: str | None = None,
+    positions: Positions | None = None,
 ) -> None:
     """Write a pandapower network (.json) or OpenDSS commands (.dss), as the path's suffix says."""
     if feeder.source_file and path.resolve() == Path(feeder.source_file):
         raise InputError("is the feeder's own file. Write the plan under another name.", file=path)
     if path.suffix.lower() == ".dss":
-        write_atomically(path, to_opendss(feeder, units, load_factors, encoding))
+        write_atomically(path, to_opendss(feeder, units, load_factors, encoding, positions))
     elif path.suffix.lower() == ".json":
-        net = to_pandapower(feeder, units, None, load_factors, encoding)  # which first says so if pandapower is missing
-        from pandapower import to_json
+        net = to_pandapower(feeder, units, None, load_factors, encoding, positions)
+        from pandapower import to_json  # the call above first says so if it is missing
 
         write_atomically(path, to_json(net))
     else:

@@ -12,6 +12,9 @@ from dgjax.formats.flags import ask, flag
 def solve_base_case(feeder: Feeder) -> Flows:
     """The power flow at the feeder's own load. One that diverges is bad input."""
     flows = power_flow(feeder)
+    if flows.status[0] == "hunting":
+        cause = f"its controls hunt: they never come to rest. Widen their bands, or use {ask(controls='frozen')}."
+        raise InputError(cause, file=feeder.origin)
     if not np.all(flows.converged):
         cause = f"the power flow does not converge. {describe_load(feeder)} {_likely_mistake(feeder)}"
         raise InputError(cause, file=feeder.origin)

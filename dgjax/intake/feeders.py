@@ -34,11 +34,24 @@ def read_feeder(source: str, options: ReadOptions, relative_to: Path | None = No
 
 
 def _compared(reading: Reading) -> Feeder:
-    feeder = reading.feeder
+    feeder = _settled(reading.feeder)
     if reading.own_solution is None:
         return feeder
     notes, warnings = _comparison(reading.own_solution)
     return replace(feeder, notes=(*notes, *feeder.notes), warnings=(*warnings, *feeder.warnings))
+
+
+def _settled(feeder: Feeder) -> Feeder:
+    """Every later flow starts where the base case's taps and shunts come to rest, if they do."""
+    if feeder.controls is None or not feeder.controls.run:
+        return feeder
+    from dgjax.flow.api import power_flow  # imports JAX, which other feeders load without
+
+    flows = power_flow(feeder)
+    if not flows.converged[0]:
+        return feeder
+    taps, steps = (each[0].tolist() for each in flows.positions[:2])
+    return replace(feeder, controls=feeder.controls.starting_at(taps, steps))
 
 
 def _comparison(own: OwnSolution) -> tuple[list[str], list[str]]:

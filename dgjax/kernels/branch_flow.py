@@ -11,7 +11,9 @@ from jax import Array
 from dgjax.arrays import Floats
 from dgjax.flow.flow_state import Demand
 from dgjax.flow.kernel import FlowKernel, best_chunk, prepare_flow, solve_flow
-from dgjax.kernels.contract import Feed, Feeds, Kernel, Solved
+from dgjax.flow.regulated.regulated_flow import NewInverters, solve_regulated
+from dgjax.flow.regulated.regulator_tables import Regulation, prepare_regulation
+from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, Solved
 from dgjax.study.study import Study
 
 
@@ -21,11 +23,14 @@ class BranchFlowKernel(Kernel):
     flow: FlowKernel
     demand: Demand  # with no assets: (node, period, 1)
     per_kva: Any
+    regulation: Regulation | None
 
     @classmethod
     def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
         demand = jax.tree.map(lambda part: part[..., None], cls.loads(study, study.load_factor))
-        return cls(prepare_flow(study.network, wide, dtype), demand, np.array(1 / study.network.base_kva))
+        flow = prepare_flow(study.network, wide, dtype)
+        regulation = prepare_regulation(study.feeder, flow, list(study.inverters.values()), dtype)
+        return cls(flow, demand, np.array(1 / study.network.base_kva), regulation)
 
     @staticmethod
     def loads(study: Study, load_factor: Floats) -> Demand:
@@ -49,8 +54,25 @@ class BranchFlowKernel(Kernel):
         return best_chunk(study.network, wide)
 
     def solve(self, feeds: Feeds, loads: Demand | None = None) -> Solved:
-        state = solve_flow(self.flow, self._net_demand(feeds, loads or self.demand))._asdict()
-        return Solved(state, state.pop("converged"))
+        demand = self._net_demand(feeds, loads or self.demand)
+        if self.regulation is None:
+            state = solve_flow(self.flow, demand)._asdict()
+            return Solved(state, state.pop("converged"))
+        found = solve_regulated(self.flow, self.regulation, demand, feeds.inverters and self._by_flow(feeds.inverters))
+        controls = {
+            "taps": found.taps,
+            "capacitor_steps": found.capacitor_steps,
+            "generator_kvar": found.generator_q / self.per_kva,
+            "curtailed_kw": found.curtailed_p / self.per_kva,
+            "response_kvar": found.response_q / self.per_kva,
+        }
+        state = found.state._asdict() | {name: values for name, values in controls.items() if len(values)}
+        return Solved(state, state.pop("converged"), found.hunting)
+
+    def _by_flow(self, inverters: Inverters) -> NewInverters:
+        node, size_kw, offered_kw = inverters
+        parts = node[:, None], size_kw[:, None] * self.per_kva, offered_kw * self.per_kva
+        return NewInverters._make(jnp.broadcast_to(each, offered_kw.shape).reshape(len(node), -1) for each in parts)
 
     def _net_demand(self, feeds: Feeds, base: Demand) -> Demand:
         """(node, period × plan)"""

@@ -59,7 +59,8 @@ def fingerprint(study: Study, *more: str) -> str:
     # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
     branches = tuple(replace(branch, conductors=()) for branch in study.feeder.branches)  # which only switching reads
-    bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None)
+    acting = study.feeder.controls and study.feeder.controls.acting
+    bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None, controls=acting)
     feeder = feeder_document(bare, with_defaults=False)
     content = [spec, [feeder[part] for part in ("bus_data", "branches", "sources")], more]
     if equipment := {part: value for part, value in feeder.items() if part not in _UNSCORED_OR_COUNTED}:

@@ -44,8 +44,8 @@ class BalancedTrials:
 
 
 def _state_and_loss(meter: Meter, p_kw: Array, q_kvar: Array) -> tuple[State, Array]:
-    state = solve_loads(meter, p_kw, q_kvar)
-    return state, loss_kw_of(meter, state)
+    solved = solve_loads(meter, p_kw, q_kvar)
+    return solved.state, loss_kw_of(meter, solved)
 
 
 _flow = jit(_state_and_loss)

@@ -16,14 +16,19 @@ from ..vocabulary import Injections
 
 def v_near(m: Model, k: int, t: int) -> Expression:
     """The squared voltage that the series impedance sees at its near end."""
-    return m.v_squared[m.line[k].near, t] / m.line[k].near_tap ** 2
+    return _v_seen(m, k, "near", t)
+
+
+def _v_seen(m: Model, k: int, side: str, t: int) -> Expression:
+    tap = getattr(m.line[k], f"{side}_tap") * m.formulation.controls.turns(k, side, t)
+    return m.v_squared[getattr(m.line[k], side), t] / tap**2
 
 
 def voltage_drop(m: Model) -> None:
     def drop(_: Model, k: int, t: int) -> Expression:
         line = m.line[k]
         fall = 2 * (line.r * m.flow_p[k, t] + line.x * m.flow_q[k, t]) - (line.r**2 + line.x**2) * m.i_squared[k, t]
-        return m.v_squared[line.far, t] / line.far_tap**2 == v_near(m, k, t) - fall
+        return _v_seen(m, k, "far", t) == v_near(m, k, t) - fall
 
     held = dict(zip(m.sources, (m.study.network.source_v**2).tolist(), strict=True))
     m.physics.voltage_drop = Constraint(m.lines, m.periods, rule=drop)
@@ -111,8 +116,9 @@ def _whole_turns(network: Network) -> list[float]:
     return turns
 
 
-def recovered_angles(network: Network, variables: dict[str, Floats]) -> Floats:
+def recovered_angles(m: Model, variables: dict[str, Floats]) -> Floats:
     """Those of `physics.angle`, in radians. The kernel has no need of them, so they are found along the tree."""
+    network = m.study.network
     v = variables["v_squared"].reshape(network.nodes, -1)
     p, q = (variables[name].reshape(-1, v.shape[1]) for name in ("flow_p", "flow_q"))
     angle = np.zeros_like(v)
@@ -121,5 +127,6 @@ def recovered_angles(network: Network, variables: dict[str, Floats]) -> Floats:
         k = node - network.sources
         near = network.near[k]
         drop = (network.r[k] + 1j * network.x[k]) * (p[k] - 1j * q[k])
-        angle[node] = angle[near] - network.shift[k] + np.angle(v[near] / network.near_tap[k] ** 2 - drop)
+        tap = network.near_tap[k] * m.formulation.controls.turns_under(variables, k, "near")
+        angle[node] = angle[near] - network.shift[k] + np.angle(v[near] / tap**2 - drop)
     return angle[loop_nodes(network)].ravel()

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.core import Var, quicksum
 
 from dgjax.arrays import Floats
-from dgjax.feeder.line_readings import Carried, End, ends_of, loading_squared, loss_weights, received
+from dgjax.feeder.line_readings import Carried, End, ends_of, loading_squared, loss_weights, received, tapped
 from dgjax.feeder.network import Network
 from dgjax.lowering.declare import Expression, Gauge, Model
 from dgjax.lowering.relaxed import RelaxedNetwork
@@ -21,6 +21,7 @@ from ..places import branch_name
 from ..vocabulary import Injections, NetworkForm, Reach
 from . import equations
 from .line_relief import floor_flows, least_flows, split_lines
+from .own_controls import OwnControls
 from .state_bounds import bound_state
 
 _LINE_FIELDS = (
@@ -35,6 +36,7 @@ class BranchFlow(NetworkForm):
     state = ("v_squared", "flow_p", "flow_q", "i_squared", "source_p", "source_q")
     never_negative = ("v_squared", "i_squared")
     has_relaxation = True
+    takes_inverters = True
 
     def __init__(self, m: Model) -> None:
         super().__init__(m)
@@ -46,9 +48,11 @@ class BranchFlow(NetworkForm):
         m.i_squared = Var(m.lines, m.periods)
         m.source_p = Var(m.sources, m.periods)
         m.source_q = Var(m.sources, m.periods)
+        self.controls = OwnControls(m, self)
 
         self.voltages = [Gauge((b,), node, f"bus {b}", b in m.real_buses) for node, b in enumerate(network.labels)]
-        ends = [("near", k) for k in m.lines] + [("far", k) for k in m.lines if _ends_differ(m.line[k])]
+        moving = {k for k, _ in self.controls.tapped}
+        ends = [("near", k) for k in m.lines] + [("far", k) for k in m.lines if k in moving or _ends_differ(m.line[k])]
         self.branch_ends = [Gauge(end, end[1], branch_name(m, end[1])) for end in ends]
         self._ends = {
             side: list(map(End._make, zip(*(part.tolist() for part in ends_of(network, side)), strict=True)))
@@ -67,7 +71,8 @@ class BranchFlow(NetworkForm):
     def loss_kw(self, t: int) -> Expression:
         m = self.m
         series = quicksum(weight * m.i_squared[k, t] for k, weight in self._line_loss)
-        return m.base_kva * (series + quicksum(weight * m.v_squared[b, t] for b, weight in self._bus_loss))
+        in_legs = quicksum(weight * m.v_squared[b, t] for b, weight in self._bus_loss)
+        return m.base_kva * sum((drawn for _, drawn in self.controls.moved_legs("p", t)), series + in_legs)
 
     def supply(self, source: str, t: int) -> tuple[Expression, Expression]:
         return self.m.source_p[source, t], self.m.source_q[source, t]
@@ -82,7 +87,9 @@ class BranchFlow(NetworkForm):
     def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
         m, (side, k) = self.m, end.key
         carried = Carried(m.flow_p[k, t], m.flow_q[k, t], m.i_squared[k, t], m.v_squared[getattr(m.line[k], side), t])
-        return loading_squared(side, self._ends[side][k], carried, rating)
+        at = self._ends[side][k]
+        at = tapped(at, self.controls.turns(k, side, t)) if (k, side) in self.controls.tapped else at
+        return loading_squared(side, at, carried, rating)
 
     def convex_loading_squared(self, end: Gauge, t: int, rating: float) -> Expression | None:
         m, (side, k) = self.m, end.key
@@ -99,6 +106,8 @@ class BranchFlow(NetworkForm):
         return 4 * ((p * x - q * r) ** 2 + (p * r + q * x) * v) / v**2
 
     def add_physics(self, injections: Injections) -> None:
+        self.controls.feed(injections)
+        self.controls.add_rules()
         equations.voltage_drop(self.m)
         equations.power_balance(self.m, injections)
         equations.branch_current(self.m)
@@ -115,7 +124,7 @@ class BranchFlow(NetworkForm):
 
     def physics_values(self, variables: dict[str, Floats]) -> dict[str, Floats]:
         has_angles = self.m.physics.component("angle") is not None
-        return {"physics.angle": equations.recovered_angles(self.m.study.network, variables)} if has_angles else {}
+        return {"physics.angle": equations.recovered_angles(self.m, variables)} if has_angles else {}
 
 
 def _line_data(network: Network) -> list[SimpleNamespace]:

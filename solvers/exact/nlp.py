@@ -29,6 +29,7 @@ _WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
 _PEAK_CEILING = 1e3
 _DIRECTION_ROUNDS = 5
 _NO_LOSS = 1e-7  # of a score
+_MARGIN = "physics.rest_margin"
 _NEGLIGIBLE = 1e-6  # of the base power
 
 
@@ -55,7 +56,8 @@ class Nlp:
             replace_abs(m)
         instance.formulation.add_physics(m, [unit.nodes for unit in self._study.units])
         load_values(m, start)
-        self._complete, self._opposed = m.physics.complete, m.physics.opposed
+        self._complete, self.opposed = m.physics.complete, m.physics.opposed
+        self._stepped = m.formulation.stepped
         objectives = objectives_of(m)
         m.physics.weight = pyo.Var(range(len(objectives)), initialize=0)
         m.physics.score = pyo.Var(range(len(objectives)), initialize=0)
@@ -74,11 +76,19 @@ class Nlp:
         return np.extract(columns != ABSENT, columns)
 
     def solve(
-        self, ipopt: Ipopt, plan: Decisions, variables: dict[str, Floats], objectives: Floats, aim: Aim, seconds: float
+        self,
+        ipopt: Ipopt,
+        plan: Decisions,
+        variables: dict[str, Floats],
+        objectives: Floats,
+        aim: Aim,
+        seconds: float,
+        widening_pu: float = 0.0,
     ) -> Solved:
         """The local optimum with this plan's sites and whole numbers, or the plan itself if IPOPT finds none.
 
-        Where IPOPT gives up, its point may break the units' own rules, which the power flow would not notice.
+        Where IPOPT gives up, its point may break the units' own rules, which the power flow would not notice. Controls
+        that step are held too, and rest within their bands plus `widening_pu`.
         """
         file = self.file
         x, lower, upper = file.start.copy(), file.lower.copy(), file.upper.copy()
@@ -88,6 +98,12 @@ class Nlp:
             for vector in (x, lower, upper) if family in (*_WHOLE_NUMBERS, "physics.weight") else (x,):
                 file.write(vector, family, numbers)
         file.write(upper, "physics.score", aim.ceilings / self._scales)
+        for family, by_item in self._stepped.items():
+            held = file.columns[family].reshape(len(by_item), -1)[by_item]
+            lower[held[held != ABSENT]] = upper[held[held != ABSENT]] = x[held[held != ABSENT]]
+        if widening_pu and _MARGIN in file.columns:
+            for vector in (lower, upper):
+                file.write(vector, _MARGIN, -widening_pu)
 
         runs = 0
 
@@ -130,7 +146,7 @@ class Nlp:
         The clearest third of such places are then held to their net direction, so that the rest can adapt.
         """
         changed = False
-        for *names, worth in self._opposed:
+        for *names, worth in self.opposed:
             first, second = (self.file.read(x, name, variables[name]) for name in names)
             both = np.flatnonzero(np.minimum(first, second) > _NEGLIGIBLE * self._study.network.base_kva)
             if len(both):

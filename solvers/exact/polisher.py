@@ -17,6 +17,7 @@ from dgjax.runtime.process import usable_cores
 from .ipopt import Ipopt, open_ipopt
 from .nlp import Aim, Nlp, Solved
 from .processes import OutOfTimeError, SolverError
+from .resettling import Resettling
 
 _MOST_PROCESSES = 4
 
@@ -33,7 +34,7 @@ class Polished:
 
 class Polisher:
     def __init__(self, instance: Instance, scales: Floats, start: Decisions, deadline: float) -> None:
-        self._instance, self._deadline = instance, deadline
+        self._instance, self._scales, self._deadline = instance, scales, deadline
         self._folder = TemporaryDirectory(prefix="dgjax-", ignore_cleanup_errors=True)
         variables = {name: values[0] for name, values in instance.inspect(start).variables.items()}
         self._nlp = Nlp(instance, scales, variables, Path(self._folder.name))
@@ -90,8 +91,17 @@ class Polisher:
             began = monotonic()
             # Cutting a solve off loses the process and its set-up, so the usual length of a solve is allowed for.
             seconds = max(deadline - began, min(3 * self.slowest_seconds, self._deadline - began + 5))
-            variables = {name: values[row] for name, values in starts.variables.items()}
-            found = self._nlp.solve(solver, plans.take([row]), variables, starts.scores.objectives[row], aim, seconds)
+
+            def solve(plan: Decisions, variables: dict[str, Floats], objectives: Floats, widening_pu: float) -> Solved:
+                left = max(began + seconds - monotonic(), 1e-3)
+                return self._nlp.solve(solver, plan, variables, objectives, aim, left, widening_pu)
+
+            if self._instance.model.formulation.stepped:
+                resettling = Resettling(self._instance, solve, aim, self._scales, blends=not self._nlp.opposed)
+                found = resettling.best_from(plans.take([row]))
+            else:
+                variables = {name: values[row] for name, values in starts.variables.items()}
+                found = solve(plans.take([row]), variables, starts.scores.objectives[row], 0.0)
             self.slowest_seconds = max(self.slowest_seconds, monotonic() - began)
             return found
         finally:

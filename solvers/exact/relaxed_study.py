@@ -46,6 +46,8 @@ class Posed:
 def relaxed_model(instance: Instance) -> tuple[Model, Relaxation]:
     m = instance.fresh_model()
     if (relaxation := instance.formulation.add_relaxation(m, "site" in instance.lowered.families())) is None:
+        if type(m.formulation).has_relaxation:
+            raise NoRelaxationError("the relaxation knows nothing of controls that answer the voltage")
         raise NoRelaxationError("this formulation of the network has no relaxation")
     return m, relaxation
 

@@ -23,9 +23,10 @@ def test_reference_cases_match_matpower(name):
     assert flows.v_pu[0, feeder.position(expected["v_min_bus"])] == pytest.approx(flows.v_pu.min(), abs=1e-9)
 
 
-def test_a_voltage_controlled_bus_is_refused_by_name():
-    with pytest.raises(InputError, match="bus 400: is voltage-controlled"):
-        load_feeder(matpower_case("case4_dist"))
+def test_a_voltage_controlled_bus_holds_its_generators_voltage():
+    feeder = load_feeder(matpower_case("case4_dist"))
+    assert feeder.control_names.voltage_holders == ("gen at 400",)
+    assert power_flow(feeder).v_pu[0, feeder.position("400")] == pytest.approx(1.05, abs=1e-8)
 
 
 def test_every_column_is_read(tmp_path):

@@ -242,7 +242,7 @@ def test_an_island_is_named(town):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda net: pp.create_gen(net, 22, 1, name="Mill"), r"gen 0 \('Mill'\): it controls the voltage of bus 22"),
+        (lambda net: pp.create_gen(net, 22, 1, 20, name="Mill"), r"gen 0 \('Mill'\): it holds 20 pu"),
         (lambda net: pp.create_xward(net, 22, 1, 1, 1, 1, 1, 1, 1), "xward 0: dgjax cannot model"),
         (lambda net: pp.create_dcline(net, 22, 23, 1, 0, 0, 1, 1), "dcline 0: dgjax cannot model"),
         (lambda net: pp.create_impedance(net, 22, 23, 0.1, 0.1, 1, rtf_pu=0.2), "impedance 0: dgjax cannot model"),

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.held_feeder import held_at
 from dgjax.formats.bundled import bundled_script, stored_solution
 from dgjax.formats.opendss.circuit_plan import base_commands, leg_commands, source_commands, switch_commands
 from dgjax.formats.opendss.dss_commands import LOAD_AT_ANY_VOLTAGE, array, element_name, least_ohm, part, unit_commands
@@ -24,9 +26,13 @@ _TOLERANCE = 1e-7  # OpenDSS's own 1e-4 shows in the fifth decimal of a voltage
 
 
 def to_opendss(
-    feeder: Feeder, units: Sequence[PlacedUnit], load_factors: LoadFactors | None = None, encoding: str | None = None
+    feeder: Feeder,
+    units: Sequence[PlacedUnit],
+    load_factors: LoadFactors | None = None,
+    encoding: str | None = None,
+    positions: Positions | None = None,
 ) -> str:
-    """`encoding` is that of the script that the feeder was read from."""
+    """`encoding` is that of the script that the feeder was read from. `positions` are the controls' under the plan."""
     check_units(feeder, units)
     factors = load_factors or {}
     if feeder.source_file.lower().endswith(".dss"):
@@ -36,7 +42,7 @@ def to_opendss(
         title = "! A plan from dgjax, with the whole circuit."
         lines = [title, script.read_text(encoding="utf-8"), *_plan(stored_solution(script), feeder, units, factors)]
     else:
-        feeder, warnings = as_balanced(feeder, units, ".dss", ".json")
+        feeder, warnings = as_balanced(held_at(feeder, positions or feeder.base_positions), units, ".dss", ".json")
         lines = [*(f"! {text}" for text in warnings), *circuit_commands(feeder, units, factors)]
     return "\n".join(lines) + "\n"
 

@@ -15,14 +15,14 @@ def is_pandapower_workbook(grids: list[Grid]) -> bool:
     return "vn_kv" in headers.get("bus", []) and bool(headers.keys() & {"parameters", "dtypes"})
 
 
-def from_workbook(grids: list[Grid], balanced: bool = False) -> Feeder:
+def from_workbook(grids: list[Grid], balanced: bool = False, run_controls: bool = False) -> Feeder:
     from dgjax.formats.pandapower.read_net import from_network
 
     network: dict[str, Any] = {grid.name: _table(grid) for grid in grids if not grid.name.startswith("res_")}
     settings = {name: _settings(network.pop(name)) for name in ("parameters", "user_pf_options") if name in network}
     network |= {**settings.get("parameters", {}), "user_pf_options": settings.get("user_pf_options", {})}
     try:
-        feeder = from_network(network, balanced)
+        feeder = from_network(network, balanced, run_controls)
     except InputError as error:
         raise InputError(f"{error.cause} (read as a pandapower workbook)", place=error.place) from None
     return replace(feeder, notes=("The workbook is read as a pandapower network.", *feeder.notes))

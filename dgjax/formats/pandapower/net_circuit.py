@@ -30,6 +30,11 @@ def with_circuit(feeder: Feeder, tables: Tables, hertz: float) -> Feeder:
     """The feeder as it is, if it has no asymmetric element."""
     if not any(row.table.startswith("asymmetric") for row in _connected(feeder, tables, (*_LOADS, *_GENERATORS))):
         return feeder
+    if feeder.controls and feeder.controls.run:
+        raise InputError(
+            "has asymmetric elements, and dgjax does not run a pandapower network's controllers by phase. "
+            f"Use {ask(balanced=True)} or {ask(controls='frozen')}."
+        )
     try:
         circuit = _circuit(feeder, tables, hertz)
     except InputError as error:
@@ -66,6 +71,8 @@ def _circuit(feeder: Feeder, tables: Tables, hertz: float) -> Circuit:
     rows = {row.label: row for name in ("line", "trafo", "impedance", "switch") for row in tables[name]}
     if three_windings := [row for row in tables["trafo3w"] if row.in_service]:
         raise three_windings[0].error("like runpp_3ph, dgjax has no three-winding transformer by phase")
+    for holder in feeder.controls.holders if feeder.controls else ():
+        raise InputError("like runpp_3ph, dgjax holds no voltage by phase in such a network", place=holder.name)
     elements = [_branch(feeder, k, rows[branch.label], tables, hertz) for k, branch in enumerate(feeder.branches)]
     for row in _connected(feeder, tables, ("shunt", "ward")):
         bus = feeder.bus_data[feeder.position(row.reference("bus"))]

@@ -107,8 +107,9 @@ def _add_ward(builder: Builder, ward: Element, bus: str) -> None:
 
 def _add_source(builder: Builder, element: Element, bus: str) -> None:
     if element.table == "gen" and not element.flag("slack"):
-        raise element.error(f"it controls the voltage of bus {bus}, which dgjax cannot model. Replace it by an sgen.")
-    builder.add_source(Source(bus, element.number("vm_pu"), element.number("va_degree", 0)))
+        builder.amounts[bus].generation += element.number("p_mw") * element.number("scaling", 1) * 1e3
+    else:
+        builder.add_source(Source(bus, element.number("vm_pu"), element.number("va_degree", 0)))
 
 
 _ADDERS = {

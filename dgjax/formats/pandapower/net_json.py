@@ -16,11 +16,11 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 def read_document(path: Path, encoding: str | None) -> dict[str, Any]:
     """The network's entries, with each table as {"columns", "index", "data"}."""
-    document = _parsed(read_text(path, encoding))
+    document = parsed(read_text(path, encoding))
     if not (isinstance(document, dict) and document.get("_class") == "pandapowerNet"):
         raise InputError("is not a pandapower network. Save one with pandapower.to_json, version 2 or later.")
     entries = document.get("_object")
-    if not isinstance(entries := _parsed(entries) if isinstance(entries, str) else entries, dict):
+    if not isinstance(entries := parsed(entries) if isinstance(entries, str) else entries, dict):
         raise InputError("holds no network")
     return {name: _unwrapped(name, entry) for name, entry in entries.items() if not name.startswith("res_")}
 
@@ -30,10 +30,10 @@ def _unwrapped(name: str, entry: Any) -> Any:
         return entry
     if entry.get("_class") != "DataFrame" or not isinstance(entry["_object"], str):
         return entry["_object"]
-    return _parsed(entry["_object"], f"table {name}")
+    return parsed(entry["_object"], f"table {name}")
 
 
-def _parsed(text: str, place: str | None = None) -> Any:
+def parsed(text: str, place: str | None = None) -> Any:
     marks = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), dtype=np.uint8)
     steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
     if np.cumsum(steps[steps != 0]).max(initial=0) > MAX_NESTING:

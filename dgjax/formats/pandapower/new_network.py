@@ -28,6 +28,10 @@ def build_network(feeder: Feeder) -> Any:
         pp.create_ext_grid(net, feeder.position(source.bus), vm_pu=source.v_pu, va_degree=source.angle_deg)
     _add_limits(net, buses)
     _add_injections(pp, net, buses)
+    for holder in feeder.controls.holders if feeder.controls else ():
+        least, most = (math.nan if kvar is None else kvar / 1e3 for kvar in (holder.min_kvar, holder.max_kvar))
+        at = feeder.position(holder.bus)  # its kW are in that bus's generation
+        pp.create_gen(net, at, 0.0, holder.v_pu, name=holder.name, min_q_mvar=least, max_q_mvar=most)
     lines, has_zip_loads = [], _has_zip_loads(feeder)
     for branch in feeder.branches:
         ends = feeder.position(branch.from_bus), feeder.position(branch.to_bus)

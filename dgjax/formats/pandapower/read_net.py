@@ -14,6 +14,8 @@ from dgjax.formats.pandapower.elements import Element, Tables, is_table
 from dgjax.formats.pandapower.net_account import MODELLED, account_for
 from dgjax.formats.pandapower.net_branches import BranchReader
 from dgjax.formats.pandapower.net_circuit import with_circuit
+from dgjax.formats.pandapower.net_controllers import with_controllers
+from dgjax.formats.pandapower.net_holders import with_holders
 from dgjax.formats.pandapower.net_injections import add_injections
 from dgjax.formats.pandapower.own_profiles import kept_profiles
 from dgjax.formats.pandapower.stored_options import options_not_followed, stored_options
@@ -21,7 +23,7 @@ from dgjax.formats.pandapower.stored_options import options_not_followed, stored
 _NO_LIMIT_PU = (0.0, 2.0)  # what pandapower gives the buses that were created without limits
 
 
-def from_network(network: Mapping[str, Any], balanced: bool = False) -> Feeder:
+def from_network(network: Mapping[str, Any], balanced: bool = False, run_controls: bool = False) -> Feeder:
     tables = Tables(network)
     builder, buses, options = Builder(), tables["bus"], stored_options(tables)
     check_size(len(buses), 0)
@@ -39,10 +41,9 @@ def from_network(network: Mapping[str, Any], balanced: bool = False) -> Feeder:
     _refuse_unmodelled(tables)
     add_injections(builder, tables, kv_of, options)
     BranchReader(tables, builder, kv_of, options).read()
-    if any(controller.in_service for controller in tables["controller"]):
-        builder.warnings.append("The network's controllers are not run: taps and set points stay as they were saved.")
     name = network.get("name")
-    feeder = builder.build(name if isinstance(name, str) else "")
+    feeder = with_holders(builder.build(name if isinstance(name, str) else ""), tables, options)
+    feeder = with_controllers(feeder, tables, run_controls)
     if not balanced:
         feeder = with_circuit(feeder, tables, options.positive("f_hz", 50))
     return replace(

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError
+from dgjax.feeder.balanced_controls import BalancedControls
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Branch, Feeder
+from dgjax.feeder.held_feeder import held_at
 from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
@@ -31,24 +34,29 @@ def to_pandapower(
     net: Any = None,
     load_factors: LoadFactors | None = None,
     encoding: str | None = None,
+    positions: Positions | None = None,
 ) -> Any:
     """A network with the period's loads, the plan's units, and the feeder's switch states and source voltages.
 
     It is a copy of `net` if given, else the network in the JSON file that the feeder was read from, else a new one.
+    Taps and shunts whose controllers run stand at `positions`.
     """
     if find_spec("pandapower") is None:
         raise InputError('writing a pandapower network needs pandapower: pip install "dgjax[pandapower]"')
     check_units(feeder, units)
     index_of: Callable[[str], int] = int
+    positions = positions or feeder.base_positions
     if net is not None:
         original = read_source(net, ReadOptions()).feeder
-        net = _as_planned(copy.deepcopy(net), original, feeder)
+        net = _as_planned(copy.deepcopy(net), original, feeder, positions)
     elif feeder.source_file.lower().endswith(".json"):
         original = read_source(path := Path(feeder.source_file), ReadOptions(encoding=encoding)).feeder
-        net = _as_planned(_from_file(path, encoding), original, feeder)
+        net = _as_planned(_from_file(path, encoding), original, feeder, positions)
     else:
-        feeder, _ = as_balanced(feeder, units, ".json", ".dss")
+        feeder, _ = as_balanced(held_at(feeder, positions, keep_holders=True), units, ".json", ".dss")
         net, index_of = build_network(feeder), feeder.position
+    if feeder.controls and feeder.controls.holders:
+        net.user_pf_options["enforce_q_lims"] = True
     factors = load_factors or {}
     _scale_loads(net, {index_of(bus.label): factors.get(bus.label, 1.0) for bus in feeder.bus_data if not bus.internal})
     if feeder.circuit:
@@ -72,7 +80,7 @@ def _from_file(path: Path, encoding: str | None) -> Any:
         raise InputError(f"pandapower cannot read it ({error})", file=path) from error
 
 
-def _as_planned(net: Any, original: Feeder, planned: Feeder) -> Any:
+def _as_planned(net: Any, original: Feeder, planned: Feeder, positions: Positions) -> Any:
     from pandapower.toolbox import clear_result_tables
 
     clear_result_tables(net)  # they are of another operating point
@@ -81,7 +89,18 @@ def _as_planned(net: Any, original: Feeder, planned: Feeder) -> Any:
     for source in planned.sources:
         for table in (net.ext_grid, net.gen):
             table.loc[table.bus == int(source.bus), "vm_pu"] = source.v_pu
+    if planned.controls and planned.controls.run:
+        _place_steppers(net, planned.controls, positions)
     return net
+
+
+def _place_steppers(net: Any, controls: BalancedControls, positions: Positions) -> None:
+    for changer, tap in zip(controls.tap_changers, positions.taps, strict=True):
+        table, index = net[changer.name.split()[0]], int(changer.name.split()[1])
+        table["tap_pos"] = table.tap_pos.astype(float)
+        table.loc[index, "tap_pos"] = table.tap_neutral[index] + tap
+    for shunt, steps in zip(controls.shunts, positions.capacitor_steps, strict=True):
+        net.shunt.loc[int(shunt.name.split()[1]), "step"] = steps
 
 
 def _switch(net: Any, branch: Branch) -> None:

@@ -28,7 +28,7 @@ def read_tables(path: Path, options: ReadOptions) -> Feeder:
     if is_pandapower_workbook(grids) and not options.model_dump(
         exclude_none=True, exclude={"kv", "source_pu", "encoding", "balanced", "controls"}
     ):
-        return from_workbook(grids, bool(options.balanced))
+        return from_workbook(grids, bool(options.balanced), options.controls == "run")
     report = Report()
     tables, elsewhere = gather_tables(path, grids, options, report)
     remarks = Remarks([title for table in tables for title in table.titles], elsewhere, options, report)

@@ -1,0 +1,1 @@
+"""The power flow of a balanced feeder whose controls act."""
