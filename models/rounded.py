@@ -9,6 +9,16 @@ from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model
 
 _ROUNDED_PU, _SHARP_PU = 1e-5, 1e-30
+_EDGE_PU = 1e-6  # over which a rule passes from one piece to the next
+
+
+def where(condition: Any, if_so: Expression, otherwise: Expression) -> Expression:
+    """For a condition `less <= more`. Solvers that read `.nl` files have no common `if`."""
+    if isinstance(condition, bool):
+        return if_so if condition else otherwise
+    less, more = condition.args
+    step = tanh((more - less) / _EDGE_PU)
+    return ((1 + step) * if_so + (1 - step) * otherwise) / 2
 
 
 class Rounded:

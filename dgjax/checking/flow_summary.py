@@ -80,13 +80,14 @@ def _balanced(feeder: Feeder, flows: Flows) -> tuple[_Readings, _Readings, dict[
 
 def _by_phase(feeder: Feeder, circuit: Circuit, flows: Flows) -> tuple[_Readings, _Readings, dict[str, Any]]:
     """Each customer voltage, and the worst conductor of each branch."""
-    matrices, customers, v = matrices_of(circuit), circuit.customers, phasors_of(flows)[0]
+    matrices, customers, z = matrices_of(circuit), circuit.customers, phasors_of(flows)[0]
+    v = z[: len(circuit.nodes)]
     v_pu = np.abs(matrices.across(customers) @ v)
     places = [{"bus": feeder.buses[bus], "phase": customers.phase_name(k)} for k, bus in enumerate(customers.bus)]
     by_bus: dict[str, dict[str, float]] = {}
     for place, value in zip(places, v_pu.tolist(), strict=True):
         by_bus.setdefault(place["bus"], {})[place["phase"]] = value
-    conductors, loading = matrices.conductors, conductor_loading(circuit, v[:, None])[:, 0]
+    conductors, loading = matrices.conductors, conductor_loading(circuit, z[:, None])[:, 0]
     rated = [
         k for k in np.argsort(loading) if not np.isnan(loading[k]) and feeder.branches[conductors.branch[k]].closed
     ]
@@ -99,7 +100,7 @@ def _by_phase(feeder: Feeder, circuit: Circuit, flows: Flows) -> tuple[_Readings
         "nodes": len(circuit.nodes),
         "v_phase_pu": by_bus,
         "v_node_pu": dict(zip(circuit.nodes, np.abs(v).tolist(), strict=True)),
-        "taps": {each.name: each.tap for each in circuit.regulators},
+        "taps": dict(zip(feeder.regulators, flows.taps[0].tolist(), strict=True)),
     }
     loadings = _Readings(loading[list(worst.values())], np.array(list(worst)), wires)
     return _Readings(v_pu, customers.bus, places), loadings, more

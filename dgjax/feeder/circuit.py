@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.arrays import Bools, Complexes, Floats, Ints
+from dgjax.feeder.circuit_controls import Controls
 from dgjax.feeder.control_positions import ControlNames, Positions
 from dgjax.feeder.load_laws import Law, law_from
 
@@ -98,19 +99,6 @@ class Customers(Pairs):
         return f"{self.phase[k]}-{self.to_phase[k]}" if self.to_phase[k] else str(self.phase[k])
 
 
-@dataclass(frozen=True)
-class Regulator:
-    """A tap changer under control. Its element's admittance is that at `tap`."""
-
-    name: str
-    element: int
-    winding: int  # the terminal that has the taps
-    tap: int  # in steps from neutral
-    lowest_tap: int
-    highest_tap: int
-    step_pu: float
-
-
 @dataclass(frozen=True, eq=False)
 class Circuit:
     nodes: tuple[str, ...]  # "632.1"
@@ -121,18 +109,21 @@ class Circuit:
     legs: Legs
     customers: Customers
     load_names: tuple[str, ...]
-    regulators: tuple[Regulator, ...] = ()
+    controls: Controls = Controls()  # noqa: RUF009 (it is frozen)
     equivalent_warnings: tuple[str, ...] = ()  # which hold only for the feeder's balanced equivalent
     no_equivalent: str = ""  # why the feeder's buses and branches are only a graph, if they are
 
     @property
     def control_names(self) -> ControlNames:
-        return ControlNames(tuple(regulator.name for regulator in self.regulators))
+        return self.controls.names
 
     @property
     def base_positions(self) -> Positions:
         """Those of the base case, from which each flow starts, and which frozen controls keep."""
-        return Positions([regulator.tap for regulator in self.regulators], [], [], [], [])
+        return self.controls.base_positions
+
+    def with_controls(self, run: bool) -> "Circuit":
+        return self if run == self.controls.run else replace(self, controls=replace(self.controls, run=run))
 
     def switched(self, closed: Mapping[int, bool]) -> "Circuit":
         """With these branches closed, or open at their first terminal."""

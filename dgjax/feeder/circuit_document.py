@@ -3,14 +3,15 @@
 import base64
 import hashlib
 import zlib
-from collections.abc import Mapping
-from dataclasses import asdict, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, astuple, fields
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from dgjax.feeder.circuit import Circuit, Customers, Element, Legs, Regulator, Supply
+from dgjax.feeder.circuit import Circuit, Customers, Element, Legs, Supply
+from dgjax.feeder.circuit_controls import Controls
 from dgjax.feeder.limits import MAX_FILE_BYTES
 from dgjax.feeder.load_laws import LAW_COLUMNS
 
@@ -25,7 +26,7 @@ _TYPES = {
 _PLAIN: dict[str, Any] = {
     **dict.fromkeys(("nodes", "load_names", "equivalent_warnings"), tuple[str, ...]),
     "no_equivalent": str,
-    "regulators": tuple[Regulator, ...],
+    "controls": Controls,
 }
 _SCALARS: dict[str, Any] = {"name": list[str], "in_loss": list[bool], "source": list[int]}
 
@@ -41,7 +42,7 @@ def circuit_document(circuit: Circuit) -> dict[str, Any]:
     return {
         **{name: list(getattr(circuit, name)) for name in ("nodes", "load_names", "equivalent_warnings")},
         "no_equivalent": circuit.no_equivalent,
-        "regulators": [asdict(each) for each in circuit.regulators],
+        "controls": TypeAdapter(Controls).dump_python(circuit.controls, mode="json", warnings=False),
         **{name: _packed(name, getattr(circuit, name)) for name in ("node_bus", "base_v")},
         "elements": rows(Element, circuit.elements),
         "supplies": rows(Supply, circuit.supplies),
@@ -74,7 +75,15 @@ def circuit_digest(circuit: Circuit) -> str:
         for field in fields(part):
             if isinstance(values := getattr(part, field.name), np.ndarray):
                 digest.update(np.asarray(values, _TYPES[field.name]).tobytes())
+    if moving := circuit.controls.moving:
+        digest.update(np.array(list(_numbers(astuple(moving))), _REAL).tobytes())
     return digest.hexdigest()
+
+
+def _numbers(values: Any) -> Iterator[float]:
+    for value in values:
+        if not isinstance(value, str):
+            yield from _numbers(value) if isinstance(value, tuple) else (value,)
 
 
 def _packed(name: str, values: Any) -> str:

@@ -46,8 +46,12 @@ class Corrector:
         return np.asarray(linear - self._across.T @ leg_currents(self._legs, self._across @ v))
 
     def step(self, v: Complexes) -> Complexes:
-        change = np.zeros_like(v)
-        change[self._live] = self._factors.solve(self.mismatch(v)[self._live])
+        return self.response(self.mismatch(v))
+
+    def response(self, currents: Complexes) -> Complexes:
+        """Of the nodes' voltages to currents that are fed in: (node, ...)."""
+        change = np.zeros_like(currents)
+        change[self._live] = self._factors.solve(currents[self._live])
         return change
 
 

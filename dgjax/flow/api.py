@@ -143,7 +143,7 @@ def power_flow(
     if feeder.circuit:
         from dgjax.flow.phases.circuit_flows import node_summary
 
-        v_pu, loss_kw, converged, v_node_pu, *settled = node_summary(feeder, feeder.circuit, given, hardware)
+        v_pu, loss_kw, converged, v_node_pu, settled = node_summary(feeder, feeder.circuit, given, hardware)
     else:
         v_pu, loss_kw, converged, settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
         v_node_pu = None
@@ -151,7 +151,7 @@ def power_flow(
 
 
 def phasors_of(flows: Flows) -> Complexes:
-    """(batch, node), of flows on a circuit."""
+    """(batch, node), of flows on a circuit. Where controls move, their offsets follow the nodes."""
     from dgjax.flow.phases.circuit_flows import solve_by_phase
     from dgjax.flow.phases.circuit_meter import read_phasors
 

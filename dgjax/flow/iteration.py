@@ -12,9 +12,9 @@ Carry = TypeVar("Carry")
 
 TOLERANCE_PU = 1e-8
 _FLOAT32_TOLERANCE_PU = 1e-5
-_MOST_ITERATIONS = 300  # only a flow within about 1% of voltage collapse needs more than 100
+MOST_ITERATIONS = 300  # only a flow within about 1% of voltage collapse needs more than 100
 _MOST_SETBACKS = 3
-_RUNAWAY_PU = 10.0
+RUNAWAY_PU = 10.0
 
 
 class _Progress(NamedTuple):
@@ -45,10 +45,10 @@ def iterate(
     tolerance = tolerance_pu(like.dtype)
 
     def is_active(progress: _Progress) -> Array:
-        return (progress.change > tolerance) & (progress.change < _RUNAWAY_PU) & (progress.setbacks < most_setbacks)
+        return (progress.change > tolerance) & (progress.change < RUNAWAY_PU) & (progress.setbacks < most_setbacks)
 
     def unfinished(loop: tuple[Carry, _Progress]) -> Array:
-        return is_active(loop[1]).any() & (loop[1].iterations < _MOST_ITERATIONS)
+        return is_active(loop[1]).any() & (loop[1].iterations < MOST_ITERATIONS)
 
     def advance(loop: tuple[Carry, _Progress]) -> tuple[Carry, _Progress]:
         carry, before = loop

@@ -49,7 +49,7 @@ def _read_named(source: str, options: ReadOptions, relative_to: Path | None) -> 
         if script := bundled_script(source):
             from dgjax.formats.opendss.read_dss import reading_of
 
-            feeder, own_solution = reading_of(stored_solution(script), bool(options.balanced))
+            feeder, own_solution = reading_of(stored_solution(script), bool(options.balanced), options.controls)
             return Reading(_finished(replace(feeder, name=source, origin=source), options), own_solution)
         feeder = read_tables(folder, ReadOptions())
         return Reading(_finished(replace(feeder, name=source, origin=source, notes=(), warnings=()), options))
@@ -91,7 +91,7 @@ def _read_format(path: Path, options: ReadOptions) -> Reading:
         from dgjax.formats.opendss.read_dss import read_circuit
 
         _refuse_table_options(options, "an OpenDSS circuit")
-        return read_circuit(path, options.encoding, bool(options.balanced))
+        return read_circuit(path, options.encoding, bool(options.balanced), options.controls)
     if suffix == ".m":
         from dgjax.formats.matlab.workspace import Workspace
         from dgjax.formats.matpower import case_prefix, read_case

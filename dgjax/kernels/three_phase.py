@@ -1,6 +1,8 @@
 """The kernel of the three-phase formulation."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -12,8 +14,13 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.control_matrices import conductor_currents
+from dgjax.feeder.inverter_curves import InverterCurves
+from dgjax.feeder.own_impedance import own_impedances
 from dgjax.flow.phases.circuit_kernel import CircuitKernel, LegFeed, circuit_chunk, prepare_circuit, solve_circuit
-from dgjax.kernels.contract import Feed, Feeds, Kernel, Solved
+from dgjax.flow.phases.linear_maps import Parts, as_parts
+from dgjax.flow.phases.new_inverters import NewInverters, new_inverters
+from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, Solved
 from dgjax.kernels.sparse_product import SparseProduct, sparse_product
 from dgjax.study.study import Study
 
@@ -34,6 +41,8 @@ class ThreePhaseKernel(Kernel):
     shares: Any  # and what part of its power each takes
     currents: SparseProduct
     sources: _Sources
+    impedance: Parts | None  # (point, 1) of `own_impedances`, if any new unit follows a curve
+    curves: tuple[InverterCurves, ...] = field(metadata={"static": True})  # those units'
 
     @classmethod
     def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
@@ -57,8 +66,10 @@ class ThreePhaseKernel(Kernel):
             jax.tree.map(lambda part: part[..., None], cls.loads(study, study.load_factor)),
             legs,
             shares,
-            sparse_product(matrices.conductors.current / base_kva),
+            sparse_product(conductor_currents(circuit) / base_kva),
             sources,
+            _impedances(study) if study.inverters else None,
+            tuple(study.inverters.values()),
         )
 
     @staticmethod
@@ -80,10 +91,26 @@ class ThreePhaseKernel(Kernel):
             return LegFeed(by_flow(legs), by_flow(shares * feed.amount))
 
         kw, kvar = map(by_flow, loads or self.powers)
-        real, imag, converged = solve_circuit(self.flow, kw, kvar, *(feed and on_legs(feed) for feed in feeds[:3]))
+        p, q, q_at_1pu = (feed and on_legs(feed) for feed in (feeds.p, feeds.q, feeds.q_at_1pu))
+        new = tuple(self._new_inverters(feeds.inverters, periods)) if feeds.inverters else ()
+        real, imag, converged, controls, hunting = solve_circuit(self.flow, kw, kvar, p, q, q_at_1pu, new)
         i_real, i_imag = self.currents.times(real, imag)
-        state = {"v_real": real, "v_imag": imag, "i_real": i_real, "i_imag": i_imag}
-        return Solved(state | self._supply(real, imag), converged)
+        nodes = len(real) - len(self.flow.offsets.scale)
+        state = {"v_real": real[:nodes], "v_imag": imag[:nodes], "i_real": i_real, "i_imag": i_imag}
+        if nodes < len(real):
+            state |= {"offset_real": real[nodes:], "offset_imag": imag[nodes:]}
+        return Solved(state | controls | self._supply(real, imag), converged, hunting)
+
+    def _new_inverters(self, inverters: Inverters, periods: int) -> Iterator[NewInverters]:
+        assert self.impedance
+        first = 0
+        for curves, alike in groupby(self.curves):
+            rows = slice(first, first := first + len(list(alike)))
+            point, size_kw = (jnp.tile(each[rows], periods) for each in (inverters.connection, inverters.size_kw))
+            legs = jnp.asarray(self.legs)[:, point], jnp.asarray(self.shares)[:, point]
+            impedance = Parts._make(jnp.asarray(part)[point, 0] for part in self.impedance)
+            offered_kw = inverters.offered_kw[rows].reshape(point.shape)
+            yield new_inverters(self.flow, curves, legs, impedance, size_kw, offered_kw)
 
     def _supply(self, real: Array, imag: Array) -> dict[str, Array]:
         current, injection, node, owner = self.sources
@@ -93,6 +120,14 @@ class ThreePhaseKernel(Kernel):
         p = real[node] * given_real + imag[node] * given_imag
         q = imag[node] * given_real - real[node] * given_imag
         return {"source_p": owner @ p, "source_q": owner @ q}
+
+
+def _impedances(study: Study) -> Parts:
+    circuit, of_point = _circuit(study), study.connections.legs
+    used = sorted({point for u in study.inverters for point in study.assets[u].nodes})
+    found = np.zeros(len(of_point), complex)
+    found[used] = own_impedances(circuit, matrices_of(circuit).across(circuit.customers), [of_point[k] for k in used])
+    return as_parts(found)
 
 
 def _circuit(study: Study) -> Circuit:

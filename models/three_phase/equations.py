@@ -15,27 +15,20 @@ from scipy import sparse
 
 from dgjax.arrays import Floats
 from dgjax.feeder.circuit_matrices import Conductors, matrices_of
+from dgjax.feeder.control_matrices import conductor_currents
 from dgjax.feeder.load_laws import admittance_factors, law_from
 from dgjax.lowering.declare import Expression, Model
 
+from ..rounded import where
 from ..vocabulary import Injections
-from .phasors import Family, Phasor, rows_of, total
+from .controls import ControlRules, SetLegs
+from .phasors import Family, Phasor, equate, labels_of_z, phasors_in, rows_of, total
 
-_EDGE_PU = 1e-6  # over which a load's law passes from one piece to the next
 _LEAST_PU = 1e-3
 _ROUNDING = 1e-13
 
 
-def _where(condition: Any, if_so: Expression, otherwise: Expression) -> Expression:
-    """Solvers that read `.nl` files have no common `if`."""
-    if isinstance(condition, bool):
-        return if_so if condition else otherwise
-    less, more = condition.args
-    step = tanh((more - less) / _EDGE_PU)
-    return ((1 + step) * if_so + (1 - step) * otherwise) / 2
-
-
-_MATHS = SimpleNamespace(where=_where, exp=exp, log=log, tanh=tanh)
+_MATHS = SimpleNamespace(where=where, exp=exp, log=log, tanh=tanh)
 
 
 class Equations:
@@ -47,7 +40,8 @@ class Equations:
         self._live = np.flatnonzero(abs(across) @ self._matrices.supplied)
         self._legs, self._law = across[self._live], law_from(circuit.legs.laws[self._live].T[..., None])
         kw, kvar = m.study.leg_powers()
-        self._rated = (kw + 1j * kvar)[self._live] / m.base_kva
+        self._leg_kva = kw + 1j * kvar
+        self._controls = ControlRules(m, v) if circuit.controls.moving else None
 
     def add(self, injections: Injections) -> None:
         m, block = self._m, self._m.physics
@@ -55,27 +49,31 @@ class Equations:
         drawn: defaultdict[tuple[str, int], list[Phasor]] = defaultdict(list)
         self._add_elements(drawn)
         self._add_sources(drawn)
-        self._add_legs(drawn)
+        self._add_legs(drawn, self._controls.add(drawn, self._leg_kva) if self._controls else {})
         self._add_assets(injections, drawn)
         for node, is_supplied in zip(self._circuit.nodes, self._matrices.supplied, strict=True):
             for t in m.periods:
-                _equate(block.kirchhoff, (node, t), total(drawn[node, t]) if is_supplied else self._v.at(node, t))
+                equate(block.kirchhoff, (node, t), total(drawn[node, t]) if is_supplied else self._v.at(node, t))
 
     def values(self, variables: dict[str, Floats]) -> dict[str, Floats]:
-        v = (variables["v_real"] + 1j * variables["v_imag"]).reshape(len(self._circuit.nodes), -1)
+        z = phasors_in(variables, len(self._m.periods))
+        v = z[: len(self._circuit.nodes)]
         size, sources = np.maximum(np.abs(self._legs @ v), _LEAST_PU), self._matrices.sources
         given = (sources.injection[:, None] - sources.admittance @ v) / self._m.base_kva
         parts = (size, *admittance_factors(self._law, size), given.real, given.imag)
         names = ("leg_pu", "leg_active", "leg_reactive", "given_real", "given_imag")
-        return {f"physics.{name}": np.ravel(part) for name, part in zip(names, parts, strict=True)}
+        values = {f"physics.{name}": np.ravel(part) for name, part in zip(names, parts, strict=True)}
+        return values | (self._controls.values(z) if self._controls else {})
 
     def _add_elements(self, drawn: Any) -> None:
         m, nodes, conductors = self._m, self._circuit.nodes, self._matrices.conductors
-        of_currents, of_voltages = _ohms_law(conductors, m.base_kva)
-        rows = zip(rows_of(of_currents, m.conductors.data()), rows_of(-of_voltages, nodes), strict=True)
+        of_currents, of_voltages = _ohms_law(conductors, conductor_currents(self._circuit) / m.base_kva)
+        rows = zip(
+            rows_of(of_currents, m.conductors.data()), rows_of(-of_voltages, labels_of_z(self._circuit)), strict=True
+        )
         for c, ((currents, voltages), node) in enumerate(zip(rows, conductors.node.tolist(), strict=True)):
             for t in m.periods:
-                _equate(m.physics.ohm, (c, t), total([self._i.combined(currents, t), self._v.combined(voltages, t)]))
+                equate(m.physics.ohm, (c, t), total([self._i.combined(currents, t), self._v.combined(voltages, t)]))
                 drawn[nodes[node], t].append(self._i.at(c, t))
 
     def _add_sources(self, drawn: Any) -> None:
@@ -87,7 +85,7 @@ class Equations:
             node, held = nodes[sources.node[k]], complex(sources.injection[k] * scale[k])
             for t in m.periods:
                 own = given.combined([(k, complex(scale[k] * m.base_kva))], t)
-                _equate(
+                equate(
                     block.ohm, ("source", k, t), total([own, self._v.combined(row, t), Phasor(-held.real, -held.imag)])
                 )
                 drawn[node, t].append(given.combined([(k, -1)], t))
@@ -96,22 +94,23 @@ class Equations:
                 )
         for (b, t), parts in powers.items():
             p, q = map(quicksum, zip(*parts, strict=True))
-            _equate(block.supply, (b, t), Phasor(m.source_p[b, t] - p, m.source_q[b, t] - q))
+            equate(block.supply, (b, t), Phasor(m.source_p[b, t] - p, m.source_q[b, t] - q))
 
-    def _add_legs(self, drawn: Any) -> None:
+    def _add_legs(self, drawn: Any, set_legs: SetLegs) -> None:
         m, block, legs = self._m, self._m.physics, range(len(self._live))
         block.leg_pu = Var(legs, m.periods, bounds=(_LEAST_PU, None))
         block.leg_active, block.leg_reactive = Var(legs, m.periods), Var(legs, m.periods)
         for k, row in enumerate(rows_of(self._legs, self._circuit.nodes)):
             law = law_from(self._circuit.legs.laws[self._live[k]].tolist())
-            for t, rated in enumerate(self._rated[k].tolist()):
+            for t, rated in enumerate((self._leg_kva[self._live[k]] / m.base_kva).tolist()):
                 u, size = self._v.combined(row, t), block.leg_pu[k, t]
                 factors = block.leg_active[k, t], block.leg_reactive[k, t]
                 block.leg_law[k, t, "size"] = size**2 - u.squared() == 0
                 for part, factor, by_law in zip("pq", factors, admittance_factors(law, size, _MATHS), strict=True):
                     # Weighted by the leg's power, so that a residual is one of power.
                     block.leg_law[k, t, part] = (abs(rated) or 1) * (factor - by_law) == 0
-                _draw(drawn, row, t, u, rated.real * factors[0], rated.imag * factors[1])
+                p, q = [part / m.base_kva for part in set_legs.get((self._live[k], t), ())] or (rated.real, rated.imag)
+                _draw(drawn, row, t, u, p * factors[0], q * factors[1])
 
     def _add_assets(self, injections: Injections, drawn: Any) -> None:
         connections, fed = self._m.study.connections, defaultdict(list)
@@ -136,17 +135,12 @@ def _draw(drawn: Any, across: Any, t: int, u: Phasor, active: Expression, reacti
         drawn[node, t].append(Phasor(factor.real * real, factor.real * imag))
 
 
-def _equate(rows: Constraint, index: tuple[Any, ...], zero: Phasor) -> None:
-    rows[*index, "real"], rows[*index, "imag"] = zero.real == 0, zero.imag == 0
-
-
 def _largest(matrix: Any) -> Floats:
     return np.ravel(abs(matrix).max(axis=1).toarray())
 
 
-def _ohms_law(conductors: Conductors, base_kva: float) -> tuple[Any, Any]:
-    """A and B of A·i = B·v."""
-    y: Any = conductors.current / base_kva
+def _ohms_law(conductors: Conductors, y: Any) -> tuple[Any, Any]:
+    """A and B of A·i = B·z, for i = y·z."""
     count = len(conductors.node)
     second = np.flatnonzero(conductors.terminal == 1)
     first = (

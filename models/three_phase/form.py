@@ -17,8 +17,9 @@ from dgjax.lowering.declare import Expression, Gauge, Model
 
 from ..places import branch_name
 from ..vocabulary import Injections, NetworkForm
+from .controls import state_of
 from .equations import Equations
-from .phasors import Family, Row, rows_of
+from .phasors import Family, Row, phasors_in, rows_of
 
 _TURN = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]])
@@ -28,6 +29,7 @@ class ThreePhase(NetworkForm):
     name = "three-phase"
     state = ("v_real", "v_imag", "i_real", "i_imag", "source_p", "source_q")
     most_for_ipopt = 40_000  # about 6,000 nodes × periods
+    takes_inverters = True
     balanced_only = ("v_squared", "flow_p", "flow_q", "i_squared", "line")
 
     def __init__(self, m: Model) -> None:
@@ -40,7 +42,9 @@ class ThreePhase(NetworkForm):
         m.v_real, m.v_imag = Var(m.nodes, m.periods), Var(m.nodes, m.periods)
         m.i_real, m.i_imag = Var(m.conductors, m.periods), Var(m.conductors, m.periods)
         m.source_p, m.source_q = Var(m.sources, m.periods), Var(m.sources, m.periods)
-        self._v, self._i = Family(m.v_real, m.v_imag), Family(m.i_real, m.i_imag)
+        more = {name: self.declare_state(name, range(size)) for name, size in state_of(self._circuit)}
+        offsets = Family(m.offset_real, m.offset_imag) if "offset_real" in more else None
+        self._v, self._i = Family(m.v_real, m.v_imag, offsets), Family(m.i_real, m.i_imag)
         self._node = [self._circuit.nodes[node] for node in conductors.node.tolist()]
 
         self.voltages = []
@@ -77,6 +81,10 @@ class ThreePhase(NetworkForm):
 
     def voltage_squared(self, place: Gauge, t: int) -> Expression:
         return self._v.combined(self._across[place.key], t).squared()
+
+    def voltage_values(self, variables: dict[str, Floats]) -> Floats:
+        v = phasors_in(variables, len(self.m.periods))[: len(self._circuit.nodes)]
+        return np.asarray(np.abs(self._matrices.across(self._circuit.customers) @ v))
 
     def _power(self, conductors: list[int], t: int, part: int) -> Expression:
         return quicksum(self._v.at(self._node[c], t).power(self._i.at(c, t))[part] for c in conductors)

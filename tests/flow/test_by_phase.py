@@ -131,7 +131,7 @@ def test_units_and_their_gradients(mixed, wide):
 def test_a_circuit_survives_json_and_damage_is_refused(mixed):
     document = json.loads(json.dumps(circuit_document(mixed.circuit)))
     again = circuit_from(document)
-    assert (circuit_digest(again), again.regulators) == (circuit_digest(mixed.circuit), mixed.circuit.regulators)
+    assert (circuit_digest(again), again.controls) == (circuit_digest(mixed.circuit), mixed.circuit.controls)
     with pytest.raises(ValueError, match="base_v"):
         circuit_from(document | {"base_v": document["base_v"][:-8]})
 

@@ -34,7 +34,7 @@ def test_it_has_the_published_voltages_taps_and_loss():
     published = {f"{bus}.{k}": pu for bus, row in PUBLISHED_PU.items() for k, pu in enumerate(row, 1) if pu}
     assert {node: abs(v[circuit.nodes.index(node)]) for node in published} == pytest.approx(published, abs=3e-4)
     assert loss.weights @ np.abs(loss.rows @ v) ** 2 == pytest.approx(111.063, abs=0.04)
-    assert [regulator.tap for regulator in circuit.regulators] == [10, 8, 11]
+    assert [regulator.tap for regulator in circuit.controls.regulators] == [10, 8, 11]
     assert circuit.legs.kw.sum() == pytest.approx(3466)
 
 

@@ -11,6 +11,7 @@ from dgjax.arrays import Complexes, Floats, Ints
 from dgjax.errors import InputError
 from dgjax.feeder.circuit import NONE, Circuit
 from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.control_matrices import conductor_currents
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import run_batch
 from dgjax.flow.phases.circuit_kernel import circuit_chunk
@@ -50,10 +51,9 @@ def node_summary(feeder: Feeder, circuit: Circuit, given: tuple[Floats, ...], ha
     return solve_by_phase(read_nodes, feeder, circuit, given, hardware)
 
 
-def conductor_loading(circuit: Circuit, v: Complexes) -> Floats:
-    """(conductor, batch) for the voltages (node, batch). NaN where there is no rating."""
-    conductors = matrices_of(circuit).conductors
-    return np.asarray(np.abs(conductors.current @ v) / conductors.rating[:, None])
+def conductor_loading(circuit: Circuit, z: Complexes) -> Floats:
+    """(conductor, batch) for the phasors (node and then offset, batch). NaN where there is no rating."""
+    return np.asarray(np.abs(conductor_currents(circuit) @ z) / matrices_of(circuit).conductors.rating[:, None])
 
 
 def phase_details(feeder: Feeder, circuit: Circuit, given: tuple[Floats, ...], hardware: Hardware) -> PhaseDetails:
@@ -63,17 +63,18 @@ def phase_details(feeder: Feeder, circuit: Circuit, given: tuple[Floats, ...], h
     return PhaseDetails._make(np.concatenate([part.T for part in parts]) for parts in zip(*found, strict=True))
 
 
-def _details(feeder: Feeder, circuit: Circuit, v: Complexes) -> PhaseDetails:
+def _details(feeder: Feeder, circuit: Circuit, z: Complexes) -> PhaseDetails:
     """With the batch last."""
+    v, currents = z[: len(circuit.nodes)], conductor_currents(circuit) @ z
     matrices, branches = matrices_of(circuit), len(feeder.branches)
     conductors, sources, failed = matrices.conductors, matrices.sources, np.where(np.isnan(v[0]), np.nan, 0)
     closed = np.array([branch.closed for branch in feeder.branches])
     carrying = np.flatnonzero((conductors.branch != NONE) & closed[conductors.branch])
     branch, node = conductors.branch[carrying], conductors.node[carrying]
     loading, kva = np.full((branches, v.shape[1]), np.nan), np.zeros((branches, v.shape[1]))
-    np.fmax.at(loading, branch, conductor_loading(circuit, v)[carrying])
+    np.fmax.at(loading, branch, np.abs(currents[carrying]) / conductors.rating[carrying, None])
     ends, end = np.unique(np.stack([branch, circuit.node_bus[node]]), axis=1, return_inverse=True)
-    into = _summed(end.ravel(), v[node] * (conductors.current[carrying] @ v).conj(), ends.shape[1])
+    into = _summed(end.ravel(), v[node] * currents[carrying].conj(), ends.shape[1])
     np.fmax.at(kva, ends[0], np.abs(into))
     given = v[sources.node] * (sources.injection[:, None] - sources.admittance @ v).conj()
     supply = _summed(sources.source, given, len(feeder.sources))
@@ -84,10 +85,19 @@ def _details(feeder: Feeder, circuit: Circuit, v: Complexes) -> PhaseDetails:
         kva + failed,
         supply.real + failed,
         supply.imag + failed,
-        matrices.loss.weights @ np.abs(matrices.loss.rows @ v) ** 2 + failed,
+        _loss_kw(circuit, v, currents) + failed,
         np.minimum.reduceat(in_turn, starts),
         np.maximum.reduceat(in_turn, starts),
     )
+
+
+def _loss_kw(circuit: Circuit, v: Complexes, currents: Complexes) -> Floats:
+    """An element's own admittance gives its loss only at the base case's tap."""
+    matrices, tapped = matrices_of(circuit), {each.element for each in circuit.controls.moving.regulators}
+    others = (each for k, each in enumerate(circuit.elements) if each.in_loss and k not in tapped)
+    loss, own = matrices.drawn_by(others) if tapped else matrices.loss, np.isin(matrices.conductors.element, [*tapped])
+    taken = (v[matrices.conductors.node[own]] * currents[own].conj()).real
+    return np.asarray(loss.weights @ np.abs(loss.rows @ v) ** 2 + taken.sum(axis=0))
 
 
 def _summed(group: Ints, values: Complexes, groups: int) -> Complexes:

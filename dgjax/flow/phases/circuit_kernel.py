@@ -3,18 +3,18 @@
 It needs float64: the current in a switch is a huge admittance times the difference of two voltages.
 """
 
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from dgjax.feeder.circuit import Circuit
-from dgjax.flow.iteration import iterate
+from dgjax.flow.phases.circuit_adjoint import New, pulled_back
+from dgjax.flow.phases.control_loop import Controlled, answered, controlled
 from dgjax.flow.phases.linear_maps import Parts
 from dgjax.flow.phases.linearised import CircuitKernel, prepare_circuit
-from dgjax.flow.phases.port_iteration import Powers, Settled, iterated, largest, unforeseen
+from dgjax.flow.phases.port_iteration import Powers, iterated
 
 __all__ = ["CircuitKernel", "LegFeed", "Voltages", "circuit_chunk", "prepare_circuit", "solve_circuit"]
 
@@ -30,9 +30,11 @@ class LegFeed(NamedTuple):
 
 
 class Voltages(NamedTuple):
-    real: Array  # (node, batch), in pu
+    real: Array  # (node, batch), in pu. Where controls move, their offsets follow the nodes
     imag: Array
     converged: Array  # (batch,)
+    controls: dict[str, Array]  # see `control_state`
+    hunting: Array | None
 
 
 def circuit_chunk(circuit: Circuit, wide: bool) -> int:
@@ -48,6 +50,7 @@ def solve_circuit(
     p: LegFeed | None = None,
     q: LegFeed | None = None,
     q_at_1pu: LegFeed | None = None,
+    new: New = (),
 ) -> Voltages:
     """`kw` and `kvar`, (leg, batch or 1), take the place of the legs' own. `q_at_1pu` follows the squared voltage.
 
@@ -55,7 +58,7 @@ def solve_circuit(
     that `prepare_circuit` was not told of, gets the voltages of the operating point and a zero gradient.
     """
     count, allowed = len(kernel.units.scale), jnp.array(True)
-    spread: list[Array | None] = []
+    spread: list[Any] = []
     for feed in (p, q, q_at_1pu):
         if feed is None:
             spread.append(None)
@@ -64,40 +67,45 @@ def solve_circuit(
         allowed &= ((port < count) | (amount == 0)).all(axis=0)
         flows = jnp.arange(port.shape[1])
         spread.append(jnp.zeros((count, len(flows))).at[port, flows].add(amount, mode="drop"))
-    change, _, _, converged = settle(kernel, Powers(jnp.asarray(kw, float), jnp.asarray(kvar, float), *spread))
-    return Voltages(*kernel.v.plus(Parts._make(part * allowed for part in change)), converged & allowed)
+    powers = Powers(jnp.asarray(kw, float), jnp.asarray(kvar, float), *spread)
+    found = settle(kernel, powers, new)
+    v = kernel.v.plus(Parts._make(part * allowed for part in found.settled.change))
+    return Voltages(*v, found.settled.converged & allowed, control_state(kernel, powers, new, found), found.hunting)
+
+
+def control_state(kernel: CircuitKernel, powers: Powers, new: New, found: Controlled) -> dict[str, Array]:
+    """(equipment, batch), by the names of the model's families. Only what can move is there."""
+    own = kernel.answerers
+    answers, _ = answered((*own.groups, *new), found.aims, powers)
+    state = {name: each for name, each in found.stand._asdict().items() if len(each)} if found.stand else {}
+    if own.holders:
+        state["generator_kvar"] = answers.pop(0).kvar
+    for names, group, order in (
+        (("inverter_kvar", "inverter_curtailed_kw"), answers[: len(own.inverters)], own.order),
+        (("response_kvar", "curtailed_kw"), answers[len(own.inverters) :], slice(None)),
+    ):
+        if group:
+            _, *parts = zip(*group, strict=True)
+            state |= {name: jnp.concatenate(part)[order] for name, part in zip(names, parts, strict=True)}
+    return state
 
 
 @jax.custom_vjp
-def settle(kernel: CircuitKernel, powers: Powers) -> Settled:
-    """Only `change` is differentiable."""
-    return iterated(kernel, powers)
+def settle(kernel: CircuitKernel, powers: Powers, new: New) -> Controlled:
+    """Only the nodes' change and the aims are differentiable."""
+    if kernel.steppers or kernel.answerers.groups or new:
+        return controlled(kernel, powers, new)
+    return Controlled(iterated(kernel, powers), None, (), None)
 
 
-def _settle_and_keep(kernel: CircuitKernel, powers: Powers) -> tuple[Settled, tuple[CircuitKernel, Powers, Settled]]:
-    settled = settle(kernel, powers)
-    return settled, (kernel, powers, settled)
+def _settle_and_keep(kernel: CircuitKernel, powers: Powers, new: New) -> tuple[Controlled, Any]:
+    found = settle(kernel, powers, new)
+    return found, (kernel, powers, new, found)
 
 
-def _pull_back(kept: tuple[CircuitKernel, Powers, Settled], cotangent: Settled) -> tuple[None, Powers]:
-    """By the implicit function theorem: the cotangent y of c satisfies y = Nᵀ·g + Rᵀ·(∂c/∂d)ᵀ·y."""
-    kernel, powers, (_, across, _, converged) = kept
-    if (from_ports := kernel.from_ports) is None or kernel.from_nodes is None:
-        raise ValueError("the circuit was prepared without gradients")
-    finite = jax.tree.map(lambda part: jnp.nan_to_num(part, posinf=0, neginf=0), powers)
-    _, through_ports = jax.vjp(partial(unforeseen, kernel), finite, across.where(converged))
-    # Each port's current follows its own voltage alone, so two products give every slope.
-    one, zero = jnp.ones_like(across.real), jnp.zeros_like(across.real)
-    of_real, of_imag = through_ports(Parts(one, zero))[1], through_ports(Parts(zero, one))[1]
-    direct = kernel.from_nodes(cotangent.change.where(converged))
-    size = largest(direct)
-
-    def step(y: Parts, active: Array) -> tuple[Parts, Array]:
-        pulled = Parts._make(a * y.real + b * y.imag for a, b in zip(of_real, of_imag, strict=True))
-        updated = direct.plus(from_ports(pulled))
-        return updated.where(active, y), largest(updated.minus(y)) / jnp.where(size > 0, size, 1)
-
-    return None, through_ports(iterate(step, direct, size)[0])[0]
+def _pull_back(kept: Any, cotangent: Controlled) -> Any:
+    kernel, powers, new, found = kept
+    return None, *pulled_back(kernel, powers, new, found, cotangent)
 
 
 settle.defvjp(_settle_and_keep, _pull_back)

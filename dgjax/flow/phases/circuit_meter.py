@@ -10,13 +10,14 @@ from scipy import sparse
 from dgjax.arrays import Floats, Ints
 from dgjax.feeder.circuit import EARTH, NONE, Circuit
 from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
 from dgjax.feeder.operating_point import operating_currents, operating_point
-from dgjax.flow.phases.circuit_kernel import settle
-from dgjax.flow.phases.linear_maps import Parts, rows_at
-from dgjax.flow.phases.linearised import CircuitKernel, as_parts, prepare_circuit
-from dgjax.flow.phases.port_iteration import Powers, Settled, drawn_kw
+from dgjax.flow.phases.circuit_kernel import control_state, settle
+from dgjax.flow.phases.linear_maps import Parts, as_parts, rows_at
+from dgjax.flow.phases.linearised import CircuitKernel, prepare_circuit
+from dgjax.flow.phases.port_iteration import Powers, drawn_kw
 
 
 class Balance(NamedTuple):
@@ -49,6 +50,7 @@ class CircuitMeter(NamedTuple):
     shared_by: Any  # (place, customer): the buses whose other power it takes a share of
     share: Any  # (place, customer, 1)
     balance: Balance
+    base_positions: Positions | None  # (equipment, 1), if any can move
     start: Any  # (customer,)
     end: Any  # None if all end at earth
     customers_of_bus: Any  # (place, bus)
@@ -60,6 +62,7 @@ class NodeSummary(NamedTuple):
     loss_kw: Any
     converged: Any
     v_node_pu: Any
+    settled: tuple[Any, ...]  # where controls move: each of `Positions`, and then which flows hunt
 
 
 def customers_by_bus(feeder: Feeder, circuit: Circuit) -> list[range]:
@@ -91,6 +94,9 @@ def circuit_meter(feeder: Feeder, circuit: Circuit, by_bus: bool, wide: bool) ->
         (active, reactive) if by_bus else None,
         *_padded(mean.T),
         _balance(circuit),
+        Positions._make(np.array(each, float)[:, None] for each in circuit.base_positions)
+        if circuit.controls.moving
+        else None,
         customers.start.astype(np.uint32),
         None if (customers.end == EARTH).all() else (customers.end % (len(circuit.nodes) + 1)).astype(np.uint32),
         *_padded(mean @ sparse.diags_array(in_own_base)),
@@ -124,22 +130,20 @@ def _balance(circuit: Circuit) -> Balance:
     return Balance(constant, nodes, as_parts(linear[nodes]), square.row, square.col, as_parts(square.data))
 
 
-def _solved(meter: CircuitMeter, given: tuple[Array, ...]) -> Settled:
+def _powers(meter: CircuitMeter, given: tuple[Array, ...]) -> Powers:
     def on_legs(factors: Array, own: Array) -> Array:
         return rows_at(jnp.pad(factors, ((0, 1), (0, 0)), constant_values=1), meter.column) * own
 
     if meter.bus_loads is None:
         factors = given[0].T
-        powers = Powers(on_legs(factors, meter.powers[0]), on_legs(factors, meter.powers[1]))
-    else:
-        drawn, fed = [], []
-        for net, (load, generation), own in zip(given, meter.bus_loads, meter.powers, strict=True):
-            wanted = net.T + generation
-            factors = jnp.where(load == 0, 1, jnp.maximum(wanted / jnp.where(load == 0, 1, load), 0))
-            drawn.append(on_legs(factors, own))
-            fed.append(_weighted(factors * load - wanted, meter.shared_by, meter.share))
-        powers = Powers(*drawn, *fed)
-    return settle(meter.kernel, powers)
+        return Powers(on_legs(factors, meter.powers[0]), on_legs(factors, meter.powers[1]))
+    drawn, fed = [], []
+    for net, (load, generation), own in zip(given, meter.bus_loads, meter.powers, strict=True):
+        wanted = net.T + generation
+        factors = jnp.where(load == 0, 1, jnp.maximum(wanted / jnp.where(load == 0, 1, load), 0))
+        drawn.append(on_legs(factors, own))
+        fed.append(_weighted(factors * load - wanted, meter.shared_by, meter.share))
+    return Powers(drawn[0], drawn[1], fed[0], fed[1])
 
 
 def _weighted(values: Array, rows: Array, weights: Array) -> Array:
@@ -147,8 +151,10 @@ def _weighted(values: Array, rows: Array, weights: Array) -> Array:
 
 
 def read_nodes(meter: CircuitMeter, *given: Array) -> NodeSummary:
-    change, across, currents, converged = _solved(meter, given)
-    v, balance = meter.kernel.v.plus(change), meter.balance
+    kernel, powers, balance = meter.kernel, _powers(meter, given), meter.balance
+    found = settle(kernel, powers, ())
+    change, across, currents, converged = found.settled
+    v = Parts._make(part[: len(part) - len(kernel.offsets.scale)] for part in kernel.v.plus(change))
     mark = jnp.where(converged, 0, jnp.nan)
     v_node = jnp.sqrt(v.squared()) + mark
     if meter.end is None:
@@ -161,14 +167,18 @@ def read_nodes(meter: CircuitMeter, *given: Array) -> NodeSummary:
         balance.constant
         + (balance.linear.real * e - balance.linear.imag * f).sum(axis=0)
         + (balance.square.real * (a * c + b * d) - balance.square.imag * (a * d - b * c)).sum(axis=0)
-        - drawn_kw(meter.kernel, across, currents)
+        - drawn_kw(kernel, across, currents)
     )
     v_pu = _weighted(v_customer, meter.customers_of_bus, meter.weight) + mark
-    return NodeSummary(v_pu.T, loss_kw + mark, converged, v_node.T)
+    settled: tuple[Any, ...] = ()
+    if meter.base_positions:
+        state = meter.base_positions._asdict() | control_state(kernel, powers, (), found)
+        settled = (*((state[name] + mark).T for name in Positions._fields), found.hunting)
+    return NodeSummary(v_pu.T, loss_kw + mark, converged, v_node.T, settled)
 
 
 def read_phasors(meter: CircuitMeter, *given: Array) -> Array:
-    """(batch, node)"""
-    settled = _solved(meter, given)
+    """(batch, node and then offset)"""
+    settled = settle(meter.kernel, _powers(meter, given), ()).settled
     v = meter.kernel.v.plus(settled.change)
     return jnp.where(settled.converged, v.real + 1j * v.imag, jnp.nan).T

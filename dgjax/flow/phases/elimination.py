@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from dgjax.arrays import Complexes, Floats, Ints
+from dgjax.feeder.circuit_matrices import Matrix
 from dgjax.flow.phases.recipe import ONE, ZERO_ROW, Recipe, Terms, add_term, pruned
 
 _ROUNDING = 4e-16
@@ -26,14 +27,18 @@ _Neighbours = dict[int, set[int]]
 
 
 class Responses(NamedTuple):
-    """To the currents that the ports draw."""
+    """To the inputs."""
 
-    ports: Recipe  # the voltage across each port
-    nodes: Recipe
+    ports: Recipe  # the outputs
+    nodes: Recipe  # each node's voltage, and then the offsets as they are
 
 
-def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_array, wide: bool) -> Responses:
-    """`matrix` is from `matrix_with`. A node whose bus is negative is dead. `ports` is (port, node), of ±1."""
+def responses(matrix: sparse.coo_array, bus_of_node: Ints, inputs: Matrix, outputs: Matrix, wide: bool) -> Responses:
+    """`matrix` is from `matrix_with`. A node whose bus is negative is dead.
+
+    `inputs`, (input, node), has the currents that each draws. `outputs` has a column for each node, and then for each
+    of the last inputs, which are the offsets of `control_matrices`.
+    """
     nodes_of: defaultdict[int, list[int]] = defaultdict(list)
     for node, bus in enumerate(bus_of_node.tolist()):
         nodes_of[bus].append(node)
@@ -45,8 +50,7 @@ def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_arr
             neighbours[one].add(other)
             neighbours[other].add(one)
 
-    count, entries = ports.shape[0], ports.tocoo()
-    ends = list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
+    count: int = inputs.shape[0]
     rows: dict[int, Terms] = {}
 
     def row_of(terms: Terms) -> int:
@@ -58,10 +62,11 @@ def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_arr
         return count + len(rows) - 1
 
     drawn: defaultdict[int, Terms] = defaultdict(dict)
-    for port, node, sign in ends:
-        drawn[node][port] = (sign, 0)
+    for port, node, factor in _entries(inputs):
+        drawn[node][port] = (factor, 0)
+    used = [*drawn, *(node for _, node, _ in _entries(outputs) if node < len(bus_of_node))]
     backward = []
-    for bus, others in _order(neighbours, set(bus_of_node[entries.col].tolist()), wide):
+    for bus, others in _order(neighbours, set(bus_of_node[used].tolist()), wide):
         pivot, own = blocks.pop((bus, bus)), [row_of(drawn[node]) for node in nodes_of[bus]]
         sides = [_block(blocks, nodes_of, bus, other) for other in others]
         for other in others:
@@ -79,12 +84,18 @@ def responses(matrix: sparse.coo_array, bus_of_node: Ints, ports: sparse.csr_arr
         _add_terms(sums, factors, own + [voltage[node] for other in others for node in nodes_of[other]])
         for node, terms in zip(nodes_of[bus], sums, strict=True):
             voltage[node] = row_of(terms)
-    across: list[Terms] = [{} for _ in range(count)]
-    for port, node, sign in ends:
-        if voltage[node] != ZERO_ROW:
-            add_term(across[port], voltage[node], (sign, 0))
-    outputs = [row_of(terms) for terms in across]
-    return Responses(pruned(Recipe(count, rows, outputs)), pruned(Recipe(count, rows, voltage)))
+    voltage += range(count + len(voltage) - outputs.shape[1], count)
+    across: list[Terms] = [{} for _ in range(outputs.shape[0])]
+    for port, column, factor in _entries(outputs):
+        if voltage[column] != ZERO_ROW:
+            add_term(across[port], voltage[column], (factor, 0))
+    found = [row_of(terms) for terms in across]
+    return Responses(pruned(Recipe(count, rows, found)), pruned(Recipe(count, rows, voltage)))
+
+
+def _entries(matrix: Matrix) -> Iterator[tuple[int, int, complex]]:
+    entries = matrix.tocoo()
+    return zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
 
 
 def _blocks(

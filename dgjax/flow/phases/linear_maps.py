@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dgjax.arrays import Floats
+from dgjax.arrays import Complexes, Floats
 from dgjax.flow.phases.recipe import ONE, ZERO_ROW, Factor, Recipe, folded
 from dgjax.flow.tree import row, with_row
 from dgjax.runtime.native import call_natively
@@ -100,6 +100,11 @@ def rows_at(table: Array, rows: Array) -> Array:
 def times(factors: Array, values: Parts) -> Parts:
     """`factors` is (..., 2, 2, 1), where the last axis meets the batch."""
     return Parts._make(factors[..., k, 0, :] * values.real + factors[..., k, 1, :] * values.imag for k in (0, 1))
+
+
+def as_parts(values: Complexes) -> Parts:
+    """With an axis for the batch."""
+    return Parts(values.real[..., None].copy(), values.imag[..., None].copy())
 
 
 def as_matrices(factors: Any) -> Floats:

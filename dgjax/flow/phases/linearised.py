@@ -7,6 +7,9 @@ their voltages, so that the iteration is left only with what that misses:
     c = I(w₀ + d) − I₀ − J·d            d = (the response of the ports)(c)
 
 With J near the true slope, that is Newton's method with one factorisation for all flows.
+
+Where controls move, each offset of `control_matrices` is one more port: its c is the offset, and its w the probe that
+it follows. The other probes come last in d, and have no c.
 """
 
 from dataclasses import dataclass, field, fields
@@ -15,16 +18,20 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from dgjax.arrays import Complexes
 from dgjax.feeder.circuit import Circuit, Legs, Pairs
 from dgjax.feeder.circuit_matrices import matrices_of
+from dgjax.feeder.control_matrices import control_matrices
 from dgjax.feeder.load_laws import Law
 from dgjax.feeder.operating_point import operating_currents, operating_point
+from dgjax.flow.phases.answering import OwnAnswerers, own_answerers
 from dgjax.flow.phases.elimination import responses
-from dgjax.flow.phases.linear_maps import LinearMap, Parts, as_matrices, linear_map
+from dgjax.flow.phases.linear_maps import LinearMap, Parts, as_matrices, as_parts, linear_map
 from dgjax.flow.phases.recipe import transposed
+from dgjax.flow.phases.sensing import Probes
 from dgjax.flow.phases.slopes import matrix_with, steady_slopes
+from dgjax.flow.phases.stepping import Steppers, steppers_of
 
 
 class LegPorts(NamedTuple):
@@ -45,15 +52,22 @@ class UnitPorts(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class CircuitKernel:
-    v: Parts  # (node, 1) at the operating point
+    v: Parts  # (node and then offset, 1) at the operating point
     legs: LegPorts
     units: UnitPorts
+    offsets: UnitPorts  # whose `scale` leads from w·conj(c) to the kVA drawn
+    steppers: Steppers | None
+    answerers: OwnAnswerers
     port_of_customer: Any  # among the units' ports; past their end if no unit may use it
     to_ports: LinearMap
     to_nodes: LinearMap
     from_ports: LinearMap | None  # their transposes, for gradients
     from_nodes: LinearMap | None
     wide: bool = field(metadata={"static": True})
+
+    @property
+    def ports(self) -> int:
+        return sum(len(each.scale) for each in (self.legs, self.units, self.offsets))
 
 
 def prepare_circuit(
@@ -69,8 +83,16 @@ def prepare_circuit(
     v = operating_point(circuit)
     slopes = steady_slopes(circuit)
     buses = np.unique([name.rpartition(".")[0] for name in circuit.nodes], return_inverse=True)[1]
-    recipes = responses(matrix_with(circuit, slopes), np.where(matrices.supplied, buses, -1), signs, wide)
-    w, count = signs @ v, len(legs)
+    inputs = outputs = signs
+    offsets, units = 0, scale
+    if moving := circuit.controls.moving and control_matrices(circuit):
+        offsets, units = moving.offsets, np.append(scale, moving.units)
+        inputs = sparse.vstack([signs, moving.drawn.T])
+        outputs = sparse.vstack([sparse.hstack([signs, sparse.csr_array((len(ports), offsets))]), moving.probes])
+    recipes = responses(matrix_with(circuit, slopes), np.where(matrices.supplied, buses, -1), inputs, outputs, wide)
+    v, count = np.pad(v, (0, offsets)), len(legs)
+    w = outputs @ v
+    probes = Probes(w, units, len(ports))
     current = operating_currents(circuit) * scale[:count]
     slope = as_matrices(np.stack(slopes, axis=-1) * scale[:count, None] ** 2)
     port_of_customer = np.full(len(customers), len(chosen), np.int32)
@@ -78,7 +100,10 @@ def prepare_circuit(
     return CircuitKernel(
         as_parts(v),
         LegPorts(as_parts(w[:count]), scale[:count, None], as_parts(current), slope[..., None], _lean_law(legs)),
-        UnitPorts(as_parts(w[count:]), scale[count:, None]),
+        UnitPorts(as_parts(w[count : len(ports)]), scale[count:, None]),
+        UnitPorts(as_parts(w[len(ports) :][:offsets]), (moving.shunt_kva if moving else np.zeros(0))[:, None]),
+        steppers_of(moving, probes) if moving else None,
+        own_answerers(circuit, probes) if moving else OwnAnswerers(),
         port_of_customer,
         linear_map(recipes.ports, wide),
         linear_map(recipes.nodes, wide),
@@ -86,10 +111,6 @@ def prepare_circuit(
         linear_map(transposed(recipes.nodes), wide) if gradients else None,
         wide,
     )
-
-
-def as_parts(values: Complexes) -> Parts:
-    return Parts(values.real[:, None].copy(), values.imag[:, None].copy())
 
 
 def _lean_law(legs: Legs) -> Law:

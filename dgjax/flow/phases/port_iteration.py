@@ -6,6 +6,8 @@ from its voltage to its current. Both use the same arithmetic.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -16,11 +18,11 @@ from jax import Array, lax
 from dgjax.feeder.load_laws import admittance_factors
 from dgjax.feeder.operating_point import LEAST_PU
 from dgjax.flow.iteration import iterate
-from dgjax.flow.phases.linear_maps import Parts, Steps, natively, run_steps, times
+from dgjax.flow.phases.linear_maps import Parts, Result, Steps, natively, run_steps, times
 from dgjax.flow.phases.linearised import CircuitKernel, LegPorts, UnitPorts
 from dgjax.flow.tree import row
 
-_MOST_SETBACKS = 12  # loads whose law jumps at the edge of their band may cross it one after another
+MOST_SETBACKS = 12  # loads whose law jumps at the edge of their band may cross it one after another
 
 
 class Powers(NamedTuple):
@@ -31,13 +33,19 @@ class Powers(NamedTuple):
     p: Array | None = None
     q: Array | None = None
     q_at_1pu: Array | None = None
+    gains: Parts | None = None  # the offsets'
 
 
 class Settled(NamedTuple):
-    change: Parts  # (node, batch) from the operating point
-    across: Parts  # (port, batch) likewise: d. It means nothing where a flow did not converge
+    change: Parts  # (node and then offset, batch) from the operating point
+    across: Parts  # (port and then probe, batch) likewise: d. It means nothing where a flow did not converge
     currents: Parts  # (port, batch): c
     converged: Array
+
+
+class Sweeping(NamedTuple):
+    table: Parts  # the rows of a recipe
+    across: Parts
 
 
 class _Group(NamedTuple):
@@ -45,7 +53,7 @@ class _Group(NamedTuple):
 
     admittance: Callable[..., Parts]  # of the ports, d and the powers: g and b, for the admittance g − jb
     ports: Any
-    powers: tuple[Array | None, ...]
+    powers: tuple[Any, ...]
     rows: range
 
 
@@ -63,6 +71,10 @@ def _unit_admittance(
     return Parts(g, b if q_at_1pu is None else b - q_at_1pu * units.scale**2)
 
 
+def _offset_admittance(_: UnitPorts, across: Parts, gains: Parts) -> Parts:
+    return Parts(gains.real, -gains.imag)
+
+
 def _missed(ports: LegPorts | UnitPorts, across: Parts, admittance: Parts) -> Parts:
     """The part of the current that the linear model misses: c."""
     (g, b), w = admittance, ports.w.plus(across)
@@ -72,9 +84,11 @@ def _missed(ports: LegPorts | UnitPorts, across: Parts, admittance: Parts) -> Pa
 
 def _groups(kernel: CircuitKernel, powers: Powers) -> list[_Group]:
     legs, units = len(kernel.legs.scale), len(kernel.units.scale)
+    offsets = _Group(_offset_admittance, kernel.offsets, powers[5:], range(legs + units, kernel.ports))
     return [
         _Group(_leg_admittance, kernel.legs, powers[:2], range(legs)),
-        _Group(_unit_admittance, kernel.units, powers[2:], range(legs, legs + units)),
+        _Group(_unit_admittance, kernel.units, powers[2:5], range(legs, legs + units)),
+        *[offsets] * bool(offsets.rows),
     ]
 
 
@@ -89,13 +103,17 @@ def unforeseen(kernel: CircuitKernel, powers: Powers, across: Parts) -> Parts:
 
 def drawn_kw(kernel: CircuitKernel, across: Parts, currents: Parts) -> Array:
     """By all the ports together, from d and c."""
-    legs, count = kernel.legs, len(kernel.legs.scale)
-    (on_legs, on_units), (in_legs, in_units) = (
-        [Parts._make(part[rows] for part in each) for rows in (slice(count), slice(count, None))]
+    legs, units, offsets = kernel.legs, kernel.units, kernel.offsets
+    ends = np.cumsum([0, len(legs.scale), len(units.scale), len(offsets.scale)])
+    (on_legs, on_units, probes), (in_legs, in_units, x) = (
+        [Parts._make(part[first:last] for part in each) for first, last in pairwise(ends)]
         for each in (across, currents)
     )
-    whole = in_legs.plus(legs.current).plus(times(legs.slope, on_legs))
-    pairs = (legs.w.plus(on_legs), whole), (kernel.units.w.plus(on_units), in_units)
+    pairs = (
+        (legs.w.plus(on_legs), in_legs.plus(legs.current).plus(times(legs.slope, on_legs))),
+        (units.w.plus(on_units), in_units),
+        (offsets.w.plus(probes), Parts._make(part * offsets.scale for part in x)),
+    )
     return jnp.asarray(sum((w.real * i.real + w.imag * i.imag).sum(axis=0) for w, i in pairs))
 
 
@@ -107,59 +125,77 @@ def largest(values: Parts) -> Array:
 
 def iterated(kernel: CircuitKernel, powers: Powers) -> Settled:
     """A flow that does not converge has no change."""
-    batch, ports = max(part.shape[1] for part in powers if part is not None), len(kernel.to_ports.outputs)
-    start = Parts(*[jnp.zeros((ports, batch))] * 2)
-    if not ports:
+    batch = batch_of(powers)
+    if not kernel.ports:
+        start = Parts(*[jnp.zeros((0, batch))] * 2)
         return Settled(kernel.to_nodes(start), start, start, jnp.ones(batch, bool))
-    if not kernel.wide:
-        table, across, converged = natively(lambda k, p: _by_rows(k, p, batch), _forward_only(kernel), powers)
-        change, currents = kernel.to_nodes.outputs_in(table), Parts._make(part[:ports] for part in table)
-        return Settled(change, across, currents, converged)
 
-    def step(across: Parts, active: Array) -> tuple[Parts, Array]:
-        updated = kernel.to_ports(unforeseen(kernel, powers, across))
-        return updated.where(active, across), largest(updated.minus(across))
+    def run(kernel: CircuitKernel, powers: Powers) -> tuple[Sweeping, Array]:
+        last, converged = iterate(
+            partial(sweep, kernel, powers), unswept(kernel, batch), jnp.zeros(batch), MOST_SETBACKS
+        )
+        return out_to_nodes(kernel, powers, last, converged), converged
 
-    across, converged = iterate(step, start, jnp.zeros(batch), _MOST_SETBACKS)
-    currents = unforeseen(kernel, powers, across).where(converged)
-    return Settled(kernel.to_nodes(currents), across, currents, converged)
+    return settled_from(kernel, *on_device(run, kernel, powers))
 
 
-def _forward_only(kernel: CircuitKernel) -> CircuitKernel:
-    return replace(kernel, from_ports=None, from_nodes=None)
+def batch_of(powers: Powers) -> int:
+    return int(max(part.shape[1] for part in jax.tree.leaves(powers)))
 
 
-def _by_rows(kernel: CircuitKernel, powers: Powers, batch: int) -> tuple[Parts, Parts, Array]:
-    """The table of `to_nodes`, d, and which flows converged."""
-    to_ports, to_nodes = (cast("Steps", each.work) for each in (kernel.to_ports, kernel.to_nodes))
-    ports = np.uint32(len(kernel.to_ports.outputs))
+def on_device(fn: Callable[..., Result], kernel: CircuitKernel, *more: Any) -> Result:
+    """For functions that call `sweep` or `out_to_nodes`, which a CPU runs as native code."""
+    return fn(kernel, *more) if kernel.wide else natively(fn, replace(kernel, from_ports=None, from_nodes=None), *more)
 
-    def with_currents(table: Parts, across: Parts, only: Array | None = None) -> Parts:
-        for group in _groups(kernel, powers):
-            table = _filled(table, across, group, only) if group.rows else table
-        return table
 
-    def step(carry: tuple[Parts, Parts], active: Array) -> tuple[tuple[Parts, Parts], Array]:
-        table, weight = run_steps(to_ports, with_currents(*carry)), active.astype(float)
+def unswept(kernel: CircuitKernel, batch: int) -> Sweeping:
+    rows = 0 if kernel.wide else max(kernel.to_ports.rows, kernel.to_nodes.rows), len(kernel.to_ports.outputs)
+    return Sweeping._make(Parts(*[jnp.zeros((count, batch))] * 2) for count in rows)
 
-        def look_at(port: Array, across: Parts, most: Array) -> tuple[Parts, Parts, Array]:
-            # Beyond the last port, `row` gives the last again, which can have moved no further.
-            new, old = table.at_row(row(kernel.to_ports.outputs, port)), across.at_row(port)
-            kept = Parts._make(weight * a + (1 - weight) * b for a, b in zip(new, old, strict=True))
-            return across, kept, jnp.maximum(most, new.minus(old).squared())
 
-        def visit(port: Array, carry: tuple[Parts, Parts, Array]) -> tuple[Parts, Parts, Array]:
-            return look_at(port + 1, carry[0].with_row(port, carry[1]), carry[2])
+def sweep(kernel: CircuitKernel, powers: Powers, last: Sweeping, active: Array) -> tuple[Sweeping, Array]:
+    """One iteration, and how far it moved each flow's ports. The other flows are held still."""
+    if kernel.wide:
+        updated = kernel.to_ports(unforeseen(kernel, powers, last.across))
+        moved = Parts._make(part[: kernel.ports] for part in updated.minus(last.across))
+        return last._replace(across=updated.where(active, last.across)), largest(moved)
+    table = run_steps(cast("Steps", kernel.to_ports.work), _with_currents(kernel, powers, last, None))
+    weight, outputs = active.astype(float), len(kernel.to_ports.outputs)
 
-        first = look_at(jnp.uint32(0), carry[1], jnp.zeros(batch))
-        across, _, most = lax.fori_loop(np.uint32(0), ports, visit, first)
-        return (table, across), jnp.sqrt(most)
+    def look_at(port: Array, across: Parts, most: Array) -> tuple[Parts, Parts, Array]:
+        # Beyond the last port, `row` gives the last again, which can have moved no further.
+        new, old = table.at_row(row(kernel.to_ports.outputs, port)), across.at_row(port)
+        kept = Parts._make(weight * a + (1 - weight) * b for a, b in zip(new, old, strict=True))
+        moved = new.minus(old).squared()
+        # A probe of the current in a switch may carry more rounding than the tolerance.
+        return across, kept, jnp.maximum(most, moved if outputs == kernel.ports else moved * (port < kernel.ports))
 
-    blank = Parts(*[jnp.zeros((max(kernel.to_ports.rows, kernel.to_nodes.rows), batch))] * 2)
-    (table, across), converged = iterate(
-        step, (blank, Parts(*[jnp.zeros((ports, batch))] * 2)), jnp.zeros(batch), _MOST_SETBACKS
-    )
-    return run_steps(to_nodes, with_currents(table, across, converged)), across, converged
+    def visit(port: Array, carry: tuple[Parts, Parts, Array]) -> tuple[Parts, Parts, Array]:
+        return look_at(port + 1, carry[0].with_row(port, carry[1]), carry[2])
+
+    first = look_at(jnp.uint32(0), last.across, jnp.zeros_like(weight))
+    across, _, most = lax.fori_loop(np.uint32(0), np.uint32(outputs), visit, first)
+    return Sweeping(table, across), jnp.sqrt(most)
+
+
+def out_to_nodes(kernel: CircuitKernel, powers: Powers, last: Sweeping, converged: Array) -> Sweeping:
+    """With c at the head of the table, and on a CPU the rows of `to_nodes` below."""
+    if kernel.wide:
+        return last._replace(table=unforeseen(kernel, powers, last.across).where(converged))
+    table = _with_currents(kernel, powers, last, converged)
+    return last._replace(table=run_steps(cast("Steps", kernel.to_nodes.work), table))
+
+
+def settled_from(kernel: CircuitKernel, done: Sweeping, converged: Array) -> Settled:
+    change = kernel.to_nodes(done.table) if kernel.wide else kernel.to_nodes.outputs_in(done.table)
+    return Settled(change, done.across, Parts._make(part[: kernel.ports] for part in done.table), converged)
+
+
+def _with_currents(kernel: CircuitKernel, powers: Powers, last: Sweeping, only: Array | None) -> Parts:
+    table = last.table
+    for group in _groups(kernel, powers):
+        table = _filled(table, last.across, group, only) if group.rows else table
+    return table
 
 
 def _filled(table: Parts, across: Parts, group: _Group, only: Array | None) -> Parts:

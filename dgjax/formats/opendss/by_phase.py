@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from dgjax.arrays import Complexes, Floats, Ints
 from dgjax.errors import InputError, some_of
 from dgjax.feeder import circuit as model
-from dgjax.feeder.circuit import EARTH, NONE, Circuit, Customers, Regulator, Supply
+from dgjax.feeder.circuit import EARTH, NONE, Circuit, Customers, Supply
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.operating_point import Corrector
 from dgjax.formats.builder import Builder
 from dgjax.formats.opendss.circuit_legs import legs_of
 from dgjax.formats.opendss.equivalent import GENERATORS
+from dgjax.formats.opendss.read_controls import controls_of
 from dgjax.formats.opendss.solved_circuit import Element, complexes, elements_of
 from dgjax.formats.opendss.stated_limits import ratings_amps
 from dgjax.formats.opendss.wiring import WOUND, Wiring, terminals
@@ -22,7 +24,7 @@ from dgjax.formats.opendss.wiring import WOUND, Wiring, terminals
 _AGREEMENT_PU = 1e-4
 
 
-def circuit_of(document: dict[str, Any], feeder: Feeder) -> tuple[Circuit, list[str]]:
+def circuit_of(document: dict[str, Any], feeder: Feeder, run: bool) -> tuple[Circuit, list[str]]:
     """The circuit whose buses and branches are the feeder's, and warnings."""
     nodes = [(bus, number) for bus in document["buses"] for number in bus["nodes"]]
     index = {(bus["name"], number): k for k, (bus, number) in enumerate(nodes)}
@@ -41,8 +43,7 @@ def circuit_of(document: dict[str, Any], feeder: Feeder) -> tuple[Circuit, list[
     linear = list(filter(is_present, linear))
     amps, branches = ratings_amps(Builder(), linear, document["stated"]), _Branches(feeder)
     injecting = [each for each in elements if each["enabled"] and each["kind"] in ("load", *GENERATORS)]
-    legs, load_names, warnings = legs_of(injecting, nodes_of, volts, buses, document)
-    positions = {each["name"].lower(): k for k, each in enumerate(linear)}
+    legs, load_names, own_legs, warnings = legs_of(injecting, nodes_of, volts, buses, document)
     circuit = Circuit(
         nodes=tuple(f"{bus['name']}.{number}" for bus, number in nodes),
         node_bus=np.array([buses.get(bus["name"], NONE) for bus, _ in nodes]),
@@ -56,14 +57,10 @@ def circuit_of(document: dict[str, Any], feeder: Feeder) -> tuple[Circuit, list[
         legs=legs,
         customers=_customers(Wiring(document), feeder, index),
         load_names=load_names,
-        regulators=tuple(
-            Regulator(**each | {"element": positions[each["element"]]})
-            for each in document["regulators"]
-            if each["element"] in positions
-        ),
     )
     _check_against_solution(circuit, volts[:-1], elements)
-    return circuit, warnings
+    controls, unfollowed = controls_of(document, circuit, own_legs, run)
+    return replace(circuit, controls=controls), [*warnings, *unfollowed]
 
 
 class _Branches:

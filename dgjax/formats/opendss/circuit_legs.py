@@ -34,11 +34,11 @@ def legs_of(
     volts: Complexes,
     buses: Mapping[str, int],
     document: dict[str, Any],
-) -> tuple[Legs, tuple[str, ...], list[str]]:
-    """The legs, the loads' names, and warnings. `volts` ends with earth's."""
+) -> tuple[Legs, tuple[str, ...], dict[str, list[int]], list[str]]:
+    """The legs, the loads' names, each element's legs, and warnings. `volts` ends with earth's."""
     legs: list[_Leg] = []
     names: list[str] = []
-    held = []
+    held, own = [], {}
     for element in elements:
         load = len(names) if element["kind"] == "load" else NONE
         names += [element["name"].partition(".")[2].lower()] * (load != NONE)
@@ -52,16 +52,18 @@ def legs_of(
         if (parts := _by_law(element, across, ends, document)) is None:
             parts = _as_solved(element, across)
             held.append(element["name"])
+        first = len(legs)
         legs += [
             _Leg(nodes[k], nodes[ends[k]], base_v, buses[element["buses"][0]], kva, load, law)
             for k, (base_v, kva, law) in enumerate(parts)
             if nodes[k] != nodes[ends[k]]
         ]
+        own[element["name"]] = list(range(first, len(legs)))
     warning = (
         f"dgjax has no model of how these follow the voltage, so each phase keeps the power that it has in OpenDSS's "
         f"solution: {some_of(held, 3)}."
     )
-    return _table(legs), tuple(names), [warning] * bool(held)
+    return _table(legs), tuple(names), {name: mine for name, mine in own.items() if mine}, [warning] * bool(held)
 
 
 def _by_law(

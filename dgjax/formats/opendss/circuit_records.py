@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+HOLDS_VOLTAGE = 3  # a generator's model
 _SERIES = ("line", "reactor", "capacitor")
 _LINEAR = (*_SERIES, "transformer", "autotrans")
 _INVERTERS = ("pvsystem", "storage")
@@ -76,7 +77,8 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
             tap = transformer.Tap()
             windings.append({"kv": transformer.kV() * tap, "tap": tap, "kva": transformer.kVA(), "r": transformer.R()})
             windings[-1] |= {"rated_kv": transformer.kV(), "delta": transformer.IsDelta()}
-        return {"windings": windings} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
+        leads = dss.Properties.Value("leadlag").lower() in ("lead", "euro")
+        return {"windings": windings, "leads": leads} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
     if kind == "autotrans":
         listed = (re.findall(r"[^][,\s]+", dss.Properties.Value(key)) for key in ("kvs", "kvas", "conns"))
         rows = zip(*listed, strict=True)
@@ -86,6 +88,8 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
         found: dict[str, Any] = values("kv") | {"delta": dss.Properties.Value("conn").lower() in ("delta", "ll")}
         if kind == "indmach012":
             return found
+        if kind == "generator":
+            found |= {"v_pu": values("vpu")["vpu"], "kvar_limits": list(values("minkvar", "maxkvar").values())}
         return found | {
             "model": int(dss.Properties.Value("model")),
             "band": list(values("vminpu", "vmaxpu").values()),
@@ -101,21 +105,6 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
     if kind == "reactor":
         return {"amps": dss.CktElement.NormalAmps()}
     return values("r1", "x1", "basekv", "pu") if kind == "vsource" else {}
-
-
-def regulator_records(dss: Any) -> list[dict[str, Any]]:
-    records = []
-    for control in dss.RegControls:
-        name, winding, transformer = control.Transformer().lower(), control.TapWinding(), dss.Transformers
-        if name not in transformer.AllNames():
-            continue  # an autotransformer's, which stays in its admittance
-        record = {"name": control.Name().lower(), "element": f"transformer.{name}", "tap": control.TapNumber()}
-        transformer.Name(name)
-        transformer.Wdg(winding)
-        steps = transformer.NumTaps()
-        record |= {"winding": winding - 1, "lowest_tap": -(steps // 2), "highest_tap": steps // 2}
-        records.append(record | {"step_pu": (transformer.MaxTap() - transformer.MinTap()) / max(steps, 1)})
-    return records
 
 
 def add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:

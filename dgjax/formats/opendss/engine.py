@@ -13,12 +13,13 @@ from typing import Any
 from dgjax.errors import InputError
 from dgjax.feeder.validate import check_size
 from dgjax.formats.opendss.circuit_records import (
+    HOLDS_VOLTAGE,
     add_admittances,
     bus_record,
     element_record,
     kind_of,
-    regulator_records,
 )
+from dgjax.formats.opendss.control_records import add_capacitor_steps, control_records
 from dgjax.formats.opendss.script import Script
 from dgjax.formats.opendss.stated import Stated
 
@@ -27,6 +28,7 @@ _CONTROLS = {
     *("invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
 }
 _ADMITTANCE = 2  # the solution's load model
+_CONTROLS_OFF = -1
 _PASSIVE = {*_CONTROLS, "monitor", "energymeter", "sensor"}
 
 
@@ -91,7 +93,9 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "year": dss.Solution.Year(),
         "controls": sorted(_CONTROLS & set(map(kind_of, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],
-        "regulators": regulator_records(dss),
+        "controllers": [name for name in dss.Circuit.AllElementNames() if _is_controller(dss, name)],
+        "control_records": control_records(dss),
+        "controls_off": dss.Solution.ControlMode() == _CONTROLS_OFF,
         "loads_as_admittances": dss.Solution.LoadModel() == _ADMITTANCE,
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,
         "buses": [bus_record(dss, k) for k in range(dss.Circuit.NumBuses())],
@@ -100,14 +104,20 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         ],
     }
     add_admittances(dss, document["elements"])
+    add_capacitor_steps(dss, document["control_records"])
     return document
+
+
+def _is_controller(dss: Any, name: str) -> bool:
+    return kind_of(name) in _CONTROLS and dss.Circuit.SetActiveElement(name) >= 0 and dss.CktElement.Enabled()
 
 
 def _solve(dss: Any) -> None:
     dss.Text.Command("get cktmodel")
     if dss.Text.Result().lower().startswith("p"):
         raise InputError("is a positive-sequence model (CktModel), and dgjax reads multiphase ones")
-    dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 200))
+    is_slow = any(generator.Model() == HOLDS_VOLTAGE for generator in dss.Generators)  # they creep to their kvar
+    dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), 5000 if is_slow else 200))
     dss.Solution.MaxControlIterations(max(dss.Solution.MaxControlIterations(), 100))
     for tolerance in (dss.Solution.Convergence(), 1e-8, 1e-6):
         dss.Solution.Convergence(tolerance)

@@ -11,6 +11,7 @@ from dgjax.errors import some_of
 from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.formats.builder import Builder, pi_branch
 from dgjax.formats.opendss.balanced_branches import add_branches
+from dgjax.formats.opendss.circuit_records import HOLDS_VOLTAGE
 from dgjax.formats.opendss.load_models import add_load, is_misrated
 from dgjax.formats.opendss.solved_circuit import Element, SolvedBus, elements_of
 from dgjax.formats.opendss.stated_limits import add_voltage_limits, ratings_amps
@@ -18,7 +19,6 @@ from dgjax.formats.opendss.stated_limits import add_voltage_limits, ratings_amps
 GENERATORS = ("generator", "pvsystem", "storage", "indmach012")
 _FITTED = "Each is fitted to what it drew there."
 _REPLACED = "is replaced by the voltage drop that it has in the solution."
-_VOLTAGE_CONTROL = 3  # a generator's model
 _STIFF_PU = 5e-4  # a source that sags by less is taken as ideal
 _SOME_AMPS = 100.0  # what a plan may well add to a source that carries little
 
@@ -38,8 +38,10 @@ def refuse_unknown(element: Element, known: tuple[str, ...] = ()) -> None:
     at_one_bus = kind in ("load", "vsource", "capacitor", "reactor", *GENERATORS) and len(set(element["buses"])) == 1
     if not (at_one_bus or kind in known):
         raise element.error("dgjax cannot model this element. Disable it, or replace it by a load or a generator.")
-    if kind == "generator" and element["model"] == _VOLTAGE_CONTROL:
-        raise element.error("is voltage-controlled (model=3), which dgjax cannot model. Give it fixed kW and kvar.")
+
+
+def holds_voltage(element: Element) -> bool:
+    return bool(element["kind"] == "generator" and element["model"] == HOLDS_VOLTAGE)
 
 
 def is_own_doubt(text: str) -> bool:
@@ -96,6 +98,8 @@ def _add_at_bus(builder: Builder, element: Element) -> bool:
     """Add an element that is connected at one bus. True for a load outside its voltage band."""
     kind = element["kind"]
     refuse_unknown(element)
+    if holds_voltage(element):
+        raise element.error("holds its voltage (model=3), which dgjax follows only by phase.")
     amounts = builder.amounts[element["buses"][0]]
     if not (element.is_supplied and element.v_pu().any()):
         if kind == "load" and not element.is_supplied:

@@ -1,6 +1,7 @@
 """OpenDSS's models of loads and generators as laws, with what each does outside its voltage band."""
 
 from dgjax.feeder.load_laws import NO_EDGE, Law, Part
+from dgjax.formats.opendss.equivalent import holds_voltage
 from dgjax.formats.opendss.solved_circuit import Element
 
 _IMPEDANCE = Part(z=1.0, p=0.0)
@@ -44,6 +45,8 @@ def impedance_law() -> Law:
 
 def generator_law(generator: Element) -> Law | None:
     """Of a generator, a PV system or storage. None where it has no law of one leg's voltage."""
+    if holds_voltage(generator) and not generator["balanced"]:
+        return Law()
     if "band" not in generator.record or generator["balanced"]:
         return None
     (low, high), model, is_generator = generator["band"], generator["model"], generator["kind"] == "generator"

@@ -27,27 +27,30 @@ from dgjax.formats.text import read_bytes
 _TIME_LIMIT_S = 600
 
 
-def read_circuit(path: Path, encoding: str | None, balanced: bool) -> Reading:
-    return reading_of(solve_with_opendss(path, encoding), balanced)
+def read_circuit(path: Path, encoding: str | None, balanced: bool, controls: str | None = None) -> Reading:
+    return reading_of(solve_with_opendss(path, encoding), balanced, controls)
 
 
-def reading_of(document: dict[str, Any], balanced: bool) -> Reading:
-    feeder = balanced_equivalent(document) if balanced else feeder_by_phase(document)
+def reading_of(document: dict[str, Any], balanced: bool, controls: str | None = None) -> Reading:
+    run = controls == "run" if controls else not document["controls_off"]
+    feeder = balanced_equivalent(document) if balanced else feeder_by_phase(document, run)
     notes = []
+    if document["control_records"] and not (run or controls or balanced):
+        notes.append(f"The script turns its controls off, so they are frozen. To run them, use {ask(controls='run')}.")
     if document["skipped"]:
         notes.append(f"One snapshot is solved, and these commands are not run: {some_of(document['skipped'])}.")
     if document["missing"]:
         notes.append(f"The coordinates in {some_of(document['missing'])} cannot be read.")
     if document["bases_added"]:
         notes.append("Some buses had no fitting voltage base, so bases are taken from the equipment's ratings.")
-    noted = replace(feeder, notes=(*notes, *feeder.notes, *account_for(document)))
+    noted = replace(feeder, notes=(*notes, *feeder.notes, *account_for(document, balanced)))
     if not balanced:
         return Reading(noted)
     lowest_pu = min(abs(v) for record in document["buses"] for v in SolvedBus(record).v_pu.values())
     return Reading(noted, OwnSolution("OpenDSS", document["loss_kw"], lowest_pu, validated(feeder)))
 
 
-def feeder_by_phase(document: dict[str, Any]) -> Feeder:
+def feeder_by_phase(document: dict[str, Any], run: bool = True) -> Feeder:
     for element in elements_of(document):
         if element["enabled"] and element["open"][0] < element["phases"]:
             refuse_unknown(element, ("line", "reactor", "capacitor", "vsource", *WOUND))
@@ -57,7 +60,7 @@ def feeder_by_phase(document: dict[str, Any]) -> Feeder:
     except InputError as error:
         feeder, no_equivalent = bus_graph(document), ": ".join(filter(None, (error.place, error.cause)))
     try:
-        circuit, warnings = circuit_of(document, feeder)
+        circuit, warnings = circuit_of(document, feeder, run)
     except InputError as error:
         way_out = "" if no_equivalent else f" For the balanced equivalent, use {ask(balanced=True)}."
         raise InputError(error.cause.removesuffix(".") + "." + way_out, place=error.place) from None

@@ -10,7 +10,7 @@ from typing import Any
 from dgjax.errors import some_of
 
 _HELD = "These controls are not run again, so what they set stays as solved"
-_RUNNING = "These keep the output that they have in the solution, in every period"
+_RUNNING = "These keep the output that they have in the solution, unless a profile or a control moves it"
 _PROTECTION = "These do not trip in a study, and their settings are not limits"
 _CLASS_NOTES = {
     **dict.fromkeys(("regcontrol", "capcontrol", "swtcontrol", "invcontrol", "expcontrol"), _HELD),
@@ -59,12 +59,14 @@ _UNKNOWN = "dgjax does not use these, beyond their part in OpenDSS's solution"
 _MULTIPLIERS = {"loadmult": 1.0, "genmult": 1.0, "year": 0.0}
 
 
-def account_for(document: dict[str, Any]) -> list[str]:
+def account_for(document: dict[str, Any], balanced: bool) -> list[str]:
     """A note for each kind of thing that is set aside."""
-    disabled = {element["name"] for element in document["elements"] if not element["enabled"]}
+    passed = {element["name"] for element in document["elements"] if not element["enabled"]}
+    # By phase these are followed, or else named in a warning.
+    passed |= set() if balanced else {record["name"] for record in document["control_records"]}
     found: defaultdict[str, defaultdict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, properties in document["stated"].items():
-        for reason, what in () if name in disabled else _set_aside(name.partition(".")[0].lower(), properties):
+        for reason, what in () if name in passed else _set_aside(name.partition(".")[0].lower(), properties):
             found[reason][what].append(name)
     notes = [
         f"{reason}: {'; '.join(what + some_of(names, 3) for what, names in cases.items())}."
