@@ -13,6 +13,7 @@ from dgjax.lowering.declare import Expression, Model
 
 from .rounded import Rounded
 
+USUAL_REACTANCE_PU = 0.05  # of a feeder, to weigh a power against a voltage
 _MARGIN_PU = 1e-6
 _EXCUSED_PU, _DECAY = 2.0, 40.0
 

@@ -100,7 +100,7 @@ def _by_phase(feeder: Feeder, circuit: Circuit, flows: Flows) -> tuple[_Readings
         "nodes": len(circuit.nodes),
         "v_phase_pu": by_bus,
         "v_node_pu": dict(zip(circuit.nodes, np.abs(v).tolist(), strict=True)),
-        "taps": dict(zip(feeder.regulators, flows.taps[0].tolist(), strict=True)),
+        "taps": {},
     }
     loadings = _Readings(loading[list(worst.values())], np.array(list(worst)), wires)
     return _Readings(v_pu, customers.bus, places), loadings, more

@@ -143,6 +143,7 @@ class InverterRating(NamedTuple):
 
 @dataclass(frozen=True)
 class OwnInverter:
+    kind: str  # "pvsystem" or "storage"
     name: str
     legs: tuple[int, ...]
     kvar: float  # in the base case

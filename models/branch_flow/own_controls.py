@@ -9,10 +9,8 @@ from dgjax.feeder.balanced_controls import BalancedControls, Stepper, TapChanger
 from dgjax.feeder.placed_controls import placed_controls, turns_ratio
 from dgjax.lowering.declare import Expression, Model
 
-from ..at_rest import holds, stays
+from ..at_rest import USUAL_REACTANCE_PU, holds, stays
 from ..vocabulary import Injections, NetworkForm
-
-_PU_A_PU_OF_KVAR = 0.05  # a usual feeder's reactance
 
 
 class OwnControls:
@@ -67,7 +65,7 @@ class OwnControls:
         if not (self._own.holders or self._steppers()):
             return
         m.physics.controls_at_rest = rows = ConstraintList()
-        worth = _PU_A_PU_OF_KVAR / m.base_kva
+        worth = USUAL_REACTANCE_PU / m.base_kva
         for t in m.periods:
             for holder in self._own.holders:
                 kvar = m.generator_kvar[holder.name, t]

@@ -1,7 +1,4 @@
-"""The rules of a circuit's moving controls. `dgjax.feeder.control_matrices` says what offsets and probes are.
-
-Taps and capacitors are *at rest*: a controller has no urge to move, or is at its limit in that direction.
-"""
+"""The rules of a circuit's moving controls. `dgjax.feeder.control_matrices` says what offsets and probes are."""
 
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -12,19 +9,19 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Constraint, Var, quicksum, sqrt
 
 from dgjax.arrays import Floats
-from dgjax.feeder.circuit_controls import NEVER
+from dgjax.feeder.circuit_controls import NEVER, ON_KVAR
 from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.control_matrices import control_matrices, gain_at
 from dgjax.feeder.control_rules import Sensed, by_phase, inverter_output, offered_kw, switch_urges, tap_urges
 from dgjax.lowering.declare import Expression, Model
 
+from ..at_rest import USUAL_REACTANCE_PU, holds, stays
 from ..rounded import Rounded, where
 from .phasors import Family, Phasor, equate, labels_of_z, rows_of
 
 SetLegs = dict[tuple[int, int], tuple[Expression, Expression]]  # kW and kvar drawn, by leg and period
 
-_KVAR_PER_PU = 10.0  # in per unit. Any factor gives the same rule; this one weighs its two sides alike
-_PER_MW = 1e-3
+STEPPED = ("taps", "reversed_taps", "capacitor_steps")
 
 
 def state_of(circuit: Any) -> Iterator[tuple[str, int]]:
@@ -42,6 +39,7 @@ class ControlRules:
         self._m, self._z, self._circuit = m, z, m.study.feeder.circuit
         self._matrices = control_matrices(self._circuit)
         self._controls = self._matrices.controls
+        self._pu_a_kva = USUAL_REACTANCE_PU / m.base_kva
         self._probes = list(rows_of(self._matrices.probes, labels_of_z(self._circuit)))
 
     def add(self, drawn: Any, leg_kva: Any) -> SetLegs:
@@ -97,33 +95,28 @@ class ControlRules:
             is_reversed = m.reversed_taps[k, t] if turns else float(each.is_reversed)
             urges = tap_urges(rule, self._seen(sensed, t), tap, is_reversed, self._maths)
             if rule.most_taps:
-                span = rule.highest_tap - rule.lowest_tap
-                for way, room, urge in (
-                    ("up", rule.highest_tap - tap, urges.up),
-                    ("down", tap - rule.lowest_tap, urges.down),
-                ):
-                    rows[each.name, t, way] = self._maths.maximum(room / span, 0.0) * urge * rule.step_pu <= 0
+                rows[each.name, t, "up"] = stays(m, -urges.up * rule.step_pu, rule.highest_tap - tap)
+                rows[each.name, t, "down"] = stays(m, -urges.down * rule.step_pu, tap - rule.lowest_tap)
             if turns:
-                rows[each.name, t, "turn"] = urges.turn * _PER_MW <= 0
+                rows[each.name, t, "turn"] = stays(m, -urges.turn * self._pu_a_kva, 1.0)
 
     def _add_capacitors(self, t: int) -> None:
         m, rows = self._m, self._m.physics.at_rest
         for k, (each, sensed) in enumerate(zip(self._controls.capacitors, self._matrices.capacitors, strict=True)):
             rule, steps = each.rule, m.capacitor_steps[k, t]
             close, take_out = switch_urges(rule, self._seen(sensed, t), steps, self._maths)
-            scale = 1 / (rule.most_steps * max(abs(rule.on), abs(rule.off), 100.0))
-            rows[each.name, t, "close"] = scale * (rule.most_steps - steps) * close <= 0
-            rows[each.name, t, "open"] = scale * steps * take_out <= 0
+            to_pu = 1 / max(abs(rule.on), abs(rule.off), 100.0) if rule.kind != ON_KVAR else self._pu_a_kva
+            rows[each.name, t, "close"] = stays(m, -close * to_pu, rule.most_steps - steps)
+            rows[each.name, t, "open"] = stays(m, -take_out * to_pu, steps)
 
     def _add_holders(self, t: int, leg_kva: Any) -> SetLegs:
-        m, maths, set_legs = self._m, self._maths, SetLegs()
+        m, set_legs = self._m, SetLegs()
         for k, each in enumerate(self._controls.holders):
             across = matrices_of(self._circuit).across(self._circuit.legs)[list(each.legs)]
             sizes = [sqrt(self._z.combined(row, t).squared()) for row in rows_of(across, self._circuit.nodes)]
-            q, count = m.generator_kvar[k, t] / m.base_kva, len(each.legs)
-            wanted = q + _KVAR_PER_PU * (each.v_pu - quicksum(sizes) / count)
-            held = maths.minimum(maths.maximum(wanted, each.least_kvar / m.base_kva), each.most_kvar / m.base_kva)
-            m.physics.answer["holder", k, t] = q - held == 0
+            kvar, count = m.generator_kvar[k, t], len(each.legs)
+            room = (self._pu_a_kva * gap for gap in (kvar - each.least_kvar, each.most_kvar - kvar))
+            m.physics.answer["holder", k, t] = holds(m, quicksum(sizes) / count - each.v_pu, *room)
             set_legs |= {(leg, t): (float(leg_kva[leg].real), -m.generator_kvar[k, t] / count) for leg in each.legs}
         return set_legs
 

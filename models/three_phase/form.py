@@ -17,7 +17,7 @@ from dgjax.lowering.declare import Expression, Gauge, Model
 
 from ..places import branch_name
 from ..vocabulary import Injections, NetworkForm
-from .controls import state_of
+from .controls import STEPPED, state_of
 from .equations import Equations
 from .phasors import Family, Row, phasors_in, rows_of
 
@@ -42,7 +42,7 @@ class ThreePhase(NetworkForm):
         m.v_real, m.v_imag = Var(m.nodes, m.periods), Var(m.nodes, m.periods)
         m.i_real, m.i_imag = Var(m.conductors, m.periods), Var(m.conductors, m.periods)
         m.source_p, m.source_q = Var(m.sources, m.periods), Var(m.sources, m.periods)
-        more = {name: self.declare_state(name, range(size)) for name, size in state_of(self._circuit)}
+        more = {name: self.declare_state(name, range(size), name in STEPPED) for name, size in state_of(self._circuit)}
         offsets = Family(m.offset_real, m.offset_imag) if "offset_real" in more else None
         self._v, self._i = Family(m.v_real, m.v_imag, offsets), Family(m.i_real, m.i_imag)
         self._node = [self._circuit.nodes[node] for node in conductors.node.tolist()]

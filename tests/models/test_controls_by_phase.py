@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from support.controlled_circuits import running, smart_unit, written
-from support.studies import WIDE, random_plans
+from support.studies import QUICK, WIDE, command, random_plans
 
 import dgjax
 from dgjax.checking.review import Reviewer
@@ -77,3 +77,24 @@ def test_the_gradient_is_that_of_differences(tmp_path, curves):
         kw = np.array([500.0, 2500.0, 4900.0])
         (_, gradient), (above, _), (below, _) = (np.array(both(kw + step)) for step in (0, 1, -1))
     assert gradient == pytest.approx((above - below) / 2, rel=1e-3)
+
+
+def test_the_anchor_is_the_least_loss_with_the_regulators_working(tmp_path):
+    path = written(tmp_path, "substation")
+    result = dgjax.solve(study_on(path, bus="c"), **QUICK)
+    anchor = result.anchors["loss"]
+    tried = [running(path, generator("c", kw)).loss_kw for kw in range(2000, 3300, 25)]
+    assert anchor.converged
+    assert anchor.value == pytest.approx(running(path, generator("c", anchor.plan.units[0].size_kw)).loss_kw, rel=1e-5)
+    assert 0.995 * min(tried) < anchor.value < 1.0005 * min(tried)
+
+
+@pytest.mark.parametrize(("name", "more"), [("reverse", CAPACITOR), ("inverters", HOLDER)], ids=["steps", "curves"])
+def test_an_exported_plan_has_its_figures_in_opendss(tmp_path, name, more):
+    path = written(tmp_path, name, more)
+    study = study_on(path, ["energy_loss"], periods={"load": [0.3], "hours": [1]}, bus="c", min_kw=2000, **CURVES)
+    result = dgjax.solve(study, out=tmp_path / "run", anchors=False, population=8, generations=1, solver="nsga2")
+    assert command("export", tmp_path / "run", "--to", tmp_path / "plan.dss").status == 0
+    found = running(path, f'Redirect "{tmp_path / "plan.dss"}"')
+    assert found.loss_kw == pytest.approx(result.recommended.objectives["energy_loss"], rel=1e-5)
+    assert found.taps == {name: tap for name, [tap] in result.after.positions["taps"].items()} != running(path).taps

@@ -1,11 +1,11 @@
 """The commands of a plan that was made by phase. They set only what the plan changes in the user's circuit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from dgjax.feeder.circuit import EARTH, Circuit
+from dgjax.feeder.circuit import EARTH, Circuit, Pairs
 from dgjax.feeder.feeder import Feeder
 from dgjax.formats.opendss.dss_commands import SAFE_NAME, Hookup, element_name, hooked_up
 from dgjax.formats.placed_units import PlacedUnit, legs_used
@@ -49,16 +49,21 @@ def base_commands(document: dict[str, Any]) -> Iterator[str]:
 def leg_commands(number: int, unit: PlacedUnit, feeder: Feeder) -> Iterator[str]:
     circuit = feeder.circuit
     assert circuit
+    hookups = hookups_of(circuit, circuit.customers, legs_used(feeder, unit))
+    return hooked_up(number, unit, feeder.buses[feeder.position(unit.bus)], hookups)
+
+
+def hookups_of(circuit: Circuit, pairs: Pairs, chosen: Sequence[int]) -> list[Hookup]:
     customers = circuit.customers
+    phases = {*customers.start.tolist(), *customers.end[customers.to_phase > 0].tolist()}
 
     def number_of(node: int) -> int:
         return 0 if node == EARTH else int(circuit.nodes[node].rpartition(".")[2])
 
-    hookups = [
-        Hookup(
-            *(number_of(customers.start[leg]), number_of(customers.end[leg])),
-            *(float(customers.base_v[leg]) / 1e3, bool(customers.to_phase[leg])),
-        )
-        for leg in legs_used(feeder, unit)
+    def is_between_phases(k: int) -> bool:
+        return bool(customers.to_phase[k]) if pairs is customers else pairs.end[k] in phases
+
+    return [
+        Hookup(number_of(pairs.start[k]), number_of(pairs.end[k]), float(pairs.base_v[k]) / 1e3, is_between_phases(k))
+        for k in chosen
     ]
-    return hooked_up(number, unit, feeder.buses[feeder.position(unit.bus)], hookups)

@@ -83,7 +83,8 @@ def _inverter(
     mode = InverterMode(volt_var, volt_watt, phase, of_headroom, axis.startswith("pavail"), own.is_set("wattpriority"))
     parts.claim(name)
     curtailed_kw = max(min(available, most_kw, kva) - kw, 0.0)
-    return OwnInverter(name.partition(".")[2], tuple(legs), kvar, curtailed_kw, sensed, base_v, mode, rating)
+    kind, _, own_name = name.partition(".")
+    return OwnInverter(kind, own_name, tuple(legs), kvar, curtailed_kw, sensed, base_v, mode, rating)
 
 
 def _sensed(name: str, own: Settings, control: Settings, parts: CircuitParts) -> tuple[tuple[Pair, ...], float, int]:

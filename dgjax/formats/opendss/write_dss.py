@@ -17,6 +17,7 @@ from dgjax.formats.opendss.held_controls import held_controls
 from dgjax.formats.opendss.load_models import fitted_zipv
 from dgjax.formats.opendss.new_circuit import circuit_commands
 from dgjax.formats.opendss.read_dss import feeder_by_phase, solve_with_opendss
+from dgjax.formats.opendss.settled_controls import settled_controls
 from dgjax.formats.opendss.solved_circuit import Element, elements_of
 from dgjax.formats.original import switched_branches
 from dgjax.formats.placed_units import LoadFactors, PlacedUnit, as_balanced, check_units
@@ -37,17 +38,25 @@ def to_opendss(
     factors = load_factors or {}
     if feeder.source_file.lower().endswith(".dss"):
         title = "! A plan from dgjax. Redirect this file after the circuit's own, then solve."
-        lines = [title, *_plan(solve_with_opendss(Path(feeder.source_file), encoding), feeder, units, factors)]
+        document = solve_with_opendss(Path(feeder.source_file), encoding)
+        lines = [title, *_plan(document, feeder, units, factors, positions)]
     elif feeder.circuit and not feeder.source_file and (script := bundled_script(feeder.origin)):
         title = "! A plan from dgjax, with the whole circuit."
-        lines = [title, script.read_text(encoding="utf-8"), *_plan(stored_solution(script), feeder, units, factors)]
+        plan = _plan(stored_solution(script), feeder, units, factors, positions)
+        lines = [title, script.read_text(encoding="utf-8"), *plan]
     else:
         feeder, warnings = as_balanced(held_at(feeder, positions or feeder.base_positions), units, ".dss", ".json")
         lines = [*(f"! {text}" for text in warnings), *circuit_commands(feeder, units, factors)]
     return "\n".join(lines) + "\n"
 
 
-def _plan(document: dict[str, Any], feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Iterator[str]:
+def _plan(
+    document: dict[str, Any],
+    feeder: Feeder,
+    units: Sequence[PlacedUnit],
+    factors: LoadFactors,
+    positions: Positions | None,
+) -> Iterator[str]:
     original = feeder_by_phase(document) if feeder.circuit else balanced_equivalent(document)
     switched = switched_branches(replace(original, origin=feeder.source_file or feeder.origin), feeder)
     elements = [element for element in elements_of(document) if element["enabled"] and element.is_supplied]
@@ -55,9 +64,13 @@ def _plan(document: dict[str, Any], feeder: Feeder, units: Sequence[PlacedUnit],
     growth = f" growth={_NO_GROWTH}" if document["year"] else ""  # a year's growth reaches even fixed loads
     yield "Set Mode=Snapshot LoadModel=PowerFlow"
     yield from [f"New GrowthShape.{_NO_GROWTH} npts=1 year=[1] mult=[1]"] * bool(growth)
-    yield from part(
-        "Controls stay as solved without the plan. Remove this part to let them act.", held_controls(document)
+    settled = list(settled_controls(feeder.circuit, positions)) if feeder.circuit and positions else []
+    held = (
+        "Controls are held. Remove this part and the last"
+        if settled
+        else "Controls stay as solved without the plan. Remove this part"
     )
+    yield from part(f"{held} to let them act.", held_controls(document))
     if original.circuit and feeder.circuit:
         yield from part("The voltage bases that the run used.", base_commands(document))
         sources = source_commands(document, original.circuit, feeder.circuit)
@@ -75,6 +88,7 @@ def _plan(document: dict[str, Any], feeder: Feeder, units: Sequence[PlacedUnit],
     yield from part("The plan's units.", _units(feeder, units, growth))
     if feeder.circuit:
         yield from ("", f"Set Tolerance={max(_TOLERANCE, document['tolerance']):g} MaxIterations=200")
+    yield from part("Where the controls settle under the plan.", settled)
 
 
 def _load_models(loads: list[Element], growth: str) -> Iterator[str]:
