@@ -109,7 +109,7 @@ def test_units_and_their_gradients(mixed, wide):
     street, delta, house = (circuit.customers.of_bus(mixed.position(bus))[0] for bus in ("street", "od", "house"))
     kernel, legs = prepare_circuit(circuit, [street, delta], wide), circuit.legs
     where = np.array([[street, delta, street, house]])  # the third flow collapses, and the last was not foreseen
-    weights = np.random.default_rng(0).normal(size=(len(circuit.nodes), 1))
+    weights = np.random.default_rng(0).normal(size=(len(kernel.v.real), 1))
 
     def score(kw, factor):
         feeds = (LegFeed(where, share * kw) for share in (1, 0.3, 0.2))

@@ -69,6 +69,14 @@ def test_frozen_controls_keep_the_base_case_but_a_generator_still_holds_its_volt
     assert_same(feeder, flows, 0, running(path, "Set ControlMode=Off", load=0.3))
 
 
+def test_the_balanced_equivalent_holds_a_voltage_and_runs_nothing_else(tmp_path):
+    path = written(tmp_path, "holders", "Disable Load.b\nDisable Load.d\nLoad.c.kw=900\n")
+    flows = dgjax.power_flow(dgjax.load_feeder(path, balanced=True))
+    assert flows.positions.generator_kvar[0] == pytest.approx([running(path).kva["g"].imag], abs=0.5)
+    with pytest.raises(dgjax.InputError, match="run only by phase"):
+        dgjax.load_feeder(written(tmp_path, "cascade"), balanced=True, controls="run")
+
+
 def test_a_script_that_turns_its_controls_off_says_how_to_run_them(tmp_path):
     path = written(tmp_path, "cascade", "Set ControlMode=Off\n")
     frozen, ran = (command("flow", path, "--json", *flags) for flags in ([], ["--controls", "run"]))

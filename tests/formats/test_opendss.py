@@ -191,7 +191,6 @@ def test_loading_writes_nothing_and_stays_in_its_folder(tmp_path):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ("Generator.g.model=3", "Generator.g: is voltage-controlled"),
         ("New Isource.i bus1=b amps=5", "Isource.i: dgjax cannot model"),
         ("Open Line.bc 1 2", "Line.bc: is open on only some"),
         ("New Line.x bus1=a bus2=z linecode=none", "town.dss: line 20: OpenDSS says"),

@@ -44,7 +44,9 @@ def test_what_is_stored_is_what_opendss_makes_of_the_script():
     assert_solves_as(load_feeder("ieee13").circuit, script.read_text(encoding="utf-8"), "Set Tolerance=1e-8")
 
     def keys(document):
-        return set(document), [set(record) for part in ("buses", "elements", "regulators") for record in document[part]]
+        return set(document), [
+            set(record) for part in ("buses", "elements", "control_records") for record in document[part]
+        ]
 
     assert keys(stored_solution(script)) == keys(solve_with_opendss(script, None))
 

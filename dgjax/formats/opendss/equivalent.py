@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.errors import some_of
+from dgjax.feeder.balanced_controls import BalancedControls, VoltageHolder
 from dgjax.feeder.feeder import Bus, Feeder, Source
 from dgjax.formats.builder import Builder, pi_branch
 from dgjax.formats.opendss.balanced_branches import add_branches
@@ -74,7 +75,23 @@ def balanced_equivalent(document: dict[str, Any]) -> Feeder:
             f"they do not draw their stated kW: {some_of(misrated, 3)}."
         )
     add_voltage_limits(builder, loads, document)
-    return builder.build()
+    holders = tuple(_holder(each) for each in elements if holds_voltage(each) and _is_live(each))
+    return replace(builder.build(), controls=BalancedControls(holders) if holders else None)
+
+
+def _is_live(element: Element) -> bool:
+    is_closed = element["enabled"] and element["open"][0] < element["phases"]
+    return bool(is_closed and element.is_supplied and element.v_pu().any())
+
+
+def held_pu(element: Element) -> float:
+    """Of a generator's rated voltage. OpenDSS divides a delta's by √3, even where one phase is rated for all of it."""
+    return float(element["v_pu"] * (math.sqrt(3) if element["delta"] and element["phases"] == 1 else 1))
+
+
+def _holder(element: Element) -> VoltageHolder:
+    v_pu = held_pu(element) * element["kv"] / element.nominal_kv()
+    return VoltageHolder(element["name"].partition(".")[2].lower(), element["buses"][0], v_pu, *element["kvar_limits"])
 
 
 def _is_branch(element: Element) -> bool:
@@ -98,8 +115,6 @@ def _add_at_bus(builder: Builder, element: Element) -> bool:
     """Add an element that is connected at one bus. True for a load outside its voltage band."""
     kind = element["kind"]
     refuse_unknown(element)
-    if holds_voltage(element):
-        raise element.error("holds its voltage (model=3), which dgjax follows only by phase.")
     amounts = builder.amounts[element["buses"][0]]
     if not (element.is_supplied and element.v_pu().any()):
         if kind == "load" and not element.is_supplied:
@@ -111,7 +126,7 @@ def _add_at_bus(builder: Builder, element: Element) -> bool:
     elif kind == "vsource":
         _add_source(builder, element)
     elif kind in GENERATORS:
-        amounts.generation -= element.power_kva
+        amounts.generation -= element.power_kva.real if holds_voltage(element) else element.power_kva
     else:
         _add_shunt(builder, element)
     return False

@@ -7,7 +7,7 @@ from dgjax.errors import some_of
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.circuit_controls import Controls, VoltageHolder
 from dgjax.formats.opendss.control_parts import CircuitParts, NoRuleError
-from dgjax.formats.opendss.equivalent import holds_voltage
+from dgjax.formats.opendss.equivalent import held_pu, holds_voltage
 from dgjax.formats.opendss.read_inverters import inverters_of
 from dgjax.formats.opendss.read_steppers import capacitor_of, regulator_of
 
@@ -42,7 +42,5 @@ def _holders(parts: CircuitParts) -> Iterator[VoltageHolder]:
             least_kvar, most_kvar = element["kvar_limits"]
             if least_kvar > most_kvar:
                 raise element.error(f"has Minkvar {least_kvar:g} above Maxkvar {most_kvar:g}")
-            # OpenDSS divides a delta's voltage by √3, even where one phase is rated for the whole of it.
-            v_pu = element["v_pu"] * (3**0.5 if element["delta"] and element["phases"] == 1 else 1)
             kvar = -float(parts.circuit.legs.kvar[legs].sum())
-            yield VoltageHolder(name.partition(".")[2], tuple(legs), kvar, v_pu, least_kvar, most_kvar)
+            yield VoltageHolder(name.partition(".")[2], tuple(legs), kvar, held_pu(element), least_kvar, most_kvar)

@@ -32,6 +32,10 @@ def read_circuit(path: Path, encoding: str | None, balanced: bool, controls: str
 
 
 def reading_of(document: dict[str, Any], balanced: bool, controls: str | None = None) -> Reading:
+    if balanced and controls == "run" and document["control_records"]:
+        raise InputError(
+            f"its controls run only by phase. Drop {ask(balanced=True)}, or drop {ask(controls='run')} to freeze them."
+        )
     run = controls == "run" if controls else not document["controls_off"]
     feeder = balanced_equivalent(document) if balanced else feeder_by_phase(document, run)
     notes = []
