@@ -125,7 +125,7 @@ def test_units_and_their_gradients(mixed, wide):
     assert by_factor == pytest.approx(float(run(kw, 1.0001)[0][0] - run(kw, 0.9999)[0][0]) / 2e-4, rel=1e-3)
     dss.Text.Command("New Load.unit bus1=od.1.2 phases=1 conn=delta kv=0.48 kw=-20 kvar=-6 vminpu=0.5 vmaxpu=2")
     dss.Text.Command("New Load.bank bus1=od.1.2 phases=1 conn=delta kv=0.48 kw=0 kvar=-4 model=2")
-    assert np.asarray(v.real + 1j * v.imag)[:, 1] == pytest.approx(solution(dss, mixed)[0], abs=1e-6)
+    assert np.asarray(v.real + 1j * v.imag)[: len(circuit.nodes), 1] == pytest.approx(solution(dss, mixed)[0], abs=1e-6)
 
 
 def test_a_circuit_survives_json_and_damage_is_refused(mixed):

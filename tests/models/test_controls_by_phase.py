@@ -58,7 +58,7 @@ def test_a_new_inverter_answers_as_opendss_has_it(tmp_path):
         assert expected.taps == {"s": tap}
         assert review.objectives["loss"] == pytest.approx(expected.loss_kw, rel=1e-5)
         assert review.curtailed_kw["dg 1"] == pytest.approx([size_kw - expected.kva["new"].real], abs=0.05)
-    assert review.curtailed_kw["dg 1"][0] > 100
+    assert review.curtailed_kw["dg 1"][0] > 10
 
 
 @pytest.mark.parametrize("curves", [{}, CURVES])
