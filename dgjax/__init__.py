@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dgjax.exporting.plan_export import to_pandapower
     from dgjax.flow.api import power_flow
     from dgjax.hosting.capacity import hosting_capacity
+    from dgjax.hosting.over_profile import hosting_over_profile
     from dgjax.intake.feeders import load_feeder
     from dgjax.lowering.declare import Objective, maximum
     from dgjax.results.store import load_result
@@ -26,6 +27,7 @@ __all__ = [
     "Objective",
     "check",
     "hosting_capacity",
+    "hosting_over_profile",
     "load_feeder",
     "load_result",
     "load_study",
@@ -40,6 +42,7 @@ _HOMES = {
     "Objective": "dgjax.lowering.declare",
     "check": "dgjax.checking.check",
     "hosting_capacity": "dgjax.hosting.capacity",
+    "hosting_over_profile": "dgjax.hosting.over_profile",
     "load_feeder": "dgjax.intake.feeders",
     "load_result": "dgjax.results.store",
     "load_study": "dgjax.study.read_study",

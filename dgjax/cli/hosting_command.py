@@ -1,23 +1,28 @@
 """`dgjax hosting`: the largest generator or load that fits at each bus."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
+from dgjax.cli.profile_flags import ProfileKeys, with_profile_flags
+from dgjax.cli.status import INTERRUPTED
 
 if TYPE_CHECKING:
     from dgjax.formats.read_options import ReadOptions
+    from dgjax.study.study import Study
 
-_HEADER = ("bus", "capacity_kw", "limit", "where")
+_SOURCE = typer.Argument(metavar="FEEDER", help="A bundled name, a file or a folder; or a study, for all its periods.")
 
 
 @with_feeder_options
+@with_profile_flags
 def hosting_command(
-    feeder: shared.FeederArgument,
+    feeder: Annotated[str, _SOURCE],
     feeder_options: "ReadOptions",
+    profile_keys: ProfileKeys,
     kind: Annotated[str, typer.Option(metavar="generator|load", help="What is to be connected.")] = "generator",
     buses: Annotated[str | None, typer.Option(metavar="A,B", help="Default: every bus but the sources.")] = None,
     v_min: shared.LowestVoltage = None,
@@ -28,63 +33,79 @@ def hosting_command(
     max_loading: Annotated[float, typer.Option(metavar="SHARE", help="Of a branch's rating.")] = 1.0,
     no_export: Annotated[bool, typer.Option("--no-export", help="The feeder may not feed the grid.")] = False,
     max_kw: Annotated[float | None, typer.Option(metavar="KW", help="The largest size to try.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="NAME", help="With a study: which of its new units.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run over a profile.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder in dgjax-runs.")] = None,
     device: shared.Device = "auto",
     as_json: shared.AsJson = False,
 ) -> None:
     """For every bus, find the largest generator or new load that fits there alone, and the limit that binds."""
-    from dataclasses import asdict, astuple
-
-    from dgjax.cli.console import note, print_json, print_table, tell_reading, warn
+    from dgjax.cli.console import note_idle, tell_reading
+    from dgjax.cli.hosting_output import tell_hosting, write_hosting
     from dgjax.cli.shown_progress import shown_progress
-    from dgjax.files import csv_text, write_atomically
+    from dgjax.cli.study_options import names_a_study
     from dgjax.intake.feeders import read_feeder
-    from dgjax.report.hosting_page import hosting_page
-    from dgjax.report.page import render
     from dgjax.results import store
-    from dgjax.study.kinds import KINDS
     from dgjax.study.schema import Limits
 
-    loaded = read_feeder(feeder, feeder_options)
-    tell_reading(loaded)
-    folder = out or store.default_folder(f"{loaded.name}-hosting")
+    limits = shared.given(v_min=v_min, v_max=v_max, branch_kva=branch_kva, max_loading=max_loading, no_export=no_export)
+    names, study = None if buses is None else shared.split_names(buses), None
+    if is_study := names_a_study(feeder):
+        profile_keys.refuse_for(feeder)
+        of_a_feeder = {"--kind": kind != "generator", "--load": load != 1, "--power-factor": power_factor != 1}
+        study = _own_study(feeder, feeder_options, limits, of_a_feeder)
+    loaded = study.feeder if study else read_feeder(feeder, feeder_options)
+    if profile_keys.flags:
+        from dgjax.cli.hosting_in_time import study_of_flags
+        from dgjax.hosting.capacity import hosted_unit
+
+        study = study_of_flags(loaded, limits, load, hosted_unit(loaded, kind, power_factor, names), profile_keys)
+    tell_reading(study.feeder if study else loaded)
+    note_idle({"--unit": unit is not None and not is_study}, "it is for a study")
+    note_idle({"--resume": resume and not study}, "it is for a run over a profile")
+    folder = out or store.default_folder(f"{study.name if study else loaded.name}-hosting", bool(resume and study))
     store.require_writable(folder)
 
     from dgjax.hosting.capacity import hosting_capacity
 
-    limits = shared.given(v_min=v_min, v_max=v_max, branch_kva=branch_kva, max_loading=max_loading, no_export=no_export)
     with shown_progress() as progress:
-        found = hosting_capacity(
-            loaded,
-            limits=limits,
-            load=load,
-            power_factor=power_factor,
-            device=device,
-            kind=kind,
-            buses=None if buses is None else shared.split_names(buses),
-            progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
-            **shared.given(max_kw=max_kw),
-        )
-        files = folder / "hosting.csv", folder / "hosting.html"
-        progress.set_aside(store.set_aside(folder, files))
-    write_atomically(files[0], csv_text(_HEADER, map(astuple, found.buses)))
-    usual = Limits()
-    settings = (
-        {"kind": kind, "v_min": usual.v_min, "v_max": usual.v_max}
-        | limits
-        | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
-    )
-    page = hosting_page(
-        loaded, KINDS[kind].title, [astuple(each) for each in found.buses], settings, found.notes, found.warnings
-    )
-    write_atomically(files[1], render(page))
-    for text in found.notes:
-        note(f"Note: {text}")
-    for text in found.warnings:
-        warn(text)
-    if as_json:
-        print_json(asdict(found))
-    else:
-        rows = ((each.bus, each.limit, each.where, f"{each.capacity_kw:,.1f}") for each in found.buses)
-        print_table(["Bus", "Limit", "Where", "Capacity (kW)"], rows, text_columns=3)
-    note(f"Written to {folder}: {', '.join(file.name for file in files)}")
+        if study:
+            from dgjax.cli.hosting_in_time import hosting_in_time, settings_of
+            from dgjax.hosting.lone_unit import with_lone_unit
+
+            study = with_lone_unit(study, unit if is_study else None, names, max_kw)
+            (found, is_whole), settings = hosting_in_time(study, device, folder, resume, progress), settings_of(study)
+        else:
+            found = hosting_capacity(
+                loaded,
+                limits=limits,
+                load=load,
+                power_factor=power_factor,
+                device=device,
+                kind=kind,
+                buses=names,
+                progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
+                **shared.given(max_kw=max_kw),
+            )
+            usual, is_whole = Limits(), True
+            settings = (
+                {"kind": kind, "v_min": usual.v_min, "v_max": usual.v_max}
+                | limits
+                | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
+            )
+        files = write_hosting(found, study.feeder if study else loaded, settings, folder, progress)
+    tell_hosting(found, files, as_json)
+    if not is_whole:
+        raise typer.Exit(INTERRUPTED)
+
+
+def _own_study(source: str, options: "ReadOptions", limits: dict[str, Any], of_a_feeder: dict[str, bool]) -> "Study":
+    """Flags that were left at their defaults leave the study's limits alone."""
+    from dgjax.cli.study_options import open_study
+    from dgjax.errors import InputError
+
+    for flag in (flag for flag, is_given in of_a_feeder.items() if is_given):
+        raise InputError(f"is a study, which has its own units and loads. {flag} is for a feeder.", file=source)
+    defaults = {"max_loading": 1.0, "no_export": False}
+    changed = {key: value for key, value in limits.items() if value != defaults.get(key)}
+    return open_study(source, options, None, shared.given(limits=changed or None), {})

@@ -10,6 +10,7 @@ import typer
 
 from dgjax.cli.arguments import given, split_names
 from dgjax.cli.feeder_options import with_feeder_options
+from dgjax.cli.profile_flags import ProfileKeys, with_profile_flags
 from dgjax.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -45,13 +46,17 @@ def with_study(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @functools.wraps(command)
-    def run(study: str, feeder_options: "ReadOptions", **keywords: Any) -> None:
+    def run(study: str, feeder_options: "ReadOptions", profile_keys: ProfileKeys, **keywords: Any) -> None:
         from dgjax.cli.console import note, tell_reading, warn
 
         units, objectives, v_min, v_max, max_kw, power_factor = map(keywords.pop, _FLAGS)
         names = None if objectives is None else split_names(objectives)
         changes = given(objectives=names, limits=given(v_min=v_min, v_max=v_max) or None)
-        loaded = _open(study, feeder_options, units, changes, given(max_kw=max_kw, power_factor=power_factor))
+        if names_a_study(study):
+            profile_keys.refuse_for(study)
+        changes |= given(periods=profile_keys.periods or None)
+        unit = given(max_kw=max_kw, power_factor=power_factor) | profile_keys.unit
+        loaded = open_study(study, feeder_options, units, changes, unit)
         tell_reading(loaded.feeder)
         for text in loaded.notes:
             note(f"Note: {text}")
@@ -60,10 +65,18 @@ def with_study(command: Callable[..., None]) -> Callable[..., None]:
         command(loaded, **keywords)
 
     run.__signature__ = inspect.Signature([first.replace(annotation=_STUDY), *own, *flags])  # type: ignore[attr-defined]
-    return with_feeder_options(run)
+    return with_feeder_options(with_profile_flags(run))
 
 
-def _open(
+def names_a_study(source: str) -> bool:
+    """As against a feeder."""
+    from dgjax.results.store import is_result
+    from dgjax.study.read_study import bundled_study_files
+
+    return source in bundled_study_files() or Path(source).suffix.lower() == ".toml" or is_result(source)
+
+
+def open_study(
     source: str, options: "ReadOptions", units: int | None, changes: dict[str, Any], unit: dict[str, Any]
 ) -> "Study":
     from dgjax.intake.feeders import bundled_feeders, read_feeder

@@ -20,6 +20,7 @@ from dgjax.study.fields import MAX_KW
 from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.read_study import load_study
+from dgjax.study.study import Study
 
 OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
@@ -99,7 +100,8 @@ def largest_sizes(
 
 def hosted_unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:
     if not isinstance(feeder, Feeder):
-        raise InputError(f"expected a Feeder, not {type(feeder).__name__}: read it with load_feeder", place="feeder")
+        advice = "use hosting_over_profile" if isinstance(feeder, Study) else "read it with load_feeder"
+        raise InputError(f"expected a Feeder, not {type(feeder).__name__}: {advice}", place="feeder")
     if kind not in OBJECTIVES:
         raise InputError(f"there is no hosting of '{kind}'. {suggest(str(kind), OBJECTIVES)}", place="kind")
     if power_factor < 0 and "absorbs_reactive" not in UNIT_KINDS[kind].keys:

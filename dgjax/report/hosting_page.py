@@ -6,8 +6,8 @@ from statistics import median
 from typing import Any
 
 from dgjax import __version__
+from dgjax.feeder.connections import connections_of
 from dgjax.feeder.feeder import Feeder
-from dgjax.feeder.network import network_of
 from dgjax.report.feeder_drawing import feeder_drawing
 from dgjax.report.page import Card, Cards, Group, Page, Section, Slot, Table, Text, fact_table
 
@@ -28,20 +28,28 @@ def hosting_page(
 ) -> Page:
     """`what` is the kind of unit, for people."""
     cautions, meaning = Text([*feeder.warnings, *warnings], "warning"), Text([_MEANING.format(what)])
+    in_time = "periods" in settings
     rows = [(bus, limit, where, f"{kw:,.1f}") for bus, kw, limit, where in buses]
     record = [fact_table("Settings", settings), fact_table("Versions", {"dgjax": __version__})]
     sections = [
         Section("Capacity", [cautions, _cards(buses), meaning, Slot("map"), Slot("bars")]),
-        Section("Every bus", [Table("", ["Bus", "Limit", "Where", "Capacity (kW)"], rows, text_columns=3)]),
+        Section(
+            "Every bus",
+            [Table("", ["Bus", "Limit", "Where" + " and when" * in_time, "Capacity (kW)"], rows, text_columns=3)],
+        ),
         Section("Assumptions and versions", [Text([*feeder.notes, *notes], "bullets"), Group(record, "tiles")]),
     ]
-    node_of = {label: node for node, label in enumerate(network_of(feeder).labels)}
+    points = connections_of(feeder)
+    node_of = {label: int(points.node[point]) for label, point in points.number.items()}
     data = {
         "name": feeder.name,
         "feeder": feeder_drawing(feeder),
-        "buses": [{"node": node_of[bus], "kw": kw, "limit": limit, "where": where} for bus, kw, limit, where in buses],
+        "buses": [
+            {"node": node_of[bus], "label": bus, "kw": kw, "limit": limit, "where": where}
+            for bus, kw, limit, where in buses
+        ],
     }
-    subtitle = f"A {what} at {len(buses):,} buses, each on its own"
+    subtitle = f"A {what} at {len(buses):,} buses, each on its own" + ", in every period" * in_time
     return Page(f"Hosting capacity of {feeder.name}", subtitle, sections, data, ("map.js", "hosting.js"))
 
 

@@ -20,26 +20,38 @@ DEFAULT_OBJECTIVES = ["loss", "capacity"]
 
 def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
     """Units as large as the whole load, and the usual voltage limits, widened to what the feeder has today."""
-    flows, own_buses, usual = solve_base_case(feeder), feeder.column("internal") == 0, Limits()
+    flows, own_buses = solve_base_case(feeder), feeder.column("internal") == 0
     lowest, highest = np.nanmin(flows.v_min_pu[0, own_buses]), np.nanmax(flows.v_max_pu[0, own_buses])
+    max_kw = math.ceil(abs(feeder.column("load_kw")).sum()) or 1000
+    limits = _widened(feeder, lowest, highest)
+    return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [{"count": units, "max_kw": max_kw}]}
+
+
+def _widened(feeder: Feeder, lowest: float, highest: float) -> dict[str, Any]:
+    usual = Limits()
     limits = {
         "v_min": min(usual.v_min, math.floor(lowest * 1000) / 1000),
         "v_max": max(usual.v_max, math.ceil(highest * 1000 - 1e-9) / 1000),
     }
     own = with_feeders_limits(usual, feeder)
-    limits |= {
+    return limits | {
         f"feeder_{key}": True for key in limits if getattr(own, f"feeder_{key}") and limits[key] == getattr(usual, key)
     }
-    max_kw = math.ceil(abs(feeder.column("load_kw")).sum()) or 1000
-    return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [{"count": units, "max_kw": max_kw}]}
 
 
 def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_changes: Mapping[str, Any]) -> Study:
-    document = updated(quick_document(feeder, units), changes)
-    for key in changes.get("limits", {}):
-        document["limits"].pop(f"feeder_{key}", None)
-    document["unit"][0].update(unit_changes)
-    study = load_study(document, feeder=feeder)
+    def study_of(plain: dict[str, Any]) -> Study:
+        document = updated(plain, changes)
+        document["limits"] = {key: value for key, value in document["limits"].items() if key not in unstated}
+        return load_study(document | {"unit": [document["unit"][0] | dict(unit_changes)]}, feeder=feeder)
+
+    plain, unstated = quick_document(feeder, units), {f"feeder_{key}" for key in changes.get("limits", {})}
+    study = study_of(plain)
+    if len(study.timeline) > 1 and len(unstated) < 2:
+        from dgjax.replaying.voltage_range import voltage_range  # which a study of one period loads without
+
+        if (widened := _widened(feeder, *voltage_range(study))) != plain["limits"]:
+            study = study_of(plain | {"limits": widened})
     limits, unit, usual = study.spec.limits, study.spec.unit[0], Limits()
     note = (
         f"With no study file: {units} unit(s) of up to {unit.max_kw:,g} kW at power factor {unit.power_factor:g}, "
@@ -47,5 +59,6 @@ def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_cha
     )
     defaults = {key for key in ("v_min", "v_max") if key not in changes.get("limits", {})}
     if any(getattr(limits, key) != getattr(usual, key) for key in defaults):
-        note += ", widened to what the feeder has today (--v-min and --v-max set them)"
+        span = "over the profile" if len(study.timeline) > 1 else "today"
+        note += f", widened to what the feeder has {span} (--v-min and --v-max set them)"
     return replace(study, name=feeder.name, origin=feeder.origin, notes=(f"{note}.", *study.notes))

@@ -38,7 +38,7 @@ function capacityMap(width) {
 }
 
 function capacityBars(width) {
-  const labels = DATA.buses.map((bus) => FEEDER.buses[bus.node]),
+  const labels = DATA.buses.map((bus) => plain(bus.label)),
     { values, ticktext } = logarithmicTicks();
   const traces = [...new Set(DATA.buses.map((bus) => bus.limit))].map((limit, k) => {
     const x = range(labels.length).filter((row) => DATA.buses[row].limit === limit);
