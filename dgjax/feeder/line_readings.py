@@ -34,7 +34,7 @@ class Carried(NamedTuple):
 
 def loss_weights(network: Network) -> tuple[Floats, Floats]:
     """The loss is the first times each line's squared current, plus the second times each node's squared voltage."""
-    magnetising = np.zeros(network.nodes)
+    magnetising = network.idle_p.copy()
     np.add.at(magnetising, network.near, network.near_leg_p)
     np.add.at(magnetising, network.far, network.far_leg_p)
     return network.r, magnetising

@@ -29,6 +29,7 @@ class Network:
     labels: tuple[str, ...]
     shunt_p: Floats  # drawn at 1 pu by the bus's own shunt and the legs of its lines
     shunt_q: Floats
+    idle_p: Floats  # the part of `shunt_p` that is lost in lines which are open at their other end
     # One entry per line.
     branch_of_line: Ints  # position in Feeder.branches
     near: Ints
@@ -111,6 +112,7 @@ def _build(feeder: Feeder) -> Network:
         labels=tuple(feeder.buses[bus] for bus in bus_of_node),
         shunt_p=shunt.real.copy(),
         shunt_q=shunt.imag.copy(),
+        idle_p=_idle_kw(feeder)[bus_of_node] / base_kva,
         branch_of_line=position,
         near=near,
         far=far,
@@ -126,6 +128,15 @@ def _build(feeder: Feeder) -> Network:
         rating=field("rating_kva") / base_kva,
         rated_by_current=field("rated_by_current").astype(bool),
     )
+
+
+def _idle_kw(feeder: Feeder) -> Floats:
+    lost, buses = np.zeros(len(feeder.buses)), set(feeder.buses)
+    for branch in feeder.branches:
+        if not branch.closed and branch.charged_from is not None and branch.charged_from in buses:
+            bus = feeder.position(branch.charged_from)
+            lost[bus] += branch.idle_kva(feeder.bus_data[bus].kv).real
+    return lost
 
 
 def _base_kva(feeder: Feeder) -> float:

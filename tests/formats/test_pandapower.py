@@ -18,9 +18,7 @@ def assert_matches_runpp(net, source=None):
     flows, loss_kw = power_flow(feeder), run_pandapower(net)
     ours = {bus.label: v for bus, v in zip(feeder.bus_data, flows.v_pu[0], strict=True) if not bus.internal}
     assert ours == pytest.approx({str(bus): v for bus, v in net.res_bus.vm_pu.dropna().items()}, abs=1e-6)
-    # A line that is open at one end is a shunt, so the few watts of its charging current are load, not loss.
-    idle_kw = sum(b.idle_kva(net.bus.vn_kv[int(b.charged_from)]).real for b in feeder.branches if b.charged_from)
-    assert flows.loss_kw[0] + idle_kw == pytest.approx(loss_kw, rel=1e-5)
+    assert flows.loss_kw[0] == pytest.approx(loss_kw, rel=1e-5)
     return feeder, flows
 
 
