@@ -67,6 +67,7 @@ LAYOUTS = {
     "decimal commas": wide("Zeit,18,2,33,18 kvar,2 kvar,33 kvar", KW, KVAR, delimiter=";").replace(".", ","),
     "long": long(),
     "long energy": long("timestamp,node,kWh,kvarh", 0.5),
+    "long units in pieces": long("time,bus,k W·h,k var h", 0.5),
     "long megawatts": long("time,bus,p_mw,q_mvar", 1e-3),
     "two meters a bus": two_meters(),
     "a day to a row": days_across(),

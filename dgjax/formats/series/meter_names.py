@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _EDGE = r"(?<![^\W_])"
-_UNIT = re.compile(rf"{_EDGE}(k|m)?(w|var|va)(h)?(?![^\W_])", re.IGNORECASE)
+_UNIT = re.compile(rf"{_EDGE}(?:(k|m)[ _]?)?(w|var|va)(?:[ _·*-]?(h))?(?![^\W_])", re.IGNORECASE)
 _WORD = (
     r"[kKM]?(?:Wh?|varh?|VArh?|VARh?)|(?i:[km](?:wh?|varh?)|[pq]|[pq]?load|demand|(?:re)?active(?:[ _]power)?|power)"
 )
