@@ -22,9 +22,7 @@ def solve_by_meshed_sweeps(kernel: FlowKernel, demand: Demand) -> State:
     links, sources = kernel.links, kernel.tree.sources
     assert links is not None
     assert links.paths is not None
-    u, open_current, converged = call_natively(_sweep_until_converged, kernel, links.paths, demand)
-    link_current, (real, imag) = _link_currents(links.paths, open_current), links.paths.added
-    current = _closed(open_current, (real.T[..., None], imag.T[..., None]), link_current)
+    u, current, link_current, converged = call_natively(_sweep_until_converged, kernel, links.paths, demand)
 
     at_links = _times((links.near_ratio.real, links.near_ratio.imag), (u[0][links.near], u[1][links.near]))
     near_u = [jnp.concatenate([own[kernel.tree.parent[sources:]], more]) for own, more in zip(u, at_links, strict=True)]
@@ -36,8 +34,8 @@ def solve_by_meshed_sweeps(kernel: FlowKernel, demand: Demand) -> State:
     return State(u[0] ** 2 + u[1] ** 2, flow_p, flow_q, real**2 + imag**2, source_p, source_q, converged)
 
 
-def _sweep_until_converged(kernel: FlowKernel, paths: Paths, demand: Demand) -> tuple[Pair, Pair, Array]:
-    """The voltages, and the currents with the links open. A finished flow keeps its voltages."""
+def _sweep_until_converged(kernel: FlowKernel, paths: Paths, demand: Demand) -> tuple[Pair, Pair, Pair, Array]:
+    """The voltages, and the currents of the tree and of the links. A finished flow keeps its voltages."""
 
     def currents(u: Pair) -> Pair:
         u_squared = u[0] * u[0] + u[1] * u[1]
@@ -46,12 +44,11 @@ def _sweep_until_converged(kernel: FlowKernel, paths: Paths, demand: Demand) -> 
         return _backward(kernel.tree, (real / u_squared, imag / u_squared))
 
     def step(u: Pair, active: Array) -> tuple[Pair, Array]:
-        current = currents(u)
-        return _forward(kernel, paths, u, current, active.astype(u[0].dtype))
+        return _forward(kernel, paths, u, currents(u), active.astype(u[0].dtype))
 
     u, converged = iterate(step, (jnp.ones_like(demand.p), jnp.zeros_like(demand.p)), demand.p[0])
-    current = currents(u)
-    return _forward(kernel, paths, u, current, jnp.ones_like(demand.p[0]))[0], current, converged
+    link_current, (real, imag) = _link_currents(paths, current := currents(u)), paths.added
+    return u, _closed(current, (real.T[..., None], imag.T[..., None]), link_current), link_current, converged
 
 
 def _backward(tree: Tree, drawn: Pair) -> Pair:

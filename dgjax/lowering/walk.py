@@ -133,10 +133,18 @@ class _Rows:
 
 
 def _group(shape: Shape, families: tuple[str | None, ...], terms: Floats, rows: int) -> Group:
+    terms = _merged(terms) if shape == LEAF else terms
     row, weight, *entries = terms.T
     leaves = tuple(_packed_leaf(family, column) for family, column in zip(families, entries, strict=True))
     weights = None if (weight == 1).all() else compact_column(weight)
     return Group(leaves, weights, _unless_even(row.astype(np.int64), rows), shape, len(terms))
+
+
+def _merged(terms: Floats) -> Floats:
+    """One term for each variable of a row. Rows that then have the same number need no scatter."""
+    row, weight, entry = terms.T
+    _, first, merged = np.unique(row * (entry.max() + 1) + entry, return_index=True, return_inverse=True)
+    return np.column_stack([row[first], np.bincount(merged, weight), entry[first]])[np.argsort(first)]
 
 
 def _packed_leaf(family: str | None, entries: Floats) -> Leaf:

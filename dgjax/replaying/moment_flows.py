@@ -21,12 +21,13 @@ from dgjax.replaying.profile_model import READING, ProfileModel
 from dgjax.runtime.chunks import map_chunks, split_evenly
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware
+from dgjax.runtime.native import largest_of_rows
 from dgjax.runtime.precision import isolated
 from dgjax.study.study import Study
 
 # Periods in a stretch. A day that breaks a limit is run again with other schedules, which is cheaper in short ones.
-_STRETCH, _STRETCH_WITH_SCHEDULES = 4096, 768
-_MOST_BUS_PERIODS = 2**19
+_STRETCH, _STRETCH_WITH_SCHEDULES = 16384, 768
+_MOST_BUS_PERIODS = 2**20
 _KEPT_BYTES = 2**29  # of loads, which every plan shares
 
 
@@ -135,22 +136,26 @@ def _fetched(periods: Ints, plan: Decisions, blocks: Moments) -> Stretch:
 
 def _flows_in_blocks(simulator: Simulator, wanted: Wanted, plan: Decisions, loads: Any, hardware: Hardware) -> Moments:
     def block(shared: Any, one: Any) -> Moments:
-        found: Moments = jax.tree.map(lambda leaf: leaf[None], _moments(*shared, *jax.tree.map(lambda a: a[0], one)))
+        found: Moments = jax.tree.map(
+            lambda leaf: leaf[None], _moments(*shared, *jax.tree.map(lambda a: a[0], one), hardware.wide)
+        )
         return found
 
     fixed, schedules = [each for each in plan if each.ndim == 2], [each for each in plan if each.ndim > 2]
     return map_chunks(block, (simulator, wanted, fixed), (schedules, loads), 1, hardware)
 
 
-def _moments(simulator: Simulator, wanted: Wanted, fixed: list[Array], schedules: list[Array], loads: Any) -> Moments:
+def _moments(
+    simulator: Simulator, wanted: Wanted, fixed: list[Array], schedules: list[Array], loads: Any, wide: bool
+) -> Moments:
     """The moments take the place of the plans, in a model of one period."""
     count = schedules[0].shape[-1]
     parts = *(jnp.broadcast_to(each, (count, each.shape[1])) for each in fixed), *(a.T[..., None] for a in schedules)
     simulated = simulate(simulator, Decisions(*parts), jax.tree.map(lambda part: part[..., None, :], loads))
     variables, lowered = simulated.variables, simulator.lowered
-    worst = [limit.excess(variables, count).max(axis=0) for limit in lowered.limits]
+    worst = [largest_of_rows(limit.excess(variables, count), wide) for limit in lowered.limits]
     series = {name: variables[name][items] for name, items in wanted.items.items()}
-    series[READING] = run_program(lowered.objectives[0], variables, count)
+    series[READING] = jnp.concatenate([run_program(each, variables, count) for each in lowered.objectives])
     found = Moments(jnp.stack(worst) if worst else jnp.zeros((0, count)), simulated.converged, series)
     if wanted.gauges is None:
         return found

@@ -60,8 +60,9 @@ class ProfileModel:
         self.peak_reach = [self._reach(terms) if terms else None for terms in peaks]
 
         self._first = self._walker(self._places.in_first_period())
-        readings = self._first.lower(model.moment_readings)
-        self.moment = LoweredModel((readings,), self._limits(self._first, self.moment_limits), model.formulation.state)
+        # A program for each, so that a long sum is a reduction and not a scatter.
+        readings = tuple(self._first.lower([each]) for each in model.moment_readings)
+        self.moment = LoweredModel(readings, self._limits(self._first, self.moment_limits), model.formulation.state)
 
     def _walker(self, variables: Mapping[int, tuple[str, int]]) -> Walker:
         return Walker(variables, dict(zip(map(id, self.model.peak.values()), self.model.peak_terms, strict=True)))

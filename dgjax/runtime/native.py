@@ -19,6 +19,8 @@ from dgjax.runtime.jax_internals import NATIVE_MARK, is_on, marked_as_native, ru
 
 Result = TypeVar("Result")
 
+_FEWEST_ROWS = 8
+
 
 def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
     """``fn(*args)``. `fn` must not scatter, sort or communicate."""
@@ -35,6 +37,18 @@ def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
     outputs, _ = lax.optimization_barrier(marked_as_native(jax.jit(guarded)()))  # type: ignore[no-untyped-call]
     result: Result = jax.tree.unflatten(jax.tree.structure(shapes), outputs)
     return result
+
+
+def largest_of_rows(values: Array, wide: bool) -> Array:
+    """``values.max(axis=0)``, with no gradient. XLA hands that to a library, which is slow on a chunk that small."""
+    if wide or len(values) < _FEWEST_ROWS:
+        return values.max(axis=0)
+
+    def larger(row: Array, largest: Array) -> Array:
+        return lax.max(largest, lax.dynamic_index_in_dim(values, row, keepdims=False, allow_negative_indices=False))
+
+    found: Array = call_natively(lambda: lax.fori_loop(np.uint32(1), np.uint32(len(values)), larger, values[0]))
+    return found
 
 
 def _corner(array: Any) -> Array:
