@@ -5,7 +5,7 @@ from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, ini
 from power_grid_model.errors import PowerGridBatchError
 
 from dgjax.arrays import Floats
-from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.runtime.process import usable_cores
 
 TOLERANCE_PU = 1e-8  # dgjax's own, restated so that a peer's process need not import JAX
@@ -24,9 +24,11 @@ class PeerGrid:
         if any(feeder.column(f"{kind}_share_{part}").any() for kind in "zi" for part in "pq"):
             raise ValueError("voltage-dependent loads are not converted")
         self._loaded = slice(None) if loaded is None else loaded
+        closed = [branch for branch in feeder.branches if branch.closed]
         tables = {
             "node": _nodes(feeder),  # first, so that a node's id is the position of its bus
-            "generic_branch": _branches(feeder),
+            "generic_branch": _branches(feeder, [branch for branch in closed if branch.r_ohm or branch.x_ohm]),
+            "link": _links(feeder, [branch for branch in closed if not (branch.r_ohm or branch.x_ohm)]),
             "shunt": _shunts(feeder),
             "source": _sources(feeder),
             "sym_load": _loads(np.arange(len(feeder.buses))[self._loaded]),
@@ -81,8 +83,12 @@ def _nodes(feeder: Feeder) -> np.ndarray:
     return _table("node", len(feeder.buses), u_rated=feeder.column("kv") * 1000)
 
 
-def _branches(feeder: Feeder) -> np.ndarray:
-    closed = [branch for branch in feeder.branches if branch.closed]
+def _links(feeder: Feeder, ideal: list[Branch]) -> np.ndarray:
+    starts, ends = ([feeder.position(getattr(branch, end)) for branch in ideal] for end in ("from_bus", "to_bus"))
+    return _table("link", len(ideal), from_node=starts, to_node=ends, from_status=1, to_status=1)
+
+
+def _branches(feeder: Feeder, closed: list[Branch]) -> np.ndarray:
     if any((branch.g_from_us, branch.b_from_us) != (branch.g_to_us, branch.b_to_us) for branch in closed):
         raise ValueError("branches with unequal legs are not converted")
     return _table(
