@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
 from scipy.optimize import brentq
 from scipy.stats import norm
 from support.studies import command, everything, random_plans, two_bus_flow, two_buses
+from support.year_flows import power_grid_model_year
 
 import dgjax
 from dgjax.checking.check import read_plan
@@ -52,32 +52,6 @@ def test_any_series_keeps_its_sum_within_the_values_that_its_days_have(seed):
         assert next(sums) == pytest.approx(next(sums), rel=1e-10)
         for t, value in enumerate(typical):
             assert whole[study.stand_in == t].min() - 1e-12 <= value <= whole[study.stand_in == t].max() + 1e-12
-
-
-def table(component, first_id, rows, **columns):
-    array = initialize_array("input", component, rows)
-    for name, values in {"id": first_id + np.arange(rows), **columns}.items():
-        array[name] = values
-    return array
-
-
-def power_grid_model_year(feeder, p_kw, q_kvar):
-    buses, lines = len(feeder.buses), feeder.branches
-    ends = {f"{end}_node": [feeder.position(getattr(line, f"{end}_bus")) for line in lines] for end in ("from", "to")}
-    impedance = {"r1": [line.r_ohm for line in lines], "x1": [line.x_ohm for line in lines], "c1": 0, "tan1": 0}
-    model = PowerGridModel(
-        {
-            "node": table("node", 0, buses, u_rated=12660),
-            "line": table("line", 100, len(lines), from_status=1, to_status=1, **ends, **impedance),
-            "source": table("source", 200, 1, node=0, status=1, u_ref=1, sk=1e30),
-            "sym_load": table("sym_load", 300, buses, node=np.arange(buses), status=1, type=LoadGenType.const_power),
-        }
-    )
-    update = {
-        "sym_load": {"p_specified": np.ascontiguousarray(p_kw * 1e3), "q_specified": np.ascontiguousarray(q_kvar * 1e3)}
-    }
-    solved = model.calculate_power_flow(update_data=update, calculation_method=CalculationMethod.newton_raphson)
-    return solved["node"]["u_pu"], (solved["line"]["p_from"] + solved["line"]["p_to"]).sum(axis=1) / 1e3
 
 
 def test_the_replay_agrees_with_power_grid_model_in_every_hour(solar69):
