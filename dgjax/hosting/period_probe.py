@@ -4,7 +4,6 @@ The model holds one period, and a block of periods takes the place of its plans.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,12 +12,12 @@ import numpy as np
 from jax import Array
 
 from dgjax.arrays import Bools, Floats, Ints
+from dgjax.checking.snapshots import snapshot_instance
 from dgjax.hosting.probe import NOISE, carries_of
 from dgjax.kernels.contract import kernel_of
 from dgjax.lowering.model import wording_of
 from dgjax.lowering.vector_program import run_program
 from dgjax.plans.decisions import Decisions, no_new_units
-from dgjax.plans.instance import Instance
 from dgjax.plans.simulation import Simulator, build_simulator, simulate
 from dgjax.runtime.chunks import map_chunks, split_evenly
 from dgjax.runtime.compile import jit
@@ -59,8 +58,7 @@ class PeriodProbe:
 
     def __init__(self, study: Study, hardware: Hardware) -> None:
         self._study, self._hardware = study, hardware.local()
-        moment = replace(study.timeline.take(np.array([0])), steps=1, probabilities=(1.0,))
-        instance = Instance(study.with_periods(moment), hardware=hardware)
+        instance = snapshot_instance(study, hardware)
         self._simulator = self._put(build_simulator(instance.study, instance.lowered, hardware.wide))
         self._model, self._sides = instance.model, list[tuple[Any, Any, bool]]()
         for (family, rows), lowered in zip(instance.limits, instance.lowered.limits, strict=True):

@@ -136,9 +136,9 @@ def _fetched(periods: Ints, plan: Decisions, blocks: Moments) -> Stretch:
 
 def _flows_in_blocks(simulator: Simulator, wanted: Wanted, plan: Decisions, loads: Any, hardware: Hardware) -> Moments:
     def block(shared: Any, one: Any) -> Moments:
-        found: Moments = jax.tree.map(
-            lambda leaf: leaf[None], _moments(*shared, *jax.tree.map(lambda a: a[0], one), hardware.wide)
-        )
+        (simulator, wanted, fixed), (schedules, loads) = shared, jax.tree.map(lambda leaf: leaf[0], one)
+        moments = _moments(simulator, wanted, fixed, schedules, loads, hardware.wide)
+        found: Moments = jax.tree.map(lambda leaf: leaf[None], moments)
         return found
 
     fixed, schedules = [each for each in plan if each.ndim == 2], [each for each in plan if each.ndim > 2]
