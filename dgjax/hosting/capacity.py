@@ -1,18 +1,20 @@
 """Hosting capacity: for every bus at once, the largest new unit that fits there alone, and the limit that binds.
 
-Sizes grow by steps until a limit breaks, and are then bisected.
+Sizes grow by steps until a limit breaks, and are then bisected. Where controls act, `first_break` takes over.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
+from dgjax.checking.control_readings import named_positions
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.feeder import Feeder
-from dgjax.hosting.probe import FITS, Probe
+from dgjax.hosting.first_break import sizes_to_first_break
+from dgjax.hosting.probe import FITS, RELATIVE_PRECISION, SMALLEST_KW, Probe
 from dgjax.plans.instance import Instance
 from dgjax.runtime.devices import choose_hardware
 from dgjax.study.documents import located
@@ -22,18 +24,25 @@ from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
 
+CurveGiven = bool | Sequence[Sequence[float]]
+
 OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
-_RELATIVE_PRECISION = 1e-5
-_SMALLEST_KW = 1e-4
 
 
 @dataclass(frozen=True)
 class BusCapacity:
     bus: str
     capacity_kw: float
-    limit: str  # the key that binds: "v_max", "v_min", "thermal", "no_export", "max_kw"; or "no_solution"
+    limit: str  # the key that binds: "v_max", "v_min", "thermal", "no_export", "max_kw"; or "no_solution", "hunting"
     where: str
+
+
+@dataclass(frozen=True)
+class InverterOutput:
+    kw: float
+    kvar: float
+    curtailed_kw: float
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,9 @@ class Hosting:
     kind: str = "generator"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # By bus, with a unit of its capacity there: the feeder's own controls, by kind and name, and the unit's inverter.
+    positions: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    inverters: dict[str, InverterOutput] = field(default_factory=dict)
 
 
 def hosting_capacity(
@@ -56,22 +68,40 @@ def hosting_capacity(
     progress: Callable[[int, int], None] | None = None,
     kind: str = "generator",
     buses: Iterable[str | int] | None = None,
+    volt_var: CurveGiven = False,
+    volt_watt: CurveGiven = False,
+    inverter_kva_per_kw: float | None = None,
 ) -> Hosting:
     """The room for a new "generator" or "load", at each of `buses` or else at every bus but the sources.
 
     `limits` takes the keys of a study's `[limits]`. A generator's negative power factor absorbs reactive power.
+    The last three are a study's keys for a smart inverter. Where controls act, a capacity is the size at which a limit
+    is first broken: a larger unit may fit again.
     """
     document = {"limits": dict(limits or {}), "periods": {"load": load}}
     unit = hosted_unit(feeder, kind, power_factor, buses) | {"max_kw": max_kw}
+    unit = with_inverter(unit, volt_var, volt_watt, inverter_kva_per_kw)
     study = load_study(document | {"objectives": [OBJECTIVES[kind]], "unit": [unit]}, feeder=feeder)
     probe = Probe(Instance(study, hardware=choose_hardware(device)))
     nodes = np.array(study.units[0].nodes)
-    fits, binding = largest_sizes(probe.broken_row, nodes, study.network.base_kva, max_kw, progress)
+    if probe.answers_back:
+        fits, binding = sizes_to_first_break(probe.trial, nodes, study.network.base_kva, max_kw, progress)
+    else:
+        fits, binding = largest_sizes(probe.broken_row, nodes, study.network.base_kva, max_kw, progress)
     in_file_order = np.argsort(study.network.bus_of_node[study.connections.node[nodes]], kind="stable")
     labels = study.connections.labels
     found = tuple(BusCapacity(labels[nodes[k]], float(fits[k]), *probe.words(binding[k])) for k in in_file_order)
     broken = probe.broken_already
-    return Hosting(found, len(broken), kind, study.notes, (*study.warnings, *_broken_warning(broken)))
+    hosting = Hosting(found, len(broken), kind, study.notes, (*study.warnings, *_broken_warning(broken)))
+    controls = probe.controls(nodes[in_file_order], fits[in_file_order]) if probe.answers_back else []
+    for k, seen in zip(in_file_order, controls, strict=False):
+        if named := named_positions(study.feeder.control_names, seen):
+            hosting.positions[labels[nodes[k]]] = named
+        if study.inverters:
+            (kw, kvar), curtailed_kw = map(float, study.units[0].feeds(fits[k])), seen["curtailed_kw"].item()
+            kvar += seen["response_kvar"].item()
+            hosting.inverters[labels[nodes[k]]] = InverterOutput(kw - curtailed_kw, kvar, curtailed_kw)
+    return hosting
 
 
 def largest_sizes(
@@ -92,7 +122,7 @@ def largest_sizes(
         ok = row == FITS
         fits[unsettled[ok]] = size_kw[ok]
         breaks[unsettled[~ok]], binding[unsettled[~ok]] = size_kw[~ok], row[~ok]
-        unsettled = np.flatnonzero((breaks - fits > _RELATIVE_PRECISION * fits + _SMALLEST_KW) & (fits < max_kw))
+        unsettled = np.flatnonzero((breaks - fits > RELATIVE_PRECISION * fits + SMALLEST_KW) & (fits < max_kw))
         if progress:
             progress(len(points) - len(unsettled), len(points))
     return fits, binding
@@ -108,6 +138,25 @@ def hosted_unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[
         raise InputError("a new load's is lagging, and is written as a positive number.", place="power factor")
     unit = {"kind": kind, "power_factor": abs(power_factor), "absorbs_reactive": bool(power_factor < 0)}
     return unit if buses is None else unit | {"buses": named_buses(feeder, buses)}
+
+
+def with_inverter(
+    unit: dict[str, Any], volt_var: CurveGiven, volt_watt: CurveGiven, kva_per_kw: float | None
+) -> dict[str, Any]:
+    curves = {key: curve for key, curve in (("volt_var", volt_var), ("volt_watt", volt_watt)) if curve is not False}
+    if not curves and kva_per_kw is not None:
+        raise InputError(
+            "counts only for a unit that follows a volt-var or volt-watt curve.", place="inverter_kva_per_kw"
+        )
+    if curves and unit["kind"] != "generator":
+        raise InputError(f"is for a generator, and a new {unit['kind']} has no such curve.", place=next(iter(curves)))
+    if "volt_var" in curves:
+        if unit["power_factor"] != 1:
+            raise InputError(
+                "cannot be given together with volt-var, which sets the reactive power.", place="power factor"
+            )
+        unit = {key: value for key, value in unit.items() if key not in ("power_factor", "absorbs_reactive")}
+    return unit | curves | ({} if kva_per_kw is None else {"inverter_kva_per_kw": kva_per_kw})
 
 
 def named_buses(feeder: Feeder, buses: Iterable[str | int]) -> list[str]:

@@ -12,6 +12,7 @@ from jax import Array
 from pyomo.common.gc_manager import PauseGC
 
 from dgjax.arrays import Bools, Floats
+from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.kernels.contract import kernel_of
 from dgjax.lowering.declare import Formulation, Gauges, Model, NeedsBalancedError
@@ -38,6 +39,7 @@ Extension = Callable[[Model], object]
 CHECK_TOLERANCE = 1e-6
 _DECODE_BATCH = 256
 _CHUNKS_A_CALL = 4
+_CONTROLS = (*Positions._fields, "curtailed_kw", "response_kvar")
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Excesses(NamedTuple):
     converged: Bools
     excess: Floats  # (plan, row) over the rows of all limits
     nearer_upper: Bools  # (plan, row): whether that is from the row's upper bound
+    hunting: Bools
+    controls: dict[str, Floats]  # (plan, variable) for each family that says what a control does
 
 
 def load_formulation(name: str = Feeder.formulation) -> Formulation:
@@ -202,7 +206,9 @@ def _excesses_chunk(simulator: Simulator, decisions: Decisions) -> Any:
     simulated = simulate(simulator, decisions)
     _, excesses, sound = objectives_and_excesses(simulator, simulated)
     sides = [each.nearer_upper(simulated.variables, decisions.plans) for each in simulator.lowered.limits]
-    return Excesses._make([sound, jnp.concatenate(excesses).T, jnp.concatenate(sides).T])
+    hunting = jnp.zeros_like(sound) if simulated.hunting is None else simulated.hunting
+    controls = {name: values.T for name, values in simulated.variables.items() if name in _CONTROLS}
+    return Excesses._make([sound, jnp.concatenate(excesses).T, jnp.concatenate(sides).T, hunting, controls])
 
 
 def _score_chunks(simulator: Simulator, decisions: Decisions, chunk: int, hardware: Hardware) -> Any:
