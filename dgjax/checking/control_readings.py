@@ -26,10 +26,10 @@ def named_positions(names: ControlNames, values: Mapping[str, Floats]) -> dict[s
     }
 
 
-def curtailed_kw(study: Study, variables: Mapping[str, Floats]) -> dict[str, list[float]]:
+def by_inverter(study: Study, variables: Mapping[str, Floats], family: str) -> dict[str, list[float]]:
     names = [unit.name for unit in study.units]
     numbered = [f"{names[u]} {names[: u + 1].count(names[u])}" for u in study.inverters]
-    return _by_name(numbered, variables["curtailed_kw"][0]) if numbered else {}
+    return _by_name(numbered, variables[family][0]) if numbered else {}
 
 
 def _by_name(names: Any, values: Floats) -> dict[str, list[float]]:

@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 
-from dgjax.checking.control_readings import curtailed_kw, positions
+from dgjax.checking.control_readings import by_inverter, positions
 from dgjax.lowering.declare import Figure, Model, Wording
 from dgjax.lowering.model import constraints_of, objectives_of, scale_of, wording_of
 from dgjax.plans.decisions import Decisions, no_new_units
@@ -88,7 +88,8 @@ class Reviewer:
             v_max_bus=labels[v_pu.argmax() // periods],
             figures=list(map(_evaluated, self._figures)),
             positions=positions(study, inspection.variables),
-            curtailed_kw=curtailed_kw(study, inspection.variables),
+            curtailed_kw=by_inverter(study, inspection.variables, "curtailed_kw"),
+            response_kvar=by_inverter(study, inspection.variables, "response_kvar"),
         )
 
 

@@ -38,6 +38,11 @@ def export_plan(result: Result, plan: int | None, period: int, path: Path, file:
 
 
 def _load_factors(study: Study, period: int) -> dict[str, float]:
+    if len(study.load_factor) > study.network.nodes:
+        raise InputError(
+            "a plan cannot be exported from a study with `generation`, `bus_loads` or `shapes` under [periods]: "
+            "the writers take one factor on each bus's load."
+        )
     return dict(zip(study.network.labels, study.load_factor[:, period - 1].tolist(), strict=True))
 
 

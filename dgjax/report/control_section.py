@@ -19,7 +19,7 @@ def control_blocks(result: Result) -> list[Block]:
 
 def control_data(result: Result) -> list[dict[str, Any]]:
     by_title = {control_words.TITLES[kind]: named for kind, named in result.after.positions.items()}
-    by_title["new inverter's curtailment (kW)"] = result.after.curtailed_kw
+    by_title |= control_words.of_new_inverters(result.after)
     return [
         {
             "title": title,

@@ -24,7 +24,17 @@ def control_table(
         [TITLES[kind], name, old.get((kind, name), "–"), text, *[number(changes.get((kind, name)))] * bool(changes)]
         for (kind, name), text in new.items()
     ]
+    for title, named in of_new_inverters(after).items() if replay is None else ():  # a replay keeps only their energy
+        rows += [[title, name, "–", span("", min(values), max(values))] for name, values in named.items()]
     return ["Control", "Name", "Before", "After", *["Changes"] * bool(changes)], rows
+
+
+def of_new_inverters(review: Review) -> dict[str, dict[str, list[float]]]:
+    """By title and name. The plan's own kW and kvar are what they are offered."""
+    return {
+        "new inverter's response (kvar)": review.response_kvar,
+        "new inverter's curtailment (kW)": review.curtailed_kw,
+    }
 
 
 def _ranges(review: Review, replay: Replay | None) -> dict[tuple[ControlKind, str], str]:

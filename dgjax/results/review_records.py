@@ -40,6 +40,7 @@ class Review(Record):
     hunting: bool = False  # it has not converged because its controls never come to rest
     positions: dict[ControlKind, dict[str, list[float]]] = {}  # of the controls that run: by name, for each period
     curtailed_kw: dict[str, list[float]] = {}  # by each new unit's inverter, by its name and number, for each period
+    response_kvar: dict[str, list[float]] = {}  # what each such inverter adds to the plan's kvar
 
     @property
     def feasible(self) -> bool:

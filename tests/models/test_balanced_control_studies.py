@@ -92,7 +92,7 @@ def test_a_smart_inverter_against_opendss(size_kw):
         CalcVoltageBases
         Solve""")
     engine.Circuit.SetActiveElement("PVSystem.p")
-    p_kw = -engine.CktElement.TotalPowers()[0]
+    p_kw, q_kvar = -np.array(engine.CktElement.TotalPowers()[:2])
     unit = {"max_kw": 9000, "volt_var": True, "volt_watt": True, "inverter_kva_per_kw": 1.02, "om_per_kwh": 1}
     study = dgjax.load_study(
         {"objectives": ["loss", "curtailment"], "limits": WIDE, "unit": [unit]}, feeder=two_buses()
@@ -102,5 +102,6 @@ def test_a_smart_inverter_against_opendss(size_kw):
     assert checked.objectives == pytest.approx(
         {"loss": engine.Circuit.Losses()[0] / 1e3, "curtailment": 8760 * (size_kw - p_kw)}, rel=1e-4, abs=0.1
     )
+    assert checked.response_kvar == {"dg 1": [pytest.approx(q_kvar, abs=0.2)]}
     assert (p_kw < size_kw - 1) == (size_kw == 9000)
     assert checked.physics_residual < 1e-7
