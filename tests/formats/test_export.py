@@ -4,7 +4,9 @@ from itertools import pairwise
 import pytest
 from support.feeder_files import BALANCED_CIRCUIT, matpower_case, run_opendss, run_pandapower, shared, write
 
+import dgjax
 from dgjax import InputError, load_feeder, power_flow
+from dgjax.exporting.plan_export import _load_factors
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.formats.opendss.dss_commands import unit_commands
 from dgjax.formats.opendss.write_dss import to_opendss
@@ -54,6 +56,13 @@ def pp():
 @pytest.fixture
 def cigre(pp):
     return pytest.importorskip("pandapower.networks").create_cigre_network_mv()
+
+
+def test_a_study_with_a_series_for_its_own_generators_is_refused_in_words():
+    document = {"feeder": "ieee33", "objectives": ["loss"], "limits": {"v_min": 0.9}, "unit": [{"max_kw": 100}]}
+    study = dgjax.load_study(document | {"periods": {"load": [1.0], "generation": [0.5]}})
+    with pytest.raises(dgjax.InputError, match="cannot be exported from a study with `generation`"):
+        _load_factors(study, 1)
 
 
 def test_a_plan_goes_back_into_its_pandapower_file(pp, cigre, tmp_path):
