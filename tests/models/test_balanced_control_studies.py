@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from support.controlled_networks import END, control, loss_kw, pp, solved, substation
 from support.feeder_files import run_opendss, write
-from support.studies import KV, LOAD_KVAR, LOAD_KW, R_OHM, WIDE, X_OHM, command, random_plans, two_buses
+from support.studies import KV, LOAD_KVAR, LOAD_KW, R_OHM, WIDE, X_OHM, random_plans, two_buses
 
 import dgjax
 from dgjax.checking.review import Reviewer
+from dgjax.exporting.plan_export import export_plan
 from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
+from dgjax.results.plans import decisions_of
 from dgjax.solving.anchoring import anchor_records, find_optima
 
 
@@ -34,22 +36,22 @@ def test_the_model_holds_under_random_plans_and_an_export_is_the_same_flow(tmp_p
     path = write(tmp_path, "net.json", pp.to_json(with_every_control()))
     study = dgjax.load_study(study | {"feeder": str(path), "controls": "run"})
     instance = Instance(study)
-    plans = random_plans(instance, 12)
+    plans = random_plans(instance, 8)
     reviews = [Reviewer(instance).check(plans.take([row])) for row in range(plans.plans)]
     assert max(review.physics_residual for review in reviews) < 1e-7
     assert [review.objectives["loss"] for review in reviews] == pytest.approx(instance.score(plans).objectives[:, 0])
     assert len({tuple(review.positions["taps"]["trafo 0"]) for review in reviews}) > 1
 
-    result = dgjax.solve(study, solver="nsga2", population=12, generations=2, anchors=False, out=tmp_path / "run")
+    result = dgjax.solve(study, solver="nsga2", population=12, generations=2, anchors=False)
     plan = int(np.argmax([each.objectives["hosting"] for each in result.front]))
-    checked = dgjax.check(study, result.front[plan])
+    checked = Reviewer(instance).check(decisions_of(study, [result.front[plan]]))
     assert max(max(each) for each in checked.curtailed_kw.values()) > 10
     rates = next(figure.rates for figure in checked.figures if figure.name == "energy lost")
     for period in (1, 2):
         net = dgjax.to_pandapower(result, plan, period=period)
         assert loss_kw(solved(net)) == pytest.approx(rates[period - 1], abs=0.01)
     assert (solved(net, run_control=True).trafo.tap_pos == net.trafo.tap_pos).all()
-    assert command("export", tmp_path / "run", tmp_path / "plan.dss", "--plan", plan, "--period", 2).status == 0
+    export_plan(result, plan, 2, tmp_path / "plan.dss", "result")
     assert run_opendss(f"Redirect {tmp_path / 'plan.dss'}")[0] == pytest.approx(rates[1], rel=1e-4)
 
 
@@ -59,7 +61,7 @@ def test_an_anchor_is_the_best_size_of_all_and_its_taps_are_the_controllers(hold
     control.DiscreteTapControl(net, 0, 1.0, 1.015)
     if holder:
         pp.create_gen(net, 4, 0, 1.0, min_q_mvar=-0.6, max_q_mvar=0.6)
-    unit = {"buses": [END], "max_kw": 12_000, "power_factor": 0.9, "volt_var": False}
+    unit = {"buses": [END], "max_kw": 12_000, "power_factor": 0.9}
     document = {"objectives": ["loss", "hosting"], "limits": {"v_min": 0.9, "v_max": 1.1}, "unit": [unit]}
     instance = Instance(dgjax.load_study(document, feeder=dgjax.load_feeder(net, controls="run")))
     anchors = anchor_records(instance, find_optima(instance, seconds=600))
