@@ -7,7 +7,7 @@ referred to the nominal voltage of the to bus.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -68,6 +68,8 @@ class Branch:
     charged_from: str | None = None
     # Of an unbalanced original: a phase at the from bus, and one that it feeds at the to bus. Empty for THREE_WIRES.
     conductors: tuple[tuple[int, int], ...] = ()
+    length_km: float | None = None  # where the file gives it
+    equipment: Literal["line", "transformer", "switch"] = "line"
 
     @property
     def leg_us(self) -> tuple[complex, complex]:

@@ -58,7 +58,10 @@ def fingerprint(study: Study, *more: str) -> str:
             del spec[table]
     # A file's voltage limits count only where they hold, since release 0.1.0 did not read them.
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
-    branches = tuple(replace(branch, conductors=()) for branch in study.feeder.branches)  # which only switching reads
+    # Only switching and upgrades read the rest of a branch.
+    branches = study.feeder.branches
+    if not (getattr(study.spec, "upgrade", None) or study.spec.reconfigure == "with_plan"):
+        branches = tuple(replace(branch, conductors=(), length_km=None, equipment="line") for branch in branches)
     acting = study.feeder.controls and study.feeder.controls.acting
     bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None, controls=acting)
     feeder = feeder_document(bare, with_defaults=False)
