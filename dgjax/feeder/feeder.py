@@ -18,6 +18,7 @@ from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.control_positions import ControlNames, Positions
 from dgjax.spelling import spelt_as
 
+Equipment = Literal["line", "transformer", "switch", "impedance"]  # the last: a series reactor, or a source's own
 THREE_WIRES = ((1, 1), (2, 2), (3, 3))
 BALANCED_WARNING = (
     "These figures are those of the feeder's balanced equivalent. A single phase may break a limit that holds here."
@@ -69,7 +70,7 @@ class Branch:
     # Of an unbalanced original: a phase at the from bus, and one that it feeds at the to bus. Empty for THREE_WIRES.
     conductors: tuple[tuple[int, int], ...] = ()
     length_km: float | None = None  # where the file gives it
-    equipment: Literal["line", "transformer", "switch"] = "line"
+    equipment: Equipment = "line"
 
     @property
     def leg_us(self) -> tuple[complex, complex]:

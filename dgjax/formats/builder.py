@@ -97,6 +97,13 @@ class Builder:
             self.notes.append(f"Bus(es) {some_of(dead)} have no supply and no load, and are left out.")
 
 
+def with_equipment(branch: Branch, from_kv: float | None, to_kv: float | None) -> Branch:
+    """For a file that does not say what its branches are."""
+    if from_kv != to_kv or branch.tap != 1 or branch.shift_deg:
+        return replace(branch, equipment="transformer")
+    return branch if branch.r_ohm or branch.x_ohm else replace(branch, equipment="switch")
+
+
 def pi_branch(label: str, ends: tuple[str, str], z_ohm: complex, legs_s: tuple[complex, complex] = (0, 0)) -> Branch:
     """A branch from its series impedance and its two shunt admittances in siemens."""
     near, far = (complex(leg) * 1e6 for leg in legs_s)

@@ -9,6 +9,7 @@ from dgjax.errors import InputError, some_of
 from dgjax.feeder.balanced_controls import BalancedControls, VoltageHolder
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.feeder.validate import check_size
+from dgjax.formats.builder import with_equipment
 from dgjax.formats.flags import ask
 from dgjax.formats.matlab.workspace import INDICES, Workspace
 from dgjax.formats.matpower_ledger import account_for_case
@@ -178,7 +179,7 @@ def _branch(number: int, row: _Row, kv_of: dict[str, float], base_mva: float) ->
     leg_us = row["BR_B"] / 2 / base_ohm * 1e6
     if row["BR_STATUS"] not in (0, 1):
         raise InputError(f"its status is {row['BR_STATUS']:g}, and must be 0 or 1", place=f"branch {number}")
-    return Branch(
+    branch = Branch(
         label=str(number),
         from_bus=_label(row["F_BUS"]),
         to_bus=to_bus,
@@ -191,3 +192,4 @@ def _branch(number: int, row: _Row, kv_of: dict[str, float], base_mva: float) ->
         shift_deg=row["SHIFT"],
         rating_kva=None if row["RATE_A"] in (0, np.inf) else row["RATE_A"] * 1e3,
     )
+    return with_equipment(branch, kv_of.get(branch.from_bus), kv_of.get(to_bus))

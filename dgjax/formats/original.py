@@ -10,7 +10,8 @@ from dgjax.errors import InputError
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.feeder import Branch, Bus, Feeder
 
-_BUS_EXTRAS, _BRANCH_EXTRAS = ("x", "y", "v_min_pu", "v_max_pu"), ("rating_kva", "rated_by_current", "conductors")
+_BUS_EXTRAS = ("x", "y", "v_min_pu", "v_max_pu")
+_BRANCH_EXTRAS = ("rating_kva", "rated_by_current", "conductors", "length_km", "equipment")
 _SOLVED = 1e-6  # how far a figure that was taken from a solution may move from one reading to the next
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from dgjax.feeder.feeder import THREE_WIRES, Branch
 from dgjax.formats.builder import Builder, pi_branch
+from dgjax.formats.opendss.branch_equipment import described, leading
 from dgjax.formats.opendss.solved_circuit import Element, complexes
 
 
@@ -42,7 +43,7 @@ def add_branches(builder: Builder, elements: list[Element], amps: dict[str, floa
         ):
             switchable = element["kind"] == "line" and (element["switch"] or not has_switches or not closed)
             part = part._replace(branch=replace(part.branch, closed=closed, switchable=switchable))
-            part = part._replace(conductors=_conductors(element))
+            part = part._replace(branch=described(part.branch, [element]), conductors=_conductors(element))
             groups = banks[part.branch.from_bus, part.branch.to_bus, closed]
             if bank := next((group for group in groups if _belongs(part, group)), None):
                 bank.append(part)
@@ -169,4 +170,6 @@ def _merged(bank: list[_Part]) -> Branch:
         shift_deg=first.shift_deg,
         rating_kva=float(min(ratings)) if ratings else None,
         rated_by_current=first.rated_by_current,
+        length_km=max((branch.length_km for branch in branches if branch.length_km is not None), default=None),
+        equipment=leading(branch.equipment for branch in branches),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from dgjax.feeder.feeder import Branch, Feeder, Source
 from dgjax.feeder.limits import MAX_LABEL_CHARACTERS
 from dgjax.formats.builder import Builder
+from dgjax.formats.opendss.branch_equipment import described
 from dgjax.formats.opendss.equivalent import GENERATORS, add_buses
 from dgjax.formats.opendss.solved_circuit import Element, complexes, elements_of
 from dgjax.formats.opendss.stated_limits import add_voltage_limits
@@ -36,7 +37,8 @@ def bus_graph(document: dict[str, Any]) -> Feeder:
         siemens = max(np.abs(complexes(element["primitive"])).max() for _, element in bank)
         label = "+".join(name for name, _ in bank)[:MAX_LABEL_CHARACTERS]
         movable = all(each["kind"] == "line" and (each["switch"] or not has_switches or not closed) for _, each in bank)
-        builder.branches.append(Branch(label, first, other, 0.0, float(1 / max(siemens, 1e-6)), closed, movable))
+        branch = Branch(label, first, other, 0.0, float(1 / max(siemens, 1e-6)), closed, movable)
+        builder.branches.append(described(branch, [element for _, element in bank]))
     loads = [load for load in elements if load["kind"] == "load" and load["enabled"] and load.is_supplied]
     add_voltage_limits(builder, loads, document)
     return builder.build()

@@ -7,6 +7,8 @@ HOLDS_VOLTAGE = 3  # a generator's model
 _SERIES = ("line", "reactor", "capacitor")
 _LINEAR = (*_SERIES, "transformer", "autotrans")
 _INVERTERS = ("pvsystem", "storage")
+# In the order of OpenDSS's numbers for them.
+_KM = {"mi": 1.609344, "kft": 0.3048, "km": 1.0, "m": 1e-3, "ft": 3.048e-4, "in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
 
 
 def kind_of(name: str) -> str:
@@ -20,7 +22,7 @@ def bus_record(dss: Any, index: int) -> dict[str, Any]:
     return {"name": bus.Name(), "kv_ln": bus.kVBase(), "nodes": bus.Nodes(), "volts": bus.Voltages(), "place": place}
 
 
-def element_record(dss: Any, name: str) -> dict[str, Any]:
+def element_record(dss: Any, name: str, stated_unit: str = "") -> dict[str, Any]:
     dss.Circuit.SetActiveElement(name)
     element, kind = dss.CktElement, kind_of(name)
     terminals, phases = range(1, element.NumTerminals() + 1), range(1, element.NumPhases() + 1)
@@ -41,7 +43,8 @@ def element_record(dss: Any, name: str) -> dict[str, Any]:
         record["currents"] = element.Currents()
     if kind == "vsource" and record["enabled"]:
         record["primitive"] = element.YPrim()
-    return record | _properties(dss, kind, name.partition(".")[2])
+    record |= _properties(dss, kind, name.partition(".")[2])
+    return record | {"length_km": _length_km(dss, stated_unit)} if kind == "line" else record
 
 
 def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
@@ -105,6 +108,19 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
     if kind == "reactor":
         return {"amps": dss.CktElement.NormalAmps()}
     return values("r1", "x1", "basekv", "pu") if kind == "vsource" else {}
+
+
+def _length_km(dss: Any, stated_unit: str) -> float | None:
+    """A line that names no unit has its code's. If that names none either, the length is only a factor."""
+    length, unit, code = dss.Lines.Length(), int(dss.Lines.Units()), dss.Lines.LineCode()
+    # OpenDSS forgets a unit that the impedance follows. It tells units apart by two letters.
+    unit = unit or {name[:2]: k for k, name in enumerate(_KM, start=1)}.get(
+        stated_unit.lower()[:2].replace("me", "m"), 0
+    )
+    if code and not unit:
+        dss.LineCodes.Name(code)
+        unit = int(dss.LineCodes.Units())
+    return float(length * [*_KM.values()][unit - 1]) if unit and length >= 0 and not dss.Lines.IsSwitch() else None
 
 
 def add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:

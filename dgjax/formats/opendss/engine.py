@@ -100,7 +100,9 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "loss_kw": dss.Circuit.Losses()[0] / 1e3,
         "buses": [bus_record(dss, k) for k in range(dss.Circuit.NumBuses())],
         "elements": [
-            element_record(dss, name) for name in dss.Circuit.AllElementNames() if kind_of(name) not in _PASSIVE
+            element_record(dss, name, stated.objects.get(name, {}).get("units", ""))
+            for name in dss.Circuit.AllElementNames()
+            if kind_of(name) not in _PASSIVE
         ],
     }
     add_admittances(dss, document["elements"])

@@ -146,6 +146,7 @@ def _add_source(builder: Builder, element: Element) -> None:
         )
     if abs(sag) > _STIFF_PU:
         inner = builder.add_internal_bus(element["name"], bus.kv)
-        builder.branches.append(replace(pi_branch(element["name"], (inner, label), 1j * x_ohm), switchable=False))
+        behind = pi_branch(element["name"], (inner, label), 1j * x_ohm)
+        builder.branches.append(replace(behind, switchable=False, equipment="impedance"))
         label, voltage = inner, voltage + sag
     builder.add_source(Source(label, round(abs(voltage), 9), round(math.degrees(cmath.phase(voltage)), 7)))

@@ -48,7 +48,7 @@ class BranchReader:
             ends, kv = self._ends(switch, "bus", "element")
             if ends[0] != ends[1]:
                 z_ohm = switch.number("z_ohm", 0) * self._switch_angle * (kv[1] / kv[0]) ** 2
-                branch = pi_branch(switch.label, ends, z_ohm)
+                branch = replace(pi_branch(switch.label, ends, z_ohm), equipment="switch")
                 self._add(
                     switch,
                     replace(_with_ampacity(branch, switch.limit("in_ka"), kv[0]), closed=switch.flag("closed", True)),
@@ -66,6 +66,7 @@ class BranchReader:
         leg_s = complex(line.number("g_us_per_km", 0) * 1e-6, b_s) * length_km * parallel / 2
         referred = (kv[1] / kv[0]) ** 2  # runpp takes a line's base from its from bus
         branch = pi_branch(line.label, ends, z_ohm * referred, (leg_s / referred, leg_s / referred))
+        branch = replace(branch, length_km=length_km if length_km >= 0 else None)
         ampacity_ka = line.limit("max_i_ka")
         branch = _with_ampacity(branch, ampacity_ka and ampacity_ka * parallel, kv[0])
         return _derated(line, replace(branch, switchable=line.label in self._switches or not self._has_line_switches))
@@ -79,7 +80,8 @@ class BranchReader:
         near, far = (
             complex(element.number(f"g{end}_pu", 0), element.number(f"b{end}_pu", 0)) / base_ohm for end in "ft"
         )
-        return replace(pi_branch(element.label, ends, forward * base_ohm, (near, far)), switchable=False)
+        branch = pi_branch(element.label, ends, forward * base_ohm, (near, far))
+        return replace(branch, switchable=False, equipment="impedance")
 
     def _add_star(self, trafo: Element) -> None:
         buses = [bus_of(trafo, f"{side}_bus", self._kv_of) for side in SIDES]

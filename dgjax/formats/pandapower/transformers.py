@@ -45,6 +45,7 @@ class Windings:
             rating_kva=self.kva,
             rated_by_current=True,
             switchable=False,
+            equipment="transformer",
         )
 
 

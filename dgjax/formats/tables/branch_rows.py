@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from dgjax.arrays import Bools, Floats
-from dgjax.errors import some_of
+from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Branch
+from dgjax.formats.builder import with_equipment
 from dgjax.formats.tables.codes import closed_of
 from dgjax.formats.tables.ledger import Report
 from dgjax.formats.tables.phases import row_phases
@@ -78,14 +79,14 @@ def read_branches(table: Table, converter: Converter, kv_of: dict[str, float], f
     labels = _labels(
         replace(table, rows=[table.rows[k] for k in kept]), [ends[k] for k in kept], first_number, converter.report
     )
-    closed, branches = closed_of(table), {}
+    closed, lengths, branches = closed_of(table), _lengths_km(table, converter), {}
     if not (all(closed) or table.has("status", "open")):
         ties = [label for k, label in zip(kept, labels, strict=True) if not closed[k]]
         converter.report.warnings.append(
             f"Branch(es) {some_of(ties)} are listed as ties, and are taken as open. A column 'status' can close them."
         )
     for k, label, (r, x, g, b, tap, shift, rating) in zip(kept, labels, figures[kept].tolist(), strict=True):
-        branches[k] = Branch(
+        branch = Branch(
             label,
             *ends[k],
             r,
@@ -99,8 +100,20 @@ def read_branches(table: Table, converter: Converter, kv_of: dict[str, float], f
             shift_deg=shift,
             rating_kva=None if math.isnan(rating) else rating,
             rated_by_current=bool(by_current[k]),
+            length_km=lengths[k],
         )
+        branches[k] = with_equipment(branch, *(kv_of[end] for end in ends[k]))
     return [branches[k] for k in firsts]
+
+
+def _lengths_km(table: Table, converter: Converter) -> list[float | None]:
+    """Where no value is per length, only an upgrade's price needs them. So a fault in them is a note."""
+    try:
+        values = converter.values(table, "length")
+    except InputError as error:
+        converter.report.notes.append(f"No lengths are read from '{table.grid.name}': {error.place}: {error.cause}")
+        values = None
+    return [None] * len(table.rows) if values is None else [km if km >= 0 else None for km in values.tolist()]
 
 
 def _ratings(table: Table, converter: Converter, kv: Floats) -> tuple[Floats, Bools]:

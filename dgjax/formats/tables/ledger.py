@@ -28,7 +28,7 @@ _MOST_WARNINGS = 5  # of one table's columns, before they share one
 _HARMLESS_ROLES = {
     "branch": "another column gives the labels",
     "bus": "the branches use another column's labels",
-    "length": "no value is per length",
+    "length": "only a branch has a length",
     "pf": "P and Q give the loads",
     "capacitance": "another column gives the charging",
     "x_coordinate": "only a table of buses can place them",
