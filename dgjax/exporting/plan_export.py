@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError
+from dgjax.exporting.own_in_period import own_in_period
 from dgjax.exporting.settled_period import settled_period
 from dgjax.feeder.control_positions import Positions
+from dgjax.feeder.feeder import Feeder
 from dgjax.formats import write_plan
+from dgjax.formats.period_powers import PeriodPowers
 from dgjax.formats.placed_units import PlacedUnit
 from dgjax.results.plans import decisions_of
 from dgjax.results.records import Plan, Result
@@ -23,30 +26,17 @@ def to_pandapower(result: Result, plan: int | None = None, *, period: int = 1, n
     read from, if that was not a file; it is copied.
     """
     study = study_of(result)
-    units, positions = _placed(study, plan_of(result, plan, "result"), period)
-    return write_plan.to_pandapower(
-        study.feeder, units, net, _load_factors(study, period), study.spec.feeder_options.encoding, positions
-    )
+    feeder, units, powers, positions = _in_period(study, plan_of(result, plan, "result"), period)
+    return write_plan.to_pandapower(feeder, units, net, powers, study.spec.feeder_options.encoding, positions)
 
 
 def export_plan(result: Result, plan: int | None, period: int, path: Path, file: object) -> None:
     study = study_of(result, file)
-    units, positions = _placed(study, plan_of(result, plan, file), period)
-    write_plan.export_plan(
-        study.feeder, units, path, _load_factors(study, period), study.spec.feeder_options.encoding, positions
-    )
+    feeder, units, powers, positions = _in_period(study, plan_of(result, plan, file), period)
+    write_plan.export_plan(feeder, units, path, powers, study.spec.feeder_options.encoding, positions)
 
 
-def _load_factors(study: Study, period: int) -> dict[str, float]:
-    if len(study.load_factor) > study.network.nodes:
-        raise InputError(
-            "a plan cannot be exported from a study with `generation`, `bus_loads` or `shapes` under [periods]: "
-            "the writers take one factor on each bus's load."
-        )
-    return dict(zip(study.network.labels, study.load_factor[:, period - 1].tolist(), strict=True))
-
-
-def _placed(study: Study, plan: Plan, period: int) -> tuple[list[PlacedUnit], Positions]:
+def _in_period(study: Study, plan: Plan, period: int) -> tuple[Feeder, list[PlacedUnit], PeriodPowers, Positions]:
     if not 1 <= period <= len(study.periods):
         raise InputError(f"the study's periods are 1 to {len(study.periods)}, not {period}.", place="period")
     decisions, t = decisions_of(study, [plan]), period - 1
@@ -56,4 +46,5 @@ def _placed(study: Study, plan: Plan, period: int) -> tuple[list[PlacedUnit], Po
         figures = map(float, (own.size_kw, settled.p_kw[u], settled.q_kvar[u], own.energy_kwh))
         if unit := asset.placed(study.connections.buses[own.node], *figures):
             units.append(replace(unit, legs=study.connections.legs[own.node]))
-    return units, settled.positions
+    feeder, powers, metered = own_in_period(study, t)
+    return feeder, [*units, *metered], powers, settled.positions

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -12,9 +12,9 @@ from dgjax.errors import InputError
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.circuit_loading import Infeed, loaded
 from dgjax.feeder.feeder import Feeder
+from dgjax.formats.period_powers import PeriodPowers
 
 UnitKind = Literal["generator", "storage", "capacitor", "load"]
-LoadFactors = Mapping[str, float]  # on the feeder's own loads, by bus; 1 where a bus is left out
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,11 @@ def as_balanced(feeder: Feeder, units: Sequence[PlacedUnit], suffix: str, own: s
     return replace(feeder, circuit=None), [warning]
 
 
-def planned_circuit(feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Circuit:
+def planned_circuit(feeder: Feeder, units: Sequence[PlacedUnit], powers: PeriodPowers) -> Circuit:
     """The feeder's circuit with the period's loads and the units in it."""
-    assert feeder.circuit
+    circuit = powers.applied_to(feeder).circuit
+    assert circuit
     infeeds = (
         Infeed(legs_used(feeder, unit), complex(unit.p_kw, unit.q_kvar), unit.kind == "capacitor") for unit in units
     )
-    return loaded(feeder.circuit, np.array([factors.get(bus, 1.0) for bus in feeder.buses]), infeeds)
+    return loaded(circuit, np.ones(len(feeder.buses)), infeeds)

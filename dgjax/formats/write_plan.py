@@ -9,7 +9,8 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.files import write_atomically
 from dgjax.formats.opendss.write_dss import to_opendss
 from dgjax.formats.pandapower.write_net import to_pandapower
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit
+from dgjax.formats.period_powers import PeriodPowers
+from dgjax.formats.placed_units import PlacedUnit
 
 __all__ = ["PlacedUnit", "export_plan", "to_pandapower"]
 
@@ -18,7 +19,7 @@ def export_plan(
     feeder: Feeder,
     units: Sequence[PlacedUnit],
     path: Path,
-    load_factors: LoadFactors | None = None,
+    powers: PeriodPowers | None = None,
     encoding: str | None = None,
     positions: Positions | None = None,
 ) -> None:
@@ -26,9 +27,9 @@ def export_plan(
     if feeder.source_file and path.resolve() == Path(feeder.source_file):
         raise InputError("is the feeder's own file. Write the plan under another name.", file=path)
     if path.suffix.lower() == ".dss":
-        write_atomically(path, to_opendss(feeder, units, load_factors, encoding, positions))
+        write_atomically(path, to_opendss(feeder, units, powers, encoding, positions))
     elif path.suffix.lower() == ".json":
-        net = to_pandapower(feeder, units, None, load_factors, encoding, positions)
+        net = to_pandapower(feeder, units, None, powers, encoding, positions)
         from pandapower import to_json  # the call above first says so if it is missing
 
         write_atomically(path, to_json(net))

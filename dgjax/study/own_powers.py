@@ -101,6 +101,10 @@ def own_powers(spec: StudyFile, feeder: Feeder, class_of_node: Ints) -> OwnPower
     return OwnPowers(node, is_load, rows.astype(int), series.astype(int), weights, load_series, generation_series)
 
 
+def metered_load_name(bus: str) -> str:
+    return f"meter {bus}"
+
+
 def with_metered_legs(spec: StudyFile, feeder: Feeder) -> Feeder:
     """A circuit gains a load of 0 kW, on all its phases, at each metered bus that has none."""
     circuit, stored = feeder.circuit, spec.periods.own_series
@@ -113,7 +117,7 @@ def with_metered_legs(spec: StudyFile, feeder: Feeder) -> Feeder:
     infeeds = [Infeed(circuit.customers.of_bus(bus), 0j) for bus in buses]
     legs = loaded(circuit, np.ones(len(feeder.buses)), infeeds).legs
     added = np.repeat(len(circuit.load_names) + np.arange(len(buses)), [len(each.legs) for each in infeeds])
-    names = (*circuit.load_names, *(f"meter {feeder.buses[bus]}" for bus in buses))
+    names = (*circuit.load_names, *(metered_load_name(feeder.buses[bus]) for bus in buses))
     legs = replace(legs, load=np.concatenate([circuit.legs.load, added]))
     return replace(feeder, circuit=replace(circuit, legs=legs, load_names=names))
 

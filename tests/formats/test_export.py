@@ -4,12 +4,11 @@ from itertools import pairwise
 import pytest
 from support.feeder_files import BALANCED_CIRCUIT, matpower_case, run_opendss, run_pandapower, shared, write
 
-import dgjax
 from dgjax import InputError, load_feeder, power_flow
-from dgjax.exporting.plan_export import _load_factors
 from dgjax.feeder.feeder import Branch, Bus, Feeder, Source
 from dgjax.formats.opendss.dss_commands import unit_commands
 from dgjax.formats.opendss.write_dss import to_opendss
+from dgjax.formats.period_powers import with_load_factors
 from dgjax.formats.write_plan import PlacedUnit, export_plan, to_pandapower
 
 
@@ -24,15 +23,11 @@ def plan_at(first, second, third):
 
 
 def by_bus(feeder):
-    return {bus: 0.3 + 0.4 * (k % 3) for k, bus in enumerate(feeder.buses)}
+    return with_load_factors(feeder, {bus: 0.3 + 0.4 * (k % 3) for k, bus in enumerate(feeder.buses)})
 
 
-def planned_loss_kw(feeder, units, factors=None):
-    factors = factors or dict.fromkeys(feeder.buses, 1)
-    buses = [
-        replace(bus, load_kw=bus.load_kw * factors[bus.label], load_kvar=bus.load_kvar * factors[bus.label])
-        for bus in feeder.bus_data
-    ]
+def planned_loss_kw(feeder, units, powers=None):
+    buses = list((powers.applied_to(feeder) if powers else feeder).bus_data)
     for unit in units:
         bus = buses[at := feeder.position(unit.bus)]
         if unit.kind == "capacitor":
@@ -56,13 +51,6 @@ def pp():
 @pytest.fixture
 def cigre(pp):
     return pytest.importorskip("pandapower.networks").create_cigre_network_mv()
-
-
-def test_a_study_with_a_series_for_its_own_generators_is_refused_in_words():
-    document = {"feeder": "ieee33", "objectives": ["loss"], "limits": {"v_min": 0.9}, "unit": [{"max_kw": 100}]}
-    study = dgjax.load_study(document | {"periods": {"load": [1.0], "generation": [0.5]}})
-    with pytest.raises(dgjax.InputError, match="cannot be exported from a study with `generation`"):
-        _load_factors(study, 1)
 
 
 def test_a_plan_goes_back_into_its_pandapower_file(pp, cigre, tmp_path):

@@ -9,6 +9,7 @@ import dgjax
 from dgjax import InputError, load_feeder
 from dgjax.exporting import plan_export
 from dgjax.formats.opendss.write_dss import to_opendss
+from dgjax.formats.period_powers import with_load_factors
 from dgjax.formats.placed_units import PlacedUnit, planned_circuit
 from dgjax.formats.write_plan import export_plan, to_pandapower
 from dgjax.results.store import plan_of
@@ -71,8 +72,8 @@ def test_opendss_gives_the_plans_loss_and_voltages(tmp_path, name):
     assert bool(feeder.circuit.no_equivalent) == name.startswith("no equivalent")
     opened = {k for k, branch in enumerate(feeder.branches) if branch.label in ("Line.far", "Line.spare")}
     feeder, units = feeder.with_open_branches(opened), random_units(feeder, rng)
-    factors = dict(zip(feeder.buses, rng.uniform(0.3, 1.6, len(feeder.buses)), strict=True))
-    assert_solves_as(planned_circuit(feeder, units, factors), SCRIPTS[name], to_opendss(feeder, units, factors))
+    powers = with_load_factors(feeder, {bus: rng.uniform(0.3, 1.6) for bus in feeder.buses})
+    assert_solves_as(planned_circuit(feeder, units, powers), SCRIPTS[name], to_opendss(feeder, units, powers))
 
 
 def test_a_unit_on_a_system_with_no_earth_is_a_delta(tmp_path):
@@ -97,8 +98,9 @@ def test_a_change_that_the_equivalent_hides_is_noticed(tmp_path, before, after, 
 
 def test_the_bundled_circuit_is_written_whole():
     feeder = load_feeder("ieee13", source_pu=0.99)
-    units, factors = random_units(feeder, np.random.default_rng(1)), dict.fromkeys(feeder.buses, 0.6)
-    assert_solves_as(planned_circuit(feeder, units, factors), to_opendss(feeder, units, factors))
+    units = random_units(feeder, np.random.default_rng(1))
+    powers = with_load_factors(feeder, dict.fromkeys(feeder.buses, 0.6))
+    assert_solves_as(planned_circuit(feeder, units, powers), to_opendss(feeder, units, powers))
 
 
 def test_a_format_that_cannot_hold_the_phases_says_so(tmp_path, caplog):

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from dgjax.arrays import Complexes, Floats, Ints
 from dgjax.errors import InputError, some_of
 from dgjax.feeder import circuit as model
-from dgjax.feeder.circuit import EARTH, NONE, Circuit, Customers, Supply
+from dgjax.feeder.circuit import EARTH, NONE, Circuit, Customers, Legs, Supply
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.operating_point import Corrector
 from dgjax.formats.builder import Builder
@@ -26,13 +27,8 @@ _AGREEMENT_PU = 1e-4
 
 def circuit_of(document: dict[str, Any], feeder: Feeder, run: bool) -> tuple[Circuit, list[str]]:
     """The circuit whose buses and branches are the feeder's, and warnings."""
-    nodes = [(bus, number) for bus in document["buses"] for number in bus["nodes"]]
-    index = {(bus["name"], number): k for k, (bus, number) in enumerate(nodes)}
-    buses = {label: k for k, label in enumerate(feeder.buses)}
-    volts = np.concatenate([*(complexes(bus["volts"]) for bus in document["buses"] if bus["nodes"]), [0]])
-
-    def nodes_of(element: Element) -> Ints:
-        return np.array([index[node] if node[1] else EARTH for nodes in terminals(element.record) for node in nodes])
+    nodes, index, volts = _nodes(document)
+    buses, nodes_of = {label: k for k, label in enumerate(feeder.buses)}, partial(_nodes_of, index)
 
     def is_present(element: Element) -> bool:
         """A disabled element may lead to a node that is not there without it."""
@@ -42,8 +38,7 @@ def circuit_of(document: dict[str, Any], feeder: Feeder, run: bool) -> tuple[Cir
     linear = [each for each in elements if "primitive" in each.record and each["kind"] != "vsource"]
     linear = list(filter(is_present, linear))
     amps, branches = ratings_amps(Builder(), linear, document["stated"]), _Branches(feeder)
-    injecting = [each for each in elements if each["enabled"] and each["kind"] in ("load", *GENERATORS)]
-    legs, load_names, own_legs, warnings = legs_of(injecting, nodes_of, volts, buses, document)
+    legs, load_names, own_legs, warnings = _legs(document, feeder)
     circuit = Circuit(
         nodes=tuple(f"{bus['name']}.{number}" for bus, number in nodes),
         node_bus=np.array([buses.get(bus["name"], NONE) for bus, _ in nodes]),
@@ -61,6 +56,27 @@ def circuit_of(document: dict[str, Any], feeder: Feeder, run: bool) -> tuple[Cir
     _check_against_solution(circuit, volts[:-1], elements)
     controls, unfollowed = controls_of(document, circuit, own_legs, run)
     return replace(circuit, controls=controls), [*warnings, *unfollowed]
+
+
+def legs_by_element(document: dict[str, Any], feeder: Feeder) -> dict[str, list[int]]:
+    return _legs(document, feeder)[2]
+
+
+def _nodes(document: dict[str, Any]) -> tuple[list[tuple[Any, int]], dict[tuple[str, int], int], Complexes]:
+    """Each node's bus and number, its position by those, and the voltages, which end with earth's."""
+    nodes = [(bus, number) for bus in document["buses"] for number in bus["nodes"]]
+    index = {(bus["name"], number): k for k, (bus, number) in enumerate(nodes)}
+    return nodes, index, np.concatenate([*(complexes(bus["volts"]) for bus in document["buses"] if bus["nodes"]), [0]])
+
+
+def _nodes_of(index: dict[tuple[str, int], int], element: Element) -> Ints:
+    return np.array([index[node] if node[1] else EARTH for nodes in terminals(element.record) for node in nodes])
+
+
+def _legs(document: dict[str, Any], feeder: Feeder) -> tuple[Legs, tuple[str, ...], dict[str, list[int]], list[str]]:
+    (_, index, volts), buses = _nodes(document), {label: k for k, label in enumerate(feeder.buses)}
+    injecting = [each for each in elements_of(document) if each["enabled"] and each["kind"] in ("load", *GENERATORS)]
+    return legs_of(injecting, partial(_nodes_of, index), volts, buses, document)
 
 
 class _Branches:

@@ -11,7 +11,8 @@ def held_controls(document: dict[str, Any]) -> Iterator[str]:
     has_others = bool(regulated - {record["name"] for record in document["elements"]})  # of an autotransformer
     if has_others or controls - {"regcontrol", "capcontrol"}:
         # What these set cannot be written down, so they settle by the very steps that they took for the reader.
-        yield from ("Set MaxIterations=200 MaxControlIter=100", "Solve", "Set Tolerance=1e-8", "Solve")
+        yield "Set MaxIterations={} MaxControlIter={}".format(*document["most_iterations"])
+        yield from ("Solve", "Set Tolerance=1e-8", "Solve")
     yield from ["Set ControlMode=Off"] * bool(controls)
     for record in document["elements"]:
         if record["name"] in regulated:

@@ -15,14 +15,14 @@ from dgjax.formats.opendss.dss_commands import (
     plain_name,
     unit_commands,
 )
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit
+from dgjax.formats.placed_units import PlacedUnit
 
 _UNRATED_KVA = 1000.0  # a base for a transformer's impedance
 _EMERGENCY_V_MIN_PU = 0.9  # OpenDSS's default. It will not solve unless this is below the normal limit
 _EARTH = "dgjax_earth"
 
 
-def circuit_commands(feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Iterator[str]:
+def circuit_commands(feeder: Feeder, units: Sequence[PlacedUnit]) -> Iterator[str]:
     names = _names(feeder.buses)
     yield "! A plan from dgjax, with the whole circuit."
     yield from (f"! Bus {name} is {label!a}." for label, name in names.items() if name != label)
@@ -32,7 +32,7 @@ def circuit_commands(feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadF
         kv_from, kv_to = (feeder.bus_data[feeder.position(end)].kv for end in (branch.from_bus, branch.to_bus))
         yield from _branch(name, branch, (names[branch.from_bus], names[branch.to_bus]), (kv_from, kv_to))
     for bus in feeder.bus_data:
-        yield from _at_bus(names[bus.label], bus, factors.get(bus.label, 1.0))
+        yield from _at_bus(names[bus.label], bus)
     for number, unit in enumerate(units, start=1):
         yield from unit_commands(number, unit, names[unit.bus], feeder.bus_data[feeder.position(unit.bus)].kv)
     yield from _limits(feeder)
@@ -118,12 +118,12 @@ def _branch(name: str, branch: Branch, ends: tuple[str, str], kv: tuple[float, f
             yield f"New Reactor.{name}_{side} bus1={bus} bus2={_EARTH}.0.0.0 R={z.real:.10g} X={z.imag:.10g}"
 
 
-def _at_bus(name: str, bus: Bus, factor: float) -> Iterator[str]:
+def _at_bus(name: str, bus: Bus) -> Iterator[str]:
     where = f"bus1={name} kV={bus.kv:.10g}"
     if bus.load_kw or bus.load_kvar:
         p, q = ([z, i, 1 - z - i] for z, i in ((bus.z_share_p, bus.i_share_p), (bus.z_share_q, bus.i_share_q)))
         model = "model=1" if p == q == [0, 0, 1] else f"model=8 ZIPV={array([*p, *q, 0])}"
-        power = f"kW={bus.load_kw * factor:.10g} kvar={bus.load_kvar * factor:.10g}"
+        power = f"kW={bus.load_kw:.10g} kvar={bus.load_kvar:.10g}"
         limit = f" Vminnorm={bus.v_min_pu:.10g}" if bus.v_min_pu else ""
         yield f"New Load.{name} {where} {power} {model} {LOAD_AT_ANY_VOLTAGE}{limit}"
     if bus.generation_kw or bus.generation_kvar:

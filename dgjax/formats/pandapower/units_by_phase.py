@@ -8,10 +8,11 @@ import numpy as np
 from dgjax.feeder.circuit_matrices import matrices_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.operating_point import operating_point
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit, legs_used, planned_circuit
+from dgjax.formats.period_powers import PeriodPowers
+from dgjax.formats.placed_units import PlacedUnit, legs_used, planned_circuit
 
 
-def add_units_by_phase(net: Any, feeder: Feeder, units: Sequence[PlacedUnit], factors: LoadFactors) -> Any:
+def add_units_by_phase(net: Any, feeder: Feeder, units: Sequence[PlacedUnit], powers: PeriodPowers) -> Any:
     """A shunt there has three phases and no earth, so a capacitor is written as the kvar that it gives in the plan."""
     import pandapower as pp
 
@@ -19,7 +20,7 @@ def add_units_by_phase(net: Any, feeder: Feeder, units: Sequence[PlacedUnit], fa
     customers = feeder.circuit.customers
     v_pu = np.ones(len(customers))
     if any(unit.kind == "capacitor" for unit in units):
-        circuit = planned_circuit(feeder, units, factors)
+        circuit = planned_circuit(feeder, units, powers)
         v_pu = np.abs(np.asarray(matrices_of(circuit).across(customers) @ operating_point(circuit)))
     for unit in units:
         legs, is_load = list(legs_used(feeder, unit)), unit.kind == "load"

@@ -15,24 +15,19 @@ from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
 from dgjax.formats.pandapower.new_network import build_network, constant_power_bus
+from dgjax.formats.pandapower.period_values import set_period
 from dgjax.formats.pandapower.units_by_phase import add_units_by_phase
-from dgjax.formats.placed_units import LoadFactors, PlacedUnit, as_balanced, check_units
+from dgjax.formats.period_powers import PeriodPowers, with_load_factors
+from dgjax.formats.placed_units import PlacedUnit, as_balanced, check_units
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.text import read_text
-
-_LOAD_COLUMNS = {
-    "load": ["p_mw", "q_mvar"],
-    "asymmetric_load": [column for phase in "abc" for column in (f"p_{phase}_mw", f"q_{phase}_mvar")],
-    "motor": ["scaling"],
-    "ward": ["ps_mw", "qs_mvar"],
-}
 
 
 def to_pandapower(
     feeder: Feeder,
     units: Sequence[PlacedUnit],
     net: Any = None,
-    load_factors: LoadFactors | None = None,
+    powers: PeriodPowers | None = None,
     encoding: str | None = None,
     positions: Positions | None = None,
 ) -> Any:
@@ -45,29 +40,25 @@ def to_pandapower(
         raise InputError('writing a pandapower network needs pandapower: pip install "dgjax[pandapower]"')
     check_units(feeder, units)
     index_of: Callable[[str], int] = int
-    positions = positions or feeder.base_positions
+    positions, powers = positions or feeder.base_positions, powers or with_load_factors(feeder)
     if net is not None:
         original = read_source(net, ReadOptions()).feeder
         net = _as_planned(copy.deepcopy(net), original, feeder, positions)
+        units = [*units, *set_period(net, feeder, powers)]
     elif feeder.source_file.lower().endswith(".json"):
         original = read_source(path := Path(feeder.source_file), ReadOptions(encoding=encoding)).feeder
         net = _as_planned(_from_file(path, encoding), original, feeder, positions)
+        units = [*units, *set_period(net, feeder, powers)]
     else:
-        feeder, _ = as_balanced(held_at(feeder, positions, keep_holders=True), units, ".json", ".dss")
+        feeder, _ = as_balanced(
+            held_at(powers.applied_to(feeder), positions, keep_holders=True), units, ".json", ".dss"
+        )
         net, index_of = build_network(feeder), feeder.position
     if feeder.controls and feeder.controls.holders:
         net.user_pf_options["enforce_q_lims"] = True
-    factors = load_factors or {}
-    _scale_loads(net, {index_of(bus.label): factors.get(bus.label, 1.0) for bus in feeder.bus_data if not bus.internal})
     if feeder.circuit:
-        return add_units_by_phase(net, feeder, units, factors)
+        return add_units_by_phase(net, feeder, units, powers)
     return _with_units(net, units, [index_of(unit.bus) for unit in units])
-
-
-def _scale_loads(net: Any, factors: dict[int, float]) -> None:
-    for name, columns in _LOAD_COLUMNS.items():
-        if len(table := net[name]):
-            table[columns] = table[columns].mul(table.bus.map(factors).fillna(1.0), axis=0)
 
 
 def _from_file(path: Path, encoding: str | None) -> Any:
