@@ -29,6 +29,11 @@ def hosting_command(
     v_max: shared.HighestVoltage = None,
     load: Annotated[float, typer.Option(metavar="FACTOR", help="On the feeder's own load.")] = 1.0,
     power_factor: Annotated[float, typer.Option(metavar="PF", help="A generator absorbs if negative.")] = 1.0,
+    volt_var: Annotated[bool, typer.Option("--volt-var", help="It follows IEEE 1547's curve for kvar.")] = False,
+    volt_watt: Annotated[bool, typer.Option("--volt-watt", help="It follows IEEE 1547's curve for kW.")] = False,
+    inverter_kva_per_kw: Annotated[
+        float | None, typer.Option(metavar="RATIO", help="With a curve. Default: 1.")
+    ] = None,
     branch_kva: Annotated[float | None, typer.Option(metavar="KVA", help="Rating of branches with none.")] = None,
     max_loading: Annotated[float, typer.Option(metavar="SHARE", help="Of a branch's rating.")] = 1.0,
     no_export: Annotated[bool, typer.Option("--no-export", help="The feeder may not feed the grid.")] = False,
@@ -50,16 +55,21 @@ def hosting_command(
 
     limits = shared.given(v_min=v_min, v_max=v_max, branch_kva=branch_kva, max_loading=max_loading, no_export=no_export)
     names, study = None if buses is None else shared.split_names(buses), None
+    inverter = shared.given(
+        volt_var=volt_var or None, volt_watt=volt_watt or None, inverter_kva_per_kw=inverter_kva_per_kw
+    )
     if is_study := names_a_study(feeder):
         profile_keys.refuse_for(feeder)
         of_a_feeder = {"--kind": kind != "generator", "--load": load != 1, "--power-factor": power_factor != 1}
+        of_a_feeder |= {f"--{key.replace('_', '-')}": True for key in inverter}
         study = _own_study(feeder, feeder_options, limits, of_a_feeder)
     loaded = study.feeder if study else read_feeder(feeder, feeder_options)
     if profile_keys.flags:
         from dgjax.cli.hosting_in_time import study_of_flags
-        from dgjax.hosting.capacity import hosted_unit
+        from dgjax.hosting.capacity import hosted_unit, with_inverter
 
-        study = study_of_flags(loaded, limits, load, hosted_unit(loaded, kind, power_factor, names), profile_keys)
+        hosted = with_inverter(hosted_unit(loaded, kind, power_factor, names), volt_var, volt_watt, inverter_kva_per_kw)
+        study = study_of_flags(loaded, limits, load, hosted, profile_keys)
     tell_reading(study.feeder if study else loaded)
     note_idle({"--unit": unit is not None and not is_study}, "it is for a study")
     note_idle({"--resume": resume and not study}, "it is for a run over a profile")
@@ -86,12 +96,14 @@ def hosting_command(
                 buses=names,
                 progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
                 **shared.given(max_kw=max_kw),
+                **inverter,
             )
             usual, is_whole = Limits(), True
             settings = (
                 {"kind": kind, "v_min": usual.v_min, "v_max": usual.v_max}
                 | limits
                 | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
+                | inverter
             )
         files = write_hosting(found, study.feeder if study else loaded, settings, folder, progress)
     tell_hosting(found, files, as_json)

@@ -78,6 +78,7 @@ def settings_of(study: Study) -> dict[str, Any]:
     return {
         **{"unit": unit.spec.name, "kind": unit.kind, "v_min": study.spec.limits.v_min},
         **{"v_max": study.spec.limits.v_max, **limits, "power_factor": unit.spec.power_factor, "max_kw": unit.max_kw},
+        **unit.spec.model_dump(include={"volt_var", "volt_watt", "inverter_kva_per_kw"}, exclude_defaults=True),
         "periods": f"{len(timeline):,}, from {timeline.when(0)} to {timeline.when(len(timeline) - 1)}",
         "largest availability": float(timeline.availability[0].max()),
     }
