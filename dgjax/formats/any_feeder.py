@@ -11,7 +11,7 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated
 from dgjax.formats.bundled import bundled_folders, bundled_script, stored_solution
 from dgjax.formats.feeder_reading import Reading
-from dgjax.formats.flags import flag
+from dgjax.formats.flags import ask, flag
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.tables.from_tables import read_tables
 from dgjax.formats.text import read_text
@@ -117,4 +117,8 @@ def _finished(feeder: Feeder, options: ReadOptions) -> Feeder:
     if options.kv and not any(abs(level - options.kv) < 1e-3 * level for level in levels):
         stated = ", ".join(f"{level:g}" for level in levels[:8])
         raise InputError(f"states its voltage ({stated} kV), and --kv {options.kv:g} differs", file=feeder.origin)
+    names = feeder.control_names
+    if options.controls == "run" and not (names.regulators or names.switched_capacitors or names.inverters):
+        idle = f"{ask(controls='run')} has no effect: it has no regulator, switched capacitor or inverter to run."
+        return replace(feeder, notes=(*feeder.notes, idle))
     return feeder

@@ -35,7 +35,7 @@ class BasePeriods:
         probe.pass_over(self._worst > 0)
 
     def _survey(self, block: Block) -> None:
-        excess, converged, hunting = (np.asarray(each)[..., : len(block.periods)] for each in block.base)
+        excess, converged, hunting = (np.asarray(each)[..., : len(block.periods)] for each in block.base[:3])
         excess, at = np.where(converged, excess, 0), block.periods
         self._broken[at], self._converged[at], self._hunting[at] = excess.max(axis=0) > 0, converged, hunting
         worse = np.flatnonzero(excess.max(axis=1) > self._worst)

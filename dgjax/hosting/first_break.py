@@ -19,18 +19,22 @@ _STEP_PRECISION = 1e-4  # of the size
 
 
 def sizes_to_first_break(
-    trial: Trial, points: Ints, base_kva: float, max_kw: float, progress: Callable[[int, int], None] | None = None
+    trial: Trial,
+    points: Ints,
+    base_kva: float,
+    max_kw: float | Floats,
+    progress: Callable[[int, int], None] | None = None,
 ) -> tuple[Floats, Ints]:
     """For a unit at each point: the size up to which all fit, and the row that is broken just beyond."""
-    count = len(points)
+    count, most_kw = len(points), np.broadcast_to(max_kw, points.shape)
     fits, binding = np.zeros(count), np.full(count, FITS)
     # The least sizes known to break a limit, and to fit with other steps than `fits` has.
     breaks, moves = np.full((2, count), np.inf)
-    steps = trial(points[:1], fits[:1])[1].repeat(count, axis=0)
+    steps = trial(points, fits)[1].copy()
     next_steps, unsettled = steps.copy(), np.arange(count)
     while len(unsettled):
         low, high = fits[unsettled], np.minimum(breaks, moves)[unsettled]
-        grown = np.minimum(np.maximum(low * _GROWTH, base_kva / 100), max_kw)
+        grown = np.minimum(np.maximum(low * _GROWTH, base_kva / 100), most_kw[unsettled])
         size_kw = np.minimum(grown, (low + high) / 2)
         row, settled = trial(points[unsettled], size_kw)
         broken, same = row != FITS, (settled == steps[unsettled]).all(axis=1)
@@ -41,7 +45,7 @@ def sizes_to_first_break(
         moves[at], next_steps[at] = size_kw[moved], settled[moved]
         at = np.flatnonzero(moves - fits < _STEP_PRECISION * fits + SMALLEST_KW)
         fits[at], steps[at], moves[at] = moves[at], next_steps[at], np.inf
-        unsettled = np.flatnonzero((breaks - fits > RELATIVE_PRECISION * fits + SMALLEST_KW) & (fits < max_kw))
+        unsettled = np.flatnonzero((breaks - fits > RELATIVE_PRECISION * fits + SMALLEST_KW) & (fits < most_kw))
         if progress:
             progress(count - len(unsettled), count)
     return fits, binding

@@ -14,6 +14,7 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.hosting.base_periods import BasePeriods
 from dgjax.hosting.capacity import BusCapacity, Hosting, largest_sizes
+from dgjax.hosting.earlier_breaks import down_to_first_break
 from dgjax.hosting.lone_unit import with_lone_unit
 from dgjax.hosting.period_probe import Block, PeriodProbe
 from dgjax.hosting.probe import FITS
@@ -21,6 +22,7 @@ from dgjax.runtime.devices import choose_hardware
 from dgjax.study.study import Study
 
 _JOINING = 4  # periods, each time that a size fails
+_Held = tuple[int, float, int]  # a connection point, its size, and the code of what binds
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,22 @@ class ProfileHosting:
 
     def settled(self, known: Iterable[TimedCapacity]) -> Iterator[list[TimedCapacity]]:
         """Those of the other buses, a few at a time."""
-        done, probe, study = {each.bus: each.period for each in known}, self._probe, self._study
+        done, probe = {each.bus: each.period for each in known}, self._probe
+        left, waiting = len(self.labels.keys() - done.keys()), list[_Held]()
+        for held in self._holding(done):
+            waiting, left = waiting + held, left - len(held)
+            # A walk costs the same for any number of units up to a call's.
+            while waiting and (not probe.answers_back or not left or len(waiting) >= probe.units_a_call):
+                batch, waiting = waiting[: probe.units_a_call], waiting[probe.units_a_call :]
+                points, size_kw, codes = map(np.array, zip(*batch, strict=True))
+                if probe.answers_back:
+                    base_kva = self._study.network.base_kva
+                    size_kw, codes = down_to_first_break(probe, self._base, points, size_kw, codes, base_kva)
+                yield list(map(self._capacity, points.tolist(), size_kw.tolist(), codes.tolist()))
+
+    def _holding(self, done: dict[str, int | None]) -> Iterator[list[_Held]]:
+        """Sizes that hold in every period, and just beyond which a limit is broken."""
+        probe, study = self._probe, self._study
         # The largest output comes first, so that the first sizes are not far too large.
         binding = Counter([int(study.timeline.availability[0].argmax())])
         binding.update(period for period in done.values() if period is not None)
@@ -81,9 +98,9 @@ class ProfileHosting:
                 worst = np.argsort(-by_period, kind="stable")[: min(np.count_nonzero(by_period), _JOINING)]
                 failures[point] += self._base.periods[worst].tolist()
                 if not len(worst):
-                    found.append(self._capacity(point, float(kw), code))
+                    found.append((point, float(kw), code))
                     del failures[point]
-            binding.update(each.period for each in found if each.period is not None)
+            binding.update(period for each in found if (period := self._capacity(*each).period) is not None)
             yield found
 
     def _few(self, failed: list[int], binding: Counter[int]) -> Ints:
@@ -94,10 +111,10 @@ class ProfileHosting:
         return np.sort(np.concatenate([list(few), others[: -len(few) % size]]))
 
     def _first_broken(self, blocks: list[Block], periods: Ints, points: Ints, size_kw: Floats) -> Ints:
-        """FITS, or a period and a side in one number."""
-        urgency, side = self._probe.broken(iter(blocks), points, size_kw)
+        """FITS, or a `PeriodProbe.code`."""
+        urgency, side = self._probe.broken(iter(blocks), points, size_kw)[:2]
         worst = urgency.argmax(axis=1)
-        code = periods[worst] * self._probe.sides + side[np.arange(len(points)), worst]
+        code = self._probe.code(periods[worst], side[np.arange(len(points)), worst])
         return np.where(urgency.max(axis=1) > 0, code, FITS)
 
     def _capacity(self, point: int, size_kw: float, code: int) -> TimedCapacity:

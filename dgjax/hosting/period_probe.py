@@ -18,7 +18,8 @@ from dgjax.kernels.contract import kernel_of
 from dgjax.lowering.model import wording_of
 from dgjax.lowering.vector_program import run_program
 from dgjax.plans.decisions import Decisions, no_new_units
-from dgjax.plans.simulation import Simulator, build_simulator, simulate
+from dgjax.plans.instance import CONTROL_FAMILIES
+from dgjax.plans.simulation import Simulator, build_simulator, simulate, take_rows
 from dgjax.runtime.chunks import map_chunks, split_evenly
 from dgjax.runtime.compile import jit
 from dgjax.runtime.devices import Hardware
@@ -29,6 +30,7 @@ _UNSOLVED = ("no_solution", "hunting")  # the sides after the limits' own
 _BUS_PERIODS_A_STRETCH = 2**18
 _MOST_PERIODS_A_BLOCK = 1024
 _UNITS_A_DEVICE, _FEWEST_UNITS = 4, 16
+_Stepped = tuple[tuple[str, tuple[int, ...]], ...]  # families of the state, and their rows
 
 
 class Margins(NamedTuple):
@@ -37,6 +39,7 @@ class Margins(NamedTuple):
     excess: Any  # (side, period), normalised
     converged: Any
     hunting: Any
+    steps: Any  # (control, period), of those that move by steps
 
 
 class Block(NamedTuple):
@@ -51,6 +54,8 @@ class Broken(NamedTuple):
 
     urgency: Any  # about the share by which the unit is too large; 0 where it fits
     side: Any
+    room_used: Any  # the largest share of what any side had left with no new unit
+    steps: Any  # (unit, period, control)
 
 
 class PeriodProbe:
@@ -64,6 +69,9 @@ class PeriodProbe:
         for (family, rows), lowered in zip(instance.limits, instance.lowered.limits, strict=True):
             for upper in (True,) if lowered.lower is None else (True, False):
                 self._sides += [(family, row.index(), upper) for row in rows]
+        stepped = self._model.formulation.stepped
+        self._stepped = tuple((name, tuple(np.flatnonzero(rows).tolist())) for name, rows in stepped.items())
+        self.answers_back = any(hasattr(self._model, name) for name in CONTROL_FAMILIES)
         self.sides = len(self._sides) + len(_UNSOLVED)
         self.lines = np.array([self._line(family, index) for family, index, _ in self._sides])
         flows = min(kernel_of(study).flows_a_chunk(study, hardware.wide), _MOST_PERIODS_A_BLOCK)
@@ -105,19 +113,26 @@ class PeriodProbe:
                 yield Block(some[part], given[0], given[1], base)
 
     def broken(self, blocks: Iterator[Block], points: Ints, size_kw: Floats) -> Broken:
-        """For up to `units_a_call` units, each alone, in the blocks' periods."""
+        """For up to `units_a_call` units, each alone, in the blocks' periods. Sizes may be by period, for one block."""
         filled = np.minimum(np.arange(self.units_a_call), len(points) - 1)
         passed_over = np.zeros((len(filled), len(self._sides)), bool)
         passed_over[:, self._overloaded] = ~self._carries[self._study.connections.node[points[filled]]]
-        units = self._put((points[filled].astype(np.int32), size_kw[filled], passed_over))
+        by_period = np.arange(self.periods_a_block)
+        sizes_kw = size_kw.reshape(len(points), -1)[filled].take(by_period, axis=1, mode="clip")
+        units = self._put((points[filled].astype(np.int32), sizes_kw, passed_over))
         parts: list[tuple[Broken, int]] = []
         for block in blocks:
             with isolated():
-                parts.append((_broken(self._simulator, block[1:], units, self._hardware), len(block.periods)))
+                found = _broken(self._simulator, block[1:], units, self._hardware, self._stepped)
+            parts.append((found, len(block.periods)))
             if len(parts) > 2:  # so that blocks that are not kept do not pile up
                 jax.block_until_ready(parts[-3][0])  # type: ignore[no-untyped-call]
         cut = ([np.asarray(each)[: len(points), :count] for each in found] for found, count in parts)
         return Broken._make(np.concatenate(each, axis=1) for each in zip(*cut, strict=True))
+
+    def code(self, periods: Ints, sides: Ints) -> Ints:
+        """A period and a side in one number."""
+        return periods * self.sides + sides
 
     def words(self, side: int) -> tuple[str, str, bool]:
         """The limit's key, its place, and whether it is one of each period, as against one on the size alone."""
@@ -129,13 +144,15 @@ class PeriodProbe:
         return wording.key_of(family, upper), wording.where(index), by_period
 
 
-def _margins(simulator: Simulator, plan: Decisions, loads: Any, point: Any, size_kw: Any) -> Margins:
+def _margins(
+    simulator: Simulator, plan: Decisions, loads: Any, point: Any, size_kw: Any, stepped: _Stepped = ()
+) -> Margins:
     plan = plan._replace(
         node=plan.node.at[:, 0].set(point),
         built=plan.built.at[:, 0].set(size_kw > 0),
         size_kw=plan.size_kw.at[:, 0].set(size_kw),
-        p_kw=plan.p_kw.at[:, 0].multiply(size_kw),
-        q_kvar=plan.q_kvar.at[:, 0].multiply(size_kw),
+        p_kw=plan.p_kw.at[:, 0].multiply(size_kw[:, None]),
+        q_kvar=plan.q_kvar.at[:, 0].multiply(size_kw[:, None]),
     )
     variables, converged, hunting = simulate(simulator, plan, loads)[:3]
     sides = []
@@ -143,26 +160,30 @@ def _margins(simulator: Simulator, plan: Decisions, loads: Any, point: Any, size
         body = run_program(limit.body, variables, plan.plans)
         sides.append((body - limit.upper) * limit.per_scale)
         sides += [] if limit.lower is None else [(limit.lower - body) * limit.per_scale]
-    return Margins(jnp.concatenate(sides), converged, jnp.zeros_like(converged) if hunting is None else hunting)
+    steps = jnp.concatenate([sides[0][:0], *(take_rows(variables[name], rows) for name, rows in stepped)])
+    return Margins(jnp.concatenate(sides), converged, jnp.zeros_like(converged) if hunting is None else hunting, steps)
 
 
 def _base_margins(simulator: Simulator, plan: Decisions, loads: Any) -> Margins:
-    return _margins(simulator, plan, loads, plan.node[0, 0], 0.0)
+    return _margins(simulator, plan, loads, plan.node[0, 0], jnp.zeros(plan.plans))
 
 
-def _broken_by_each(simulator: Simulator, block: Any, units: tuple[Array, Array, Array], hardware: Hardware) -> Broken:
+def _broken_by_each(
+    simulator: Simulator, block: Any, units: tuple[Array, Array, Array], hardware: Hardware, stepped: _Stepped
+) -> Broken:
     def by_one(shared: Any, unit: tuple[Array, Array, Array]) -> Broken:
         (simulator, (plan, loads, base)), (point, size_kw, passed_over) = shared, (each[0] for each in unit)
-        excess, converged, hunting = _margins(simulator, plan, loads, point, size_kw)
-        over = excess - jnp.where(base.excess > -NOISE, base.excess + NOISE, 0)
-        counts = (over > 0) & ~(passed_over[:, None] & (base.excess > 0))
-        share = jnp.where(counts, over / (excess - base.excess), 0)
+        excess, converged, hunting, steps = _margins(simulator, plan, loads, point, size_kw, stepped)
+        allowed = jnp.where(base.excess > -NOISE, base.excess + NOISE, 0)
+        counts = ~(passed_over[:, None] & (base.excess > 0))
+        share = jnp.where(counts & (excess > allowed), (excess - allowed) / (excess - base.excess), 0)
+        used = jnp.where(counts & base.converged, (excess - base.excess) / (allowed - base.excess), 0).max(axis=0)
         urgency = jnp.where(converged, share.max(axis=0), 1)
         side = jnp.where(converged, share.argmax(axis=0), len(share) + hunting)
-        return Broken(jnp.where(base.converged, urgency, 0)[None], side[None])
+        return Broken(jnp.where(base.converged, urgency, 0)[None], side[None], used[None], steps.T[None])
 
     return map_chunks(by_one, (simulator, block), units, 1, hardware)
 
 
 _base = jit(_base_margins)
-_broken = jit(_broken_by_each, static_argnums=(3,))
+_broken = jit(_broken_by_each, static_argnums=(3, 4))

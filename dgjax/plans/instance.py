@@ -39,7 +39,7 @@ Extension = Callable[[Model], object]
 CHECK_TOLERANCE = 1e-6
 _DECODE_BATCH = 256
 _CHUNKS_A_CALL = 4
-_CONTROLS = (*Positions._fields, "curtailed_kw", "response_kvar")
+CONTROL_FAMILIES = (*Positions._fields, "curtailed_kw", "response_kvar")
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ def _excesses_chunk(simulator: Simulator, decisions: Decisions) -> Any:
     _, excesses, sound = objectives_and_excesses(simulator, simulated)
     sides = [each.nearer_upper(simulated.variables, decisions.plans) for each in simulator.lowered.limits]
     hunting = jnp.zeros_like(sound) if simulated.hunting is None else simulated.hunting
-    controls = {name: values.T for name, values in simulated.variables.items() if name in _CONTROLS}
+    controls = {name: values.T for name, values in simulated.variables.items() if name in CONTROL_FAMILIES}
     return Excesses._make([sound, jnp.concatenate(excesses).T, jnp.concatenate(sides).T, hunting, controls])
 
 

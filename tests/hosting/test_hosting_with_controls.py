@@ -27,6 +27,12 @@ def test_the_capacity_is_where_a_limit_is_first_broken_though_a_larger_unit_fits
     assert max(below.res_bus.vm_pu.max(), larger.res_bus.vm_pu.max()) < v_max < above.res_bus.vm_pu.max()
     assert found.positions == {"6": {"taps": {"trafo 1": below.trafo.tap_pos[1] - 2}}}
 
+    # Over a profile too. The second period has half the output, and so holds twice the size.
+    unit = {"max_kw": 1e6, "availability": [1, 0.5], "buses": ["6"]}
+    document = {"objectives": ["loss"], "limits": LIMITS | {"v_max": v_max}, "unit": [unit]}
+    [timed] = dgjax.hosting_over_profile(dgjax.load_study(document, feeder=feeder)).buses
+    assert (timed.capacity_kw, timed.where, timed.period) == (pytest.approx(bus.capacity_kw, rel=2e-5), "bus 6", 0)
+
 
 def test_every_smaller_size_fits_past_many_steps_and_hunting_is_a_limit():
     for high_pu, limit in (1.02, "v_max"), (1.012, "hunting"):
@@ -63,3 +69,9 @@ def test_a_smart_inverter_hosts_more_and_ends_on_its_curve():
 def test_what_makes_no_sense_is_refused(options, message):
     with pytest.raises(dgjax.InputError, match=message):
         dgjax.hosting_capacity(two_buses(), **options)
+
+
+def test_asking_to_run_controls_that_a_feeder_lacks_is_noted():
+    [note] = dgjax.load_feeder("ieee33", controls="run").notes
+    assert "has no effect: it has no regulator" in note
+    assert not any("no effect" in note for note in dgjax.load_feeder("ieee13", controls="run").notes)
