@@ -6,7 +6,7 @@ import typer
 
 from dgjax.cli import arguments as shared
 from dgjax.cli.feeder_options import with_feeder_options
-from dgjax.errors import InputError, some_of
+from dgjax.errors import some_of
 
 if TYPE_CHECKING:
     from dgjax.formats.read_options import ReadOptions
@@ -31,10 +31,7 @@ def flow_command(
     from dgjax.cli.console import note, print_json, tell_reading
     from dgjax.intake.feeders import read_feeder
 
-    given = shared.given(v_min=v_min, v_max=v_max)
-    low, high = ({"v_min": 0.95, "v_max": 1.05} | given).values()
-    if not 0 <= low < high <= 2:
-        raise InputError(f"--v-min ({low:g}) must be below --v-max ({high:g}), and both from 0 to 2 pu")
+    given = shared.voltage_band(v_min, v_max)
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
 

@@ -15,6 +15,7 @@ from dgjax.feeder.load_laws import admittance_factors
 LEAST_PU = 1e-9  # keeps a law finite on a leg with no voltage
 _MOST_ITERATIONS = 200
 _SETTLED_PU = 1e-11
+_STILL_PU = 1e-9
 _ENOUGH_PU = 1e-6
 _POINTS: WeakKeyDictionary[Circuit, tuple[Complexes, Complexes]] = WeakKeyDictionary()
 
@@ -68,6 +69,27 @@ def operating_point(circuit: Circuit) -> Complexes:
 def operating_currents(circuit: Circuit) -> Complexes:
     """The legs' currents that give exactly those voltages."""
     return _settled(circuit)[1]
+
+
+def voltages_under(circuit: Circuit, leg_kva: Complexes) -> Complexes:
+    """(node, flow), with the legs drawing these powers, (leg, flow), in place of their own. NaN where none settles."""
+    corrector, across, law = Corrector(circuit), matrices_of(circuit).across(circuit.legs), circuit.legs.law
+    (point, currents), kva = _settled(circuit), leg_kva.T
+    start = across @ point
+    u, v = np.tile(start, (len(kva), 1)), np.tile(point[:, None], len(kva))
+    active = np.arange(len(kva))
+    with np.errstate(all="ignore"):  # a flow may run away
+        for _ in range(_MOST_ITERATIONS):
+            a, b = admittance_factors(law, np.maximum(np.abs(u), LEAST_PU))
+            missed = (kva[active].real * a - 1j * kva[active].imag * b) * u - currents - corrector.rated * (u - start)
+            found = point[:, None] - corrector.response(across.T @ missed.T)
+            size, v[:, active] = np.abs(found - v[:, active]).max(axis=0), found
+            v[:, active[~(size < 1e3)]] = np.nan
+            if not len(active := active[(size > _STILL_PU) & (size < 1e3)]):
+                break
+            u = (across @ v[:, active]).T
+    v[:, active] = np.nan
+    return v
 
 
 def _settled(circuit: Circuit) -> tuple[Complexes, Complexes]:

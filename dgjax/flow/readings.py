@@ -93,7 +93,10 @@ def meter_of(feeder: Feeder, wide: bool) -> Meter:
 
 
 def solve_loads(meter: Meter, p_kw: Array, q_kvar: Array) -> Metered:
-    demand = _demand(meter, p_kw, q_kvar)
+    return solve_demand(meter, _demand(meter, p_kw, q_kvar))
+
+
+def solve_demand(meter: Meter, demand: Demand) -> Metered:
     if meter.regulation is None:
         return Metered(solve_flow(meter.kernel, demand))
     regulated = solve_regulated(meter.kernel, meter.regulation, demand)
@@ -113,7 +116,10 @@ def read_summary(meter: Meter, p_kw: Array, q_kvar: Array) -> Summary[Array]:
 
 
 def read_details(meter: Meter, p_kw: Array, q_kvar: Array) -> Details[Array]:
-    solved = solve_loads(meter, p_kw, q_kvar)
+    return details_of(meter, solve_loads(meter, p_kw, q_kvar))
+
+
+def details_of(meter: Meter, solved: Metered) -> Details[Array]:
     state = solved.state
 
     def at_end(side: str) -> tuple[Array, Array]:

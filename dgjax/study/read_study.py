@@ -8,10 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dgjax.errors import InputError, some_of, suggest
-from dgjax.feeder.circuit_loading import Infeed, loaded
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
@@ -91,8 +88,10 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         study = resolve_study(name, origin, spec, feeder)
         notes = [*notes, *stated_limit_notes(spec.limits, feeder), *unread, *idle_key_notes(study, typed)]
         warnings += _constant_generators(study, typed)
-        if spec.reconfigure:
-            study = _reconfigured(study)
+        if spec.reconfigure is True:
+            from dgjax.study.switched_first import switched_first  # which most studies load without
+
+            study = switched_first(study)
     return replace(study, notes=(*study.notes, *notes), warnings=(*study.warnings, *warnings), text=text)
 
 
@@ -117,48 +116,3 @@ def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
     options = spec.feeder_options.model_copy(update={"balanced": True} if spec.balanced else {})
     options = options.model_copy(update={"controls": options.controls or spec.controls})
     return read_feeder(source, options, folder)
-
-
-def _reconfigured(study: Study) -> Study:
-    """The study on the feeder switched for least loss at the mean load, with the existing generators running."""
-    from dgjax.switching.reconfigure import reconfigure  # which most studies load without
-
-    switched = reconfigure(_at_mean_load(study))
-    feeder = study.feeder.with_open_branches(
-        {k for k, branch in enumerate(switched.feeder.branches) if not branch.closed}
-    )
-    opened = ", ".join(branch.label for branch in feeder.branches if not branch.closed) or "none"
-    note = (
-        f"Reconfigured first: loss at the mean load goes from {switched.loss_before_kw:.4g} to "
-        f"{switched.loss_kw:.4g} kW. Open branches: {opened}."
-    )
-    return replace(resolve_study(study.name, study.origin, study.spec, feeder), notes=(note,))
-
-
-def _at_mean_load(study: Study) -> Feeder:
-    weights = study.periods.expected_hours / study.periods.expected_hours.sum()
-    mean, generation_kw = (study.load_factor @ weights)[:, None], np.zeros(study.network.nodes)
-    if circuit := study.feeder.circuit:
-        infeeds = [
-            Infeed(
-                study.connections.legs[asset.nodes[0]], complex(p_kw @ weights, q_kvar @ weights), asset.is_impedance
-            )
-            for asset, p_kw, q_kvar in zip(study.assets, *study.unplanned, strict=True)
-        ]
-        kw, kvar = study.leg_powers(mean)
-        circuit = replace(circuit, legs=replace(circuit.legs, kw=kw[:, 0], kvar=kvar[:, 0]))
-        return replace(study.feeder, circuit=loaded(circuit, np.ones(study.network.nodes), infeeds))
-    for asset, p_kw in zip(study.assets, study.unplanned[0], strict=True):
-        generation_kw[study.connections.node[asset.nodes[0]]] += p_kw @ weights
-    (load_kw, own_kw), (load_kvar, own_kvar) = (study.node_powers(reactive, mean) for reactive in (False, True))
-    mean_buses = tuple(
-        replace(
-            bus,
-            load_kw=load_kw[node, 0],
-            load_kvar=load_kvar[node, 0],
-            generation_kw=own_kw[node, 0] + generation_kw[node],
-            generation_kvar=own_kvar[node, 0],
-        )
-        for bus, node in zip(study.feeder.bus_data, study.network.node_of_bus, strict=True)
-    )
-    return replace(study.feeder, bus_data=mean_buses)

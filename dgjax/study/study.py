@@ -13,6 +13,7 @@ from dgjax.feeder.connections import Connections, connections_of, real_nodes
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.feeder.network import Network, network_of
+from dgjax.feeder.stated_voltages import VoltageLimits
 from dgjax.study.candidates import expand_units
 from dgjax.study.documents import Key, KeyedError, located, updated, validated
 from dgjax.study.kinds import OWN_TABLE_KINDS
@@ -22,7 +23,7 @@ from dgjax.study.own_powers import OwnPowers, own_powers, with_metered_legs
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.timeline import Timeline, build_timeline
-from dgjax.study.voltage_limits import VoltageLimits, voltage_limits
+from dgjax.study.voltage_limits import voltage_limits
 
 MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 

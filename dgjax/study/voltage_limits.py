@@ -1,46 +1,22 @@
 """Each bus's voltage limits: the study's, or the feeder file's own where those are tighter and the study names none."""
 
-from typing import NamedTuple
 
 import numpy as np
 
-from dgjax.arrays import Floats
-from dgjax.feeder.connections import real_nodes
 from dgjax.feeder.feeder import Feeder
-from dgjax.feeder.network import network_of
+from dgjax.feeder.stated_voltages import VoltageLimits, stated_limits, tightened
 from dgjax.study.schema import Limits
 
 _SIDES = {"v_min": ("lowest", np.fmax), "v_max": ("highest", np.fmin)}
 
 
-class VoltageLimits(NamedTuple):
-    """In per unit, by node."""
-
-    v_min: Floats
-    v_max: Floats
-
-
-def _stated(feeder: Feeder) -> VoltageLimits:
-    """NaN where the file states none, where no limit applies, and where the two leave no room: a placeholder."""
-    network = network_of(feeder)
-    low, high = (feeder.column(f"{key}_pu")[network.bus_of_node] for key in _SIDES)
-    limited = np.isin(np.arange(network.nodes), real_nodes(feeder)) & (np.arange(network.nodes) >= network.sources)
-    return VoltageLimits(*(np.where(limited & ~(low >= high), side, np.nan) for side in (low, high)))
-
-
 def voltage_limits(limits: Limits, feeder: Feeder) -> VoltageLimits:
-    stated = _stated(feeder)._asdict()
-    low, high = (
-        tighter(getattr(limits, key), stated[key] if getattr(limits, f"feeder_{key}") else stated[key] * np.nan)
-        for key, (_, tighter) in _SIDES.items()
-    )
-    # A stated limit beyond the study's other one could never be met.
-    return VoltageLimits(np.where(low < high, low, limits.v_min), np.where(low < high, high, limits.v_max))
+    return tightened(feeder, limits.v_min, limits.v_max, bool(limits.feeder_v_min), bool(limits.feeder_v_max))
 
 
 def with_feeders_limits(limits: Limits, feeder: Feeder) -> Limits:
     """The choice written out, since a stored study no longer shows which keys its author gave."""
-    stated, chosen = _stated(feeder)._asdict(), {}
+    stated, chosen = stated_limits(feeder)._asdict(), {}
     for key, (_, tighter) in _SIDES.items():
         is_open = getattr(limits, f"feeder_{key}") is None and key not in limits.model_fields_set
         if is_open and (tighter(getattr(limits, key), stated[key]) != getattr(limits, key)).any():
@@ -50,7 +26,7 @@ def with_feeders_limits(limits: Limits, feeder: Feeder) -> Limits:
 
 def stated_limit_notes(limits: Limits, feeder: Feeder) -> list[str]:
     """What became of the file's limits, wherever they differ from the study's."""
-    notes, stated, used = [], _stated(feeder)._asdict(), voltage_limits(limits, feeder)._asdict()
+    notes, stated, used = [], stated_limits(feeder)._asdict(), voltage_limits(limits, feeder)._asdict()
     for key, (extreme, _) in _SIDES.items():
         own = getattr(limits, key)
         differs = ~np.isnan(stated[key]) & (stated[key] != own)
