@@ -28,7 +28,8 @@ class WholeReviewer:
 
     def before(self) -> Reviewed:
         """The feeder with no new units."""
-        return self._over_profile(no_new_units(self._study), self._reviewer.before())
+        review, replay = self._over_profile(no_new_units(self._study), self._reviewer.before())
+        return Reviewed(review.model_copy(update={"switched_first": self._study.spec.reconfigure is True}), replay)
 
     def _over_profile(self, plan: Decisions, on_days: Review) -> Reviewed:
         if self._runner is None:

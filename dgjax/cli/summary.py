@@ -88,7 +88,9 @@ def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after:
     for figure in after.figures:
         if not figure.name.startswith("energy ") or figure.name.startswith("energy curtailed"):
             rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.total))
-    print_table(["", "Before", "After", "Change"], rows)
+    print_table(["", phrases.before_title(before), "After", "Change"], rows)
+    for line in phrases.before_text(before):
+        say(line)
 
 
 def print_verdict(review: Review, every_violation: bool = False, replay: Replay | None = None) -> None:

@@ -70,7 +70,8 @@ def _recommendation(result: Result) -> list[Block]:
     check = Group([_verdict(result.after)], title="Checked against the model")
     halves = [Group([units, choice]), Group([_anchors(result), check])]
     columns = Group(halves, "columns uneven" if result.anchors else "columns")
-    return [Text(_cautions(result), "warning"), tables.before_and_after(result), columns]
+    compared = [Text([line], "note") for line in phrases.before_text(result.before)]
+    return [Text(_cautions(result), "warning"), tables.before_and_after(result), *compared, columns]
 
 
 def _cautions(result: Result) -> list[str]:

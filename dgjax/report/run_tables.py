@@ -15,11 +15,12 @@ def before_and_after(result: Result) -> Cards:
     lowest = ("–" if each.v_min_pu is None else f"{each.v_min_pu:.4f}" for each in (after, before))
     broken = (f"{each.violation_count:,}" if each.converged else "–" for each in (after, before))
     at_bus = f"bus {after.v_min_bus}" if after.converged else ""
+    was = phrases.before_title(before).lower()
     return Cards(
         [
             *(_objective_card(each, before, after) for each in result.objectives),
-            Card("lowest voltage (pu)", next(lowest), f"before: {next(lowest)}", at_bus),
-            Card("limits broken", next(broken), f"before: {next(broken)}", style="" if after.feasible else "bad"),
+            Card("lowest voltage (pu)", next(lowest), f"{was}: {next(lowest)}", at_bus),
+            Card("limits broken", next(broken), f"{was}: {next(broken)}", style="" if after.feasible else "bad"),
         ]
     )
 
@@ -29,7 +30,8 @@ def _objective_card(objective: ObjectiveInfo, before: Review, after: Review) -> 
     style = (
         "" if old is None or new is None or new == old else "better" if (new > old) == objective.maximise else "worse"
     )
-    return Card(phrases.heading(objective), number(new), f"before: {number(old)}", phrases.change(old, new), style)
+    was = f"{phrases.before_title(before).lower()}: {number(old)}"
+    return Card(phrases.heading(objective), number(new), was, phrases.change(old, new), style)
 
 
 def anchor_table(result: Result) -> Table:
@@ -73,7 +75,7 @@ def figure_table(result: Result) -> Table:
         difference = "" if old is None else ("+" if new - old >= 1e-9 else "") + number(new - old)
         rows.append([f"{name} ({unit})", number(old), number(new), difference, phrases.change(old, new)])
     title = f"Totals over {number(sum(result.period_hours))} hours"
-    return Table(title, ["", "Before", "After", "Difference", "Change"], rows)
+    return Table(title, ["", phrases.before_title(result.before), "After", "Difference", "Change"], rows)
 
 
 def _totals(review: Review) -> dict[tuple[str, str], float]:

@@ -22,6 +22,15 @@ def heading(objective: ObjectiveInfo) -> str:
     return f"{objective.name} ({notes})" if notes else objective.name
 
 
+def before_title(before: Review) -> str:
+    return "Switched" if before.switched_first else "Before"
+
+
+def before_text(before: Review) -> list[str]:
+    text = "Plans are compared with the feeder as `reconfigure` switched it. The notes describe it as it was given."
+    return [text] * before.switched_first
+
+
 def change(before: float | None, after: float | None) -> str:
     if before is None or after is None or abs(before) < 1e-9:
         return ""

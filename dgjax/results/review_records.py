@@ -41,6 +41,7 @@ class Review(Record):
     positions: dict[ControlKind, dict[str, list[float]]] = {}  # of the controls that run: by name, for each period
     curtailed_kw: dict[str, list[float]] = {}  # by each new unit's inverter, by its name and number, for each period
     response_kvar: dict[str, list[float]] = {}  # what each such inverter adds to the plan's kvar
+    switched_first: bool = False  # it has no new units, but is not the feeder as given
 
     @property
     def feasible(self) -> bool:

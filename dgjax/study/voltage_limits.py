@@ -1,6 +1,5 @@
 """Each bus's voltage limits: the study's, or the feeder file's own where those are tighter and the study names none."""
 
-
 import numpy as np
 
 from dgjax.feeder.feeder import Feeder

@@ -115,4 +115,4 @@ def _own_load(feeder: Feeder) -> Complexes:
     kw, kvar = feeder.column("load_kw"), feeder.column("load_kvar")
     current, impedance = (kw * feeder.column(f"{k}_share_p") + 1j * kvar * feeder.column(f"{k}_share_q") for k in "iz")
     power = feeder.net_load_kw + 1j * feeder.net_load_kvar - current - impedance
-    return np.array([power, current, impedance])[..., None]
+    return np.asarray(np.stack([power, current, impedance])[..., None], complex)
