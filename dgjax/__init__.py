@@ -16,39 +16,62 @@ if TYPE_CHECKING:
     from dgjax.hosting.capacity import hosting_capacity
     from dgjax.hosting.over_profile import hosting_over_profile
     from dgjax.intake.feeders import load_feeder
+    from dgjax.library.as_it_stands import summarise_flow
+    from dgjax.library.catalogue import catalogue
+    from dgjax.library.choosing import pick
+    from dgjax.library.contests import compare
+    from dgjax.library.payoff import find_anchors
+    from dgjax.library.studies import load_study
+    from dgjax.library.writing import export, save
     from dgjax.lowering.declare import Objective, maximum
     from dgjax.results.store import load_result
     from dgjax.solving.solve import solve
-    from dgjax.study.read_study import load_study
+    from dgjax.switching.reconfigure import reconfigure
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Objective",
+    "catalogue",
     "check",
+    "compare",
+    "export",
+    "find_anchors",
     "hosting_capacity",
     "hosting_over_profile",
     "load_feeder",
     "load_result",
     "load_study",
     "maximum",
+    "pick",
     "power_flow",
+    "reconfigure",
+    "save",
     "solve",
+    "summarise_flow",
     "to_pandapower",
 ]
 
 _HOMES = {
     "InputError": "dgjax.errors",
     "Objective": "dgjax.lowering.declare",
+    "catalogue": "dgjax.library.catalogue",
     "check": "dgjax.checking.check",
+    "compare": "dgjax.library.contests",
+    "export": "dgjax.library.writing",
+    "find_anchors": "dgjax.library.payoff",
     "hosting_capacity": "dgjax.hosting.capacity",
     "hosting_over_profile": "dgjax.hosting.over_profile",
     "load_feeder": "dgjax.intake.feeders",
     "load_result": "dgjax.results.store",
-    "load_study": "dgjax.study.read_study",
+    "load_study": "dgjax.library.studies",
     "maximum": "dgjax.lowering.declare",
+    "pick": "dgjax.library.choosing",
     "power_flow": "dgjax.flow.api",
+    "reconfigure": "dgjax.switching.reconfigure",
+    "save": "dgjax.library.writing",
     "solve": "dgjax.solving.solve",
+    "summarise_flow": "dgjax.library.as_it_stands",
     "to_pandapower": "dgjax.exporting.plan_export",
 }
 

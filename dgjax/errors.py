@@ -1,7 +1,10 @@
 """The error that bad input raises, and helpers that word it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from typing import TypeVar
+
+Choice = TypeVar("Choice")
 
 
 class InputError(ValueError):
@@ -19,6 +22,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     return f"The choices are: {some_of(choices, 20)}." if choices else "None is defined."
+
+
+def one_of(choices: Mapping[str, Choice], name: object, what: str) -> Choice:
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(f"there is no {what} '{name}'. {suggest(str(name), choices)}")
+    return choices[name]
 
 
 def some_of(names: Sequence[object], most: int = 8) -> str:

@@ -7,45 +7,70 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dgjax.checking.monte_carlo import Risk, monte_carlo
+from dgjax.checking.monte_carlo import Risk, monte_carlo, risk_summary
 from dgjax.checking.replay import WholeReviewer
+from dgjax.display import Displayed, Summary, remarks
 from dgjax.errors import InputError
 from dgjax.formats.text import read_text
+from dgjax.labelled import is_frame
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Extension, Instance
 from dgjax.plans.typed import to_decisions
 from dgjax.results.plans import objective_infos, to_plans
 from dgjax.results.records import ObjectiveInfo, Plan, Record, Replay, Result, Review
 from dgjax.results.store import is_result, load_result, plan_of, result_path
-from dgjax.study.documents import parse_document
-from dgjax.study.read_study import load_study
+from dgjax.results.stored_study import as_study
+from dgjax.results.summary import objectives_summary, replay_summary, verdict_summary
+from dgjax.search.parameters import checked_number
+from dgjax.study.documents import located, parse_document
+from dgjax.study.held_data import with_schedules_in_order
 from dgjax.study.study import Study
 
 PlanSource = Plan | Result | Mapping[str, Any] | str | os.PathLike[str]
 _INLINE_UNIT = re.compile(r"\s*(?:(?P<name>[^@]+?)\s*@)?\s*(?P<bus>[^:@]+?)\s*:\s*(?P<kw>\d+\.?\d*)\s*")
 
 
-class Checked(Review):
+class Checked(Displayed, Review):
     replay: Replay | None = None  # over the whole profile, if the study is reduced
+    risk: Risk | None = None
     notes: tuple[str, ...] = ()  # on how the feeder and the study were read
     warnings: tuple[str, ...] = ()
 
+    __repr__ = Review.__repr__
+
+    def _summary(self) -> Summary:
+        yield from verdict_summary(self)
+        yield from objectives_summary(self.objectives)
+        yield from replay_summary(self.replay)
+        yield from risk_summary(self.risk)
+        yield from remarks((), self.warnings)
+
 
 def check(
-    study: Study | str | os.PathLike[str], plan: PlanSource, *, load: float = 1.0, extend: Extension | None = None
+    study: Any,
+    plan: PlanSource,
+    *,
+    load: float = 1.0,
+    extend: Extension | None = None,
+    number: int | None = None,
+    samples: int = 0,
+    seed: int = 1,
 ) -> Checked:
     """Every objective and every violated limit of a plan, with the feeder's own loads times `load`.
 
-    The plan is one from a result, a mapping or a file with the same keys, a run (its recommended plan), or text such
-    as "18:518,33:422.4". A study that is reduced to representative days is judged over its whole profile.
+    The plan is one from a result, a mapping or a file with the same keys, a DataFrame of units, a run (its plan
+    `number`, or else the recommended), or text such as "18:518,33:422.4". A study that is reduced to representative
+    days is judged over its whole profile. `samples` asks for that many Monte Carlo draws.
     """
-    study = study if isinstance(study, Study) else load_study(study)
-    instance = Instance(at_load(on_the_days_of(study, plan), load), extend)
-    study, decisions = instance.study, read_plan(instance.study, plan)
+    checked_number("samples", samples, 0, 10**7, whole=True)
+    checked_number("seed", seed, 0, 2**63, whole=True)
+    instance = Instance(at_load(on_the_days_of(as_study(study), plan), load), extend)
+    study, decisions = instance.study, read_plan(instance.study, plan, number)
     review, replayed = WholeReviewer(instance).check(decisions)
     notes, warnings = study.feeder.notes + study.notes, study.feeder.warnings + study.warnings
     warnings += (replayed.left_out,) if replayed and replayed.left_out else ()
-    return Checked(**dict(review), replay=replayed, notes=notes, warnings=warnings)
+    risk = monte_carlo(study, decisions, samples, seed) if samples else None
+    return Checked(**dict(review), replay=replayed, risk=risk, notes=notes, warnings=warnings)
 
 
 class LoadLevel(Record):
@@ -104,7 +129,7 @@ def at_load(study: Study, load: float) -> Study:
 
 def on_the_days_of(study: Study, source: PlanSource) -> Study:
     """The study with the representative days that a run's schedules are for, if the plan is a run's."""
-    if study.stand_in is None or isinstance(source, Plan | Mapping):
+    if study.stand_in is None or not isinstance(source, Result | str | os.PathLike):
         return study
     result = source if isinstance(source, Result) else load_result(source) if is_result(source) else None
     if result is None or result.replay is None or result.replay.hours != study.timeline.expected_hours.sum():
@@ -116,8 +141,10 @@ def on_the_days_of(study: Study, source: PlanSource) -> Study:
 
 def read_plan(study: Study, source: PlanSource, number: int | None = None) -> Decisions:
     """`number` picks a plan of a run's front in place of the recommended one."""
-    if isinstance(source, Plan | Mapping):
-        return to_decisions(study, source.model_dump() if isinstance(source, Plan) else source)
+    if not isinstance(source, Result | str | os.PathLike):
+        if number is not None:
+            raise InputError("chooses among a result's plans, and this plan is not a result.", place="number")
+        return to_decisions(study, _document(study, source))
     if isinstance(source, Result):
         return _from_result(study, source, number, "result")
     if is_result(source):
@@ -130,6 +157,21 @@ def read_plan(study: Study, source: PlanSource, number: int | None = None) -> De
             raise InputError("is empty. For a plan with no units, write `unit = []`.", file=path)
         return to_decisions(study, document, path, text)
     return to_decisions(study, {"unit": [_inline_unit(part) for part in str(source).split(",")]}, source)
+
+
+def _document(study: Study, plan: Any) -> Mapping[str, Any]:
+    if isinstance(plan, Plan):
+        return plan.model_dump()
+    if is_frame(plan) or isinstance(plan, list):
+        plan = {"unit": plan}
+    if not isinstance(plan, Mapping):
+        raise InputError(
+            f"is a result's plan, a dict, a DataFrame, a file or text, not {type(plan).__name__}.", place="plan"
+        )
+    labels = [study.periods.label(t) for t in range(len(study.periods))]
+    with located("plan"):
+        document: Mapping[str, Any] = with_schedules_in_order(plan, labels)
+    return document
 
 
 def _from_result(study: Study, result: Result, number: int | None, path: object) -> Decisions:

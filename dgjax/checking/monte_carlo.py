@@ -4,6 +4,7 @@ import numpy as np
 
 from dgjax.arrays import Bools
 from dgjax.checking.snapshots import BUS_MOMENTS_A_BLOCK, as_moments, judge, snapshot_instance
+from dgjax.display import Line, Summary
 from dgjax.plans.carry_over import carry_over
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
@@ -17,6 +18,16 @@ class Risk(Record):
     chance: float  # that a draw breaks a limit in at least one period
     interval: tuple[float, float]  # 95%, by Clopper and Pearson's method
     share_of_hours: float  # the mean share of a draw's hours in violation
+
+
+def risk_summary(risk: Risk | None) -> Summary:
+    if risk:
+        low, high = risk.interval
+        yield Line()
+        yield Line(f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%}.")
+        yield Line(
+            f"Its 95% interval is {low:.2%} to {high:.2%}; {risk.share_of_hours:.2%} of all hours are in violation."
+        )
 
 
 def monte_carlo(study: Study, plan: Decisions, samples: int, seed: int = 1) -> Risk:

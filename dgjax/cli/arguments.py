@@ -42,12 +42,3 @@ def assignments(texts: Iterable[str] | None, flag: str) -> dict[str, float | int
         except ValueError:
             found[name] = text
     return found
-
-
-def voltage_band(v_min: float | None, v_max: float | None) -> dict[str, float]:
-    """Those of the two flags that were given."""
-    band = given(v_min=v_min, v_max=v_max)
-    low, high = ({"v_min": 0.95, "v_max": 1.05} | band).values()
-    if not 0 <= low < high <= 2:
-        raise InputError(f"--v-min ({low:g}) must be below --v-max ({high:g}), and both from 0 to 2 pu")
-    return band

@@ -7,6 +7,7 @@ import typer
 from dgjax.cli import arguments as shared
 from dgjax.cli.status import NO_FEASIBLE_PLAN
 from dgjax.cli.study_options import with_study
+from dgjax.display import Line, Summary
 
 if TYPE_CHECKING:
     from dgjax.checking.check import Audit
@@ -25,7 +26,7 @@ def check_command(
 ) -> None:
     """Evaluate one plan: every objective and every violated limit. Exits with 3 if one breaks at the study's load."""
     from dgjax.checking.check import audit, on_the_days_of, read_plan
-    from dgjax.cli.console import note_idle, print_json
+    from dgjax.cli.console import note_idle, print_json, show
 
     note_idle({"--seed": seed != 1 and not samples}, "it needs --samples")
     study = on_the_days_of(study, source)
@@ -39,27 +40,23 @@ def check_command(
             }
         )
     else:
-        _print_audit(found)
+        show(_summary(found))
     if not found.feasible:
         raise typer.Exit(NO_FEASIBLE_PLAN)
 
 
-def _print_audit(found: "Audit") -> None:
-    from dgjax.cli.console import say
-    from dgjax.cli.summary import print_comparison, print_controls, print_plan, print_replay, print_verdict
+def _summary(found: "Audit") -> Summary:
+    from dgjax.checking.monte_carlo import risk_summary
+    from dgjax.results.summary import change_summary, controls_summary, plan_summary, replay_summary, verdict_summary
 
-    print_plan(found.plan)
+    yield from plan_summary(found.plan)
     for level in (None, *found.load_levels):
-        say()
+        yield Line()
         if level:
-            say(f"At {level.load:g} times the load", "bold")
+            yield Line(f"At {level.load:g} times the load", "bold")
         checked = level or found
-        print_comparison(found.objectives, checked.before, checked.after)
-        print_controls(checked.before, checked.after, checked.replay, checked.replay_before)
-        print_verdict(checked.after, every_violation=True)
-        print_replay(checked.replay)
-    if risk := found.risk:
-        say()
-        low, high = risk.interval
-        say(f"Monte Carlo, {risk.samples:,} draws: the chance of a violation is {risk.chance:.2%}.")
-        say(f"Its 95% interval is {low:.2%} to {high:.2%}; {risk.share_of_hours:.2%} of all hours are in violation.")
+        yield from change_summary(found.objectives, checked.before, checked.after)
+        yield from controls_summary(checked.before, checked.after, checked.replay, checked.replay_before)
+        yield from verdict_summary(checked.after, every_violation=True)
+        yield from replay_summary(checked.replay)
+    yield from risk_summary(found.risk)

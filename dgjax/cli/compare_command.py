@@ -30,45 +30,36 @@ def compare_command(
     device: shared.Device = "auto",
 ) -> None:
     """Compare solvers over several seeds, at equal evaluations or equal time."""
-    from dgjax.cli.compare_summary import print_comparison
-    from dgjax.cli.console import note_idle, say
+    from dgjax.cli.console import say, show, warn
     from dgjax.cli.shown_progress import shown_progress
-    from dgjax.comparing import compare as comparing
-    from dgjax.comparing.compare_files import save_comparison
-    from dgjax.results.store import default_folder, require_writable
+    from dgjax.comparing.compare_files import comparison_files
+    from dgjax.decision.compare_summary import comparison_summary
+    from dgjax.library.contests import compare
+    from dgjax.results.store import default_folder
     from dgjax.runtime.process import is_lead_process
 
-    options = comparing.CompareOptions(
-        solvers=None if solvers is None else shared.split_names(solvers),
-        seeds=seeds,
-        evaluations=evaluations,
-        seconds=seconds,
-        population=population,
-        parameters=shared.assignments(parameter, "--parameter"),
-        anchors=not no_anchors,
-        device=device,
-        **shared.given(anchor_time_limit=anchor_time_limit),
-    )
-    options.check()
-    note_idle({"--anchor-time-limit": no_anchors and anchor_time_limit is not None}, "there are no anchors")
-    note_idle(
-        {"`[solver]`": bool(study.spec.solver.model_dump(exclude_defaults=True))},
-        "a comparison takes its settings from flags",
-    )
-    if "penalty" not in options.parameters.values():
-        weighted = any(name.endswith("penalty_weight") for name in options.parameters)
-        note_idle({"`penalty_weight`": weighted}, "it needs --parameter constraints=penalty")
     folder = out or default_folder(f"{study.name}-compare")
-    if is_lead_process():
-        require_writable(folder)
     with shown_progress() as progress:
-        comparison = comparing.compare(study, options, progress)
+        comparison = compare(
+            study,
+            None if solvers is None else shared.split_names(solvers),
+            seeds,
+            evaluations=evaluations,
+            seconds=seconds,
+            population=population,
+            parameters=shared.assignments(parameter, "--parameter"),
+            anchors=not no_anchors,
+            device=device,
+            out=folder,
+            progress=progress,
+            **shared.given(anchor_time_limit=anchor_time_limit),
+        )
     if is_lead_process():
-        files, earlier = save_comparison(comparison, folder)
-        progress.set_aside(earlier)
-        print_comparison(comparison)
+        show(comparison_summary(comparison))
+        for text in comparison.warnings:
+            warn(text)
         say()
-        say(f"Written to {folder}: {', '.join(file.name for file in files)}")
+        say(f"Written to {folder}: {', '.join(file.name for file in comparison_files(folder))}")
     if comparison.interrupted:
         raise typer.Exit(INTERRUPTED)
     if not comparison.feasible:

@@ -8,10 +8,9 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from dgjax.display import PIPE_WIDTH, Line, Rows, print_to
 from dgjax.feeder.feeder import Feeder
 from dgjax.files import printable
 
@@ -31,8 +30,6 @@ class _Aside(Console):
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = _Aside(markup=False, highlight=False, emoji=False, stderr=True)
-
-_PIPE_WIDTH = 500  # a file or pipe has no width, and a wrapped table is hard to read back
 
 
 def say(text: str = "", style: str | None = None) -> None:
@@ -64,14 +61,13 @@ def tell_reading(feeder: Feeder) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     """A table whose first `text_columns` columns are aligned left, and the rest right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, name in enumerate(header):
-        table.add_column(printable(name), justify="left" if position < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(printable, row))
+    show([Rows(header, list(rows), text_columns)])
+
+
+def show(summary: Iterable[Line | Rows]) -> None:
     if not out.is_terminal:
-        out.width = _PIPE_WIDTH
-    out.print(table)
+        out.width = PIPE_WIDTH
+    print_to(out, summary)
 
 
 def print_json(document: object) -> None:

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from dgjax.cli import arguments as shared
-from dgjax.errors import InputError
 
 
 def export_command(
@@ -19,10 +18,7 @@ def export_command(
 ) -> None:
     """Write a run's plan back as a pandapower network or as OpenDSS commands."""
     from dgjax.cli.console import say
-    from dgjax.exporting.plan_export import export_plan
-    from dgjax.results.store import load_result, result_path
+    from dgjax.library.writing import export
 
-    if file.exists():
-        raise InputError("exists already. Remove it, or name another file.", file=file)
-    export_plan(load_result(run), plan, period, file, result_path(run))
+    export(run, file, plan, period=period)
     say(f"Written to {file}")

@@ -30,14 +30,12 @@ def flow_command(
     """Solve a feeder's power flow: load, loss, voltage extremes and violated limits."""
     from dgjax.cli.console import note, print_json, tell_reading
     from dgjax.intake.feeders import read_feeder
+    from dgjax.library.as_it_stands import summarise_flow, voltage_band
 
-    given = shared.voltage_band(v_min, v_max)
+    voltage_band(v_min, v_max)  # before a long reading
     loaded = read_feeder(feeder, feeder_options)
     tell_reading(loaded)
-
-    from dgjax.checking.flow_summary import summarise_base_case  # imports JAX, which a bad file need not wait for
-
-    summary = summarise_base_case(loaded, given)
+    summary = summarise_flow(loaded, v_min=v_min, v_max=v_max)
     for text in summary["notes"][len(loaded.notes) :]:
         note(f"Note: {text}")
     if as_json:

@@ -12,6 +12,7 @@ from dgjax.cli.status import INTERRUPTED
 
 if TYPE_CHECKING:
     from dgjax.formats.read_options import ReadOptions
+    from dgjax.hosting.capacity import Hosting
     from dgjax.study.study import Study
 
 _SOURCE = typer.Argument(metavar="FEEDER", help="A bundled name, a file or a folder; or a study, for all its periods.")
@@ -46,12 +47,10 @@ def hosting_command(
 ) -> None:
     """For every bus, find the largest generator or new load that fits there alone, and the limit that binds."""
     from dgjax.cli.console import note_idle, tell_reading
-    from dgjax.cli.hosting_output import tell_hosting, write_hosting
     from dgjax.cli.shown_progress import shown_progress
     from dgjax.cli.study_options import names_a_study
     from dgjax.intake.feeders import read_feeder
     from dgjax.results import store
-    from dgjax.study.schema import Limits
 
     limits = shared.given(v_min=v_min, v_max=v_max, branch_kva=branch_kva, max_loading=max_loading, no_export=no_export)
     names, study = None if buses is None else shared.split_names(buses), None
@@ -80,11 +79,18 @@ def hosting_command(
 
     with shown_progress() as progress:
         if study:
-            from dgjax.cli.hosting_in_time import hosting_in_time, settings_of
-            from dgjax.hosting.lone_unit import with_lone_unit
+            from dgjax.hosting.over_profile import hosting_over_profile
 
-            study = with_lone_unit(study, unit if is_study else None, names, max_kw)
-            (found, is_whole), settings = hosting_in_time(study, device, folder, resume, progress), settings_of(study)
+            found = hosting_over_profile(
+                study,
+                unit if is_study else None,
+                buses=names,
+                max_kw=max_kw,
+                device=device,
+                progress=progress,
+                out=folder,
+                resume=resume,
+            )
         else:
             found = hosting_capacity(
                 loaded,
@@ -94,21 +100,31 @@ def hosting_command(
                 device=device,
                 kind=kind,
                 buses=names,
-                progress=lambda done, total: progress.count(f"{done:,} of {total:,} buses settled", done, total),
+                progress=progress,
+                out=folder,
                 **shared.given(max_kw=max_kw),
                 **inverter,
             )
-            usual, is_whole = Limits(), True
-            settings = (
-                {"kind": kind, "v_min": usual.v_min, "v_max": usual.v_max}
-                | limits
-                | {"load": load, "power_factor": power_factor, "max_kw": max_kw}
-                | inverter
-            )
-        files = write_hosting(found, study.feeder if study else loaded, settings, folder, progress)
-    tell_hosting(found, files, as_json)
-    if not is_whole:
+    _tell(found, folder, as_json)
+    if found.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _tell(found: "Hosting", folder: Path, as_json: bool) -> None:
+    from dataclasses import asdict
+
+    from dgjax.cli.console import note, print_json, show, warn
+    from dgjax.hosting.hosting_output import HOSTING_FILES, hosting_table
+
+    for text in found.notes:
+        note(f"Note: {text}")
+    for text in found.warnings:
+        warn(text)
+    if as_json:
+        print_json(asdict(found))
+    else:
+        show([hosting_table(found)])
+    note(f"Written to {folder}: {', '.join(HOSTING_FILES)}")
 
 
 def _own_study(source: str, options: "ReadOptions", limits: dict[str, Any], of_a_feeder: dict[str, bool]) -> "Study":

@@ -1,69 +1,18 @@
 """`dgjax list`: what can be named in a command or a study."""
 
-from collections.abc import Callable, Iterable
 from typing import Annotated
 
 import typer
 
-from dgjax.errors import InputError, suggest
-
-Rows = Iterable[tuple[str, ...]]
-
-
-def _cases() -> Rows:
-    from dgjax.study.read_study import bundled_studies
-
-    return bundled_studies().items()
-
-
-def _feeders() -> Rows:
-    from dgjax.intake.feeders import bundled_feeders
-
-    return bundled_feeders().items()
-
-
-def _solvers() -> Rows:
-    from dgjax.plugins import SOLVERS, plugin_names
-    from dgjax.solving.fronts import load_solver
-
-    for name in plugin_names(SOLVERS):
-        try:
-            yield name, load_solver(name).summary
-        except InputError as error:
-            yield name, str(error)
-
-
-def _objectives() -> Rows:
-    from dgjax.plans.instance import load_formulation
-
-    for name, objective in load_formulation().catalogue().items():
-        notes = [objective.unit.replace("{money}", "money"), "maximised" if objective.maximise else "minimised"]
-        yield name, f"{objective.description} [{', '.join(filter(None, notes))}]"
-
-
-def _technologies() -> Rows:
-    from dgjax.study.technologies import presets
-
-    return ((name, technology.description) for name, technology in presets().items())
-
-
-_KINDS: dict[str, Callable[[], Rows]] = {
-    "cases": _cases,
-    "feeders": _feeders,
-    "solvers": _solvers,
-    "objectives": _objectives,
-    "technologies": _technologies,
-}
+from dgjax.library.catalogue import KINDS, catalogue
 
 
 def list_command(
-    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help=f"Only {', '.join(_KINDS)}.")] = None,
+    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help=f"Only {', '.join(KINDS)}.")] = None,
 ) -> None:
     """Show the bundled cases and feeders, and the solvers, objectives and technologies."""
     from dgjax.cli.console import print_table, say
 
-    if kind is not None and kind not in _KINDS:
-        raise InputError(f"there is no list of '{kind}'. {suggest(kind, _KINDS)}")
-    for name in [kind] if kind else _KINDS:
-        print_table([name.capitalize(), ""], _KINDS[name](), text_columns=2)
+    for name in [kind] if kind else KINDS:
+        print_table([name.capitalize(), ""], catalogue(name).items(), text_columns=2)
         say()

@@ -1,13 +1,14 @@
 """`dgjax pick`: choose again from a run's front, without solving."""
 
 from pathlib import Path
-from typing import Annotated, cast, get_args
+from typing import Annotated, Any
 
 import typer
 
 from dgjax.cli import arguments as shared
 from dgjax.cli.status import NO_FEASIBLE_PLAN
-from dgjax.errors import InputError, some_of, suggest
+from dgjax.errors import some_of
+from dgjax.formats.flags import flag
 
 
 def pick_command(
@@ -20,32 +21,17 @@ def pick_command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Choose another plan from a run's front: by rule, by weights, or within ceilings and floors."""
-    from dgjax.cli.console import note, note_idle, print_json, say
-    from dgjax.cli.shown_progress import ShownProgress
-    from dgjax.cli.summary import print_recommendation
-    from dgjax.decision.recommend import NoPlanError, Preference
-    from dgjax.exporting.save import save_result
-    from dgjax.exporting.stored_model import stored_instance
-    from dgjax.results.store import load_result, result_path
-    from dgjax.solving.pick import pick as pick_again
-    from dgjax.study.schema import Rule
+    from dgjax.cli.console import note, print_json, say, show
+    from dgjax.cli.shown_progress import shown_progress
+    from dgjax.decision.recommend import NoPlanError
+    from dgjax.library.choosing import pick
+    from dgjax.results.summary import recommendation_summary
 
-    result = load_result(run)
-    if result.decision is None:
-        note("The run found no feasible plan, so there is none to pick.", "red")
-        raise typer.Exit(NO_FEASIBLE_PLAN)
-    name = (rule or result.decision.rule).replace("-", "_").replace("normalized", "normalised")
-    if name not in get_args(Rule):
-        raise InputError(f"there is no rule '{rule}'. {suggest(name, get_args(Rule))}", place="--rule")
-    if len(result.front) == 1:
-        note_idle({"--rule": bool(rule), "--weights": bool(weights)}, "the front has only one plan")
-    bounds = _numbers(at_most, "--at-most"), _numbers(at_least, "--at-least")
-    preference, instance = (
-        Preference(cast("Rule", name), _numbers(weights, "--weights"), *bounds),
-        stored_instance(result, result_path(run)),
-    )
+    wishes = {"weights": weights, "at_most": at_most, "at_least": at_least}
+    numbers: dict[str, Any] = {key: shared.assignments(texts, flag(key)) for key, texts in wishes.items()}
     try:
-        picked = pick_again(result, preference, instance)
+        with shown_progress() as progress:
+            picked = pick(run, rule=rule, out=out, progress=progress, **numbers)
     except NoPlanError as error:
         note(str(error), "red")
         raise typer.Exit(NO_FEASIBLE_PLAN) from error
@@ -55,18 +41,8 @@ def pick_command(
             | picked.front[picked.compromise or 0].model_dump()
         )
     else:
-        print_recommendation(picked)
-        if result.own_limits:
-            say(f"The limits added in Python ({some_of(result.own_limits)}) held when the run judged this plan.")
+        show(recommendation_summary(picked))
+        if picked.own_limits:
+            say(f"The limits added in Python ({some_of(picked.own_limits)}) held when the run judged this plan.")
     if out:
-        ShownProgress(None).set_aside(save_result(picked, out, instance))
         note(f"Written to {out}")
-
-
-def _numbers(texts: list[str] | None, flag: str) -> dict[str, float]:
-    numbers = {}
-    for name, value in shared.assignments(texts, flag).items():
-        if isinstance(value, str):
-            raise InputError(f"'{name}' should be a number, not '{value}'.", place=flag)
-        numbers[name] = float(value)
-    return numbers

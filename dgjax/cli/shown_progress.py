@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING
 
 from dgjax.cli.console import err, note, warn
 from dgjax.files import printable
-from dgjax.solving.progress import Progress
+from dgjax.solving.progress import SECONDS_BETWEEN_LINES, Progress
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bars
-
-_SECONDS_BETWEEN_LINES = 5.0
 
 
 class ShownProgress(Progress):
@@ -34,9 +32,6 @@ class ShownProgress(Progress):
         else:
             self._line(text, always=done == total)
 
-    def generation(self, done: int, total: int, front_size: int) -> None:
-        self.count(f"Generation {done:,} of {total:,}, {front_size:,} plans on the front", done, total)
-
     def remark(self, notes: list[str]) -> None:
         for text in notes:
             note(f"Note: {text}")
@@ -46,7 +41,7 @@ class ShownProgress(Progress):
             warn(f"the earlier run's files were moved to {folder}.")
 
     def _line(self, text: str, always: bool = False) -> None:
-        if always or monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+        if always or monotonic() - self._last_line > SECONDS_BETWEEN_LINES:
             self._last_line = monotonic()
             note(text)
 

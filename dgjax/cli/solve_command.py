@@ -33,10 +33,10 @@ def solve_command(
     precision: Annotated[str, typer.Option(metavar="float64|float32", help="Of the search only.")] = "float64",
 ) -> None:
     """Find the trade-off front of a study, check it against exact optima, and recommend a plan."""
-    from dgjax.cli.console import note, say, warn
+    from dgjax.cli.console import note, say, show, warn
     from dgjax.cli.shown_progress import shown_progress
-    from dgjax.cli.summary import print_result
     from dgjax.results.store import default_folder, result_files
+    from dgjax.results.summary import result_summary
     from dgjax.runtime.process import is_lead_process
     from dgjax.solving.run_options import RunOptions
     from dgjax.solving.solve import run
@@ -61,7 +61,7 @@ def solve_command(
     with shown_progress() as progress:
         result = run(study, options, progress)
     if is_lead_process():
-        print_result(result)
+        show(result_summary(result))
         say()
         say(f"Written to {folder}: {', '.join(file.name for file in result_files(folder) if file.exists())}")
         for text in result.warnings:

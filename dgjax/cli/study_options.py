@@ -80,7 +80,7 @@ def open_study(
     source: str, options: "ReadOptions", units: int | None, changes: dict[str, Any], unit: dict[str, Any]
 ) -> "Study":
     from dgjax.intake.feeders import bundled_feeders, read_feeder
-    from dgjax.results.store import is_result, load_result, result_path
+    from dgjax.results.store import is_result
     from dgjax.study.read_study import bundled_study_files, read_study
 
     is_file = source in bundled_study_files() or Path(source).suffix.lower() == ".toml"
@@ -94,13 +94,11 @@ def open_study(
             reading["bus_table"] = str(Path(options.bus_table).absolute())
         return read_study(source, changes | given(feeder_options=reading or None, controls=options.controls))
     if is_result(source):
-        from dgjax.results.stored_study import study_of
+        from dgjax.library.studies import load_study
 
         if options.model_dump(exclude_none=True):
             raise InputError("is a run, which holds its feeder as it was read. Drop the reading flags.", file=source)
-        if limits := changes.get("limits"):  # which hold at every bus, though the run followed the file's own
-            changes = changes | {"limits": limits | {f"feeder_{key}": False for key in limits}}
-        return study_of(load_result(source), result_path(source)).changed(**changes)
+        return load_study(source, changes=changes)
     if units is None:
         if source in bundled_feeders() or Path(source).exists():
             raise InputError(

@@ -28,7 +28,7 @@ EVALUATIONS = 20_000  # NSGA-II's 200 × 100
 
 @dataclass(frozen=True)
 class CompareOptions:
-    solvers: Sequence[str] | None = None  # by default every evolutionary one
+    solvers: Sequence[str | Algorithm] | None = None  # by default every evolutionary one
     seeds: int = 10  # numbered from 1
     evaluations: int | None = None  # the budget of a run is one of these two; by default `EVALUATIONS`
     seconds: float | None = None
@@ -87,11 +87,12 @@ def _entrants(options: CompareOptions) -> list[_Entrant]:
     return entrants
 
 
-def _algorithms(names: Sequence[str] | None) -> dict[str, Algorithm]:
-    algorithms = {}
+def _algorithms(names: Sequence[str | Algorithm] | None) -> dict[str, Algorithm]:
+    algorithms: dict[str, Algorithm] = {}
     for name in plugin_names(SOLVERS) if names is None else names:
         if isinstance(solver := load_solver(name), Algorithm):
-            algorithms[name] = solver
+            if algorithms.setdefault(key := name if isinstance(name, str) else solver.name, solver) is not solver:
+                raise InputError(f"two of them are named '{key}'. Give yours another name.", place="solvers")
         elif names is not None:
             raise InputError(f"{name} is an exact solver: it has neither seeds nor a budget of evaluations to compare.")
     if not algorithms:

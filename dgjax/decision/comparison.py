@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from dgjax.arrays import Floats
 from dgjax.decision.indicators import Yardstick, c_index, spacing
-from dgjax.decision.recommend import with_gaps
+from dgjax.decision.recommend import signs_of, with_gaps
 from dgjax.decision.statistics import Spread, rank_tests, spread
+from dgjax.display import Displayed, Summary, remarks
 from dgjax.results.records import Anchor, ObjectiveInfo, SearchInfo
 
 
@@ -40,8 +42,8 @@ class Run:
         }
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
     name: str
     objectives: tuple[ObjectiveInfo, ...]
     runs: Mapping[str, tuple[Run, ...]]  # by solver, each over the same seeds in the same order
@@ -57,6 +59,15 @@ class Comparison:
     @property
     def feasible(self) -> bool:
         return any(map(self.feasible_runs, self.runs))
+
+    @property
+    def warnings(self) -> list[str]:
+        seeds = len(self.seeds)
+        return [
+            f"{solver} found no feasible plan in {failed} of {seeds} runs. Each counts as the worst result."
+            for solver in self.ranking
+            if (failed := seeds - self.feasible_runs(solver))
+        ] + ["Interrupted: these are the seeds that every solver finished, without anchors."] * self.interrupted
 
     def feasible_runs(self, solver: str) -> int:
         return sum(len(run.front) > 0 for run in self.runs[solver])
@@ -87,6 +98,31 @@ class Comparison:
             ).median
             for first, second in permutations(self.runs, 2)
         }
+
+    def to_frame(self, what: str = "summary") -> Any:
+        """A DataFrame of one of the command's CSV files: "summary", "runs", "pairs" or "fronts"."""
+        from dgjax.decision.compare_tables import comparison_frame
+
+        return comparison_frame(self, what)
+
+    def plot(self, x: str | None = None, y: str | None = None) -> Any:
+        """A Plotly figure of each solver's middle front by hypervolume, in two of the objectives."""
+        from dgjax.results.front_figure import fronts_figure
+
+        fronts = {solver: self.middle_run(solver).front * signs_of(self.objectives) for solver in self.ranking}
+        return fronts_figure(self.name, self.objectives, fronts, self.anchors, x, y)
+
+    def middle_run(self, solver: str) -> Run:
+        """By hypervolume, among those that found a feasible plan."""
+        runs = self.runs[solver]
+        ordered = sorted([run for run in runs if len(run.front)] or runs, key=lambda run: run.hypervolume)
+        return ordered[(len(ordered) - 1) // 2]
+
+    def _summary(self) -> Summary:
+        from dgjax.decision.compare_summary import comparison_summary
+
+        yield from comparison_summary(self)
+        yield from remarks((), self.warnings)
 
 
 def measured_runs(

@@ -24,7 +24,7 @@ class Preference:
     at_least: Mapping[str, float] = field(default_factory=dict)
 
 
-class NoPlanError(Exception):
+class NoPlanError(InputError):
     """No plan of the front meets the ceilings and floors."""
 
 

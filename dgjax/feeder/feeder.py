@@ -5,14 +5,15 @@ end, then a π section, so the section sees ``v_from / tap`` delayed by ``shift_
 referred to the nominal voltage of the to bus.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from dgjax.arrays import Floats
-from dgjax.errors import InputError, suggest
+from dgjax.display import Displayed, Line, Summary, pandas, remarks
+from dgjax.errors import InputError, one_of, suggest
 from dgjax.feeder.balanced_controls import BalancedControls
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.control_positions import ControlNames, Positions
@@ -89,8 +90,8 @@ class Source:
     angle_deg: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Feeder:
+@dataclass(frozen=True, eq=False, repr=False)
+class Feeder(Displayed):
     name: str
     bus_data: tuple[Bus, ...]
     branches: tuple[Branch, ...]
@@ -159,6 +160,20 @@ class Feeder:
     @property
     def net_load_kvar(self) -> Floats:
         return self.column("load_kvar") - self.column("generation_kvar")
+
+    def to_frame(self, what: str = "buses") -> Any:
+        """A DataFrame of the "buses" or the "branches" as they were read, by label."""
+        parts: dict[str, tuple[Bus | Branch, ...]] = {"buses": self.bus_data, "branches": self.branches}
+        frame = pandas().DataFrame(map(asdict, one_of(parts, what, "table")))
+        return frame.set_index("label").rename_axis(what.removesuffix("es"))
+
+    def _summary(self) -> Summary:
+        buses, opened = sum(not bus.internal for bus in self.bus_data), sum(not each.closed for each in self.branches)
+        by_phase = f", solved by phase at {len(self.nodes):,} nodes" if self.circuit else ""
+        yield Line(f"{self.name}: {buses:,} buses, {len(self.branches):,} branches ({opened:,} open){by_phase}", "bold")
+        load_kw, load_kvar, own_kw = (self.column(each).sum() for each in ("load_kw", "load_kvar", "generation_kw"))
+        yield Line(f"Load {load_kw:,.2f} kW and {load_kvar:,.2f} kvar; generation {own_kw:,.2f} kW.")
+        yield from remarks(self.notes, self.warnings)
 
     def with_open_branches(self, positions: set[int]) -> "Feeder":
         """The same feeder with exactly these branches open."""

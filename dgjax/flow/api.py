@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dgjax.arrays import Bools, Complexes, Floats
+from dgjax.display import Displayed, Summary
 from dgjax.errors import InputError
 from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.flow.batches import solve_batch
-from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows
+from dgjax.flow.flow_frames import flows_frame, flows_summary
+from dgjax.flow.labelled_loads import as_factors, as_rows, check_same_rows, row_labels
 from dgjax.flow.readings import read_details, read_summary
 from dgjax.runtime.devices import Hardware, choose_hardware
 
@@ -29,10 +31,11 @@ class _Inputs(NamedTuple):
     hardware: Hardware
     v_node_pu: Floats | None = None
     settled: tuple[Any, ...] = ()  # where controls run: each of `Positions`, batch first, and then which flows hunt
+    rows: Any = None  # the index of the frame that gave the loads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flows:
+class Flows(Displayed):
     """One row per flow, NaN where it did not converge.
 
     Branch and source results are computed on first use, from the arrays that `power_flow` was given: read them
@@ -110,6 +113,13 @@ class Flows:
             raise InputError(f"{changed} was changed after power_flow: read branch results first, or pass copies")
         return details
 
+    def to_frame(self, what: str = "v_pu") -> Any:
+        """One of these arrays, or a "summary", as a DataFrame whose rows are labelled as the loads' were."""
+        return flows_frame(self, self._inputs.feeder, self._inputs.rows, what)
+
+    def _summary(self) -> Summary:
+        return flows_summary(self, self._inputs.feeder)
+
     def __repr__(self) -> str:
         return f"Flows({len(self.v_pu)} flows of {self.v_pu.shape[1]} buses, {self.converged.sum()} converged)"
 
@@ -147,7 +157,8 @@ def power_flow(
     else:
         v_pu, loss_kw, converged, settled = solve_batch(read_summary, feeder, given[0], given[1], hardware)
         v_node_pu = None
-    return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu, tuple(settled)))
+    rows = row_labels([p_kw, q_kvar, load_scale], len(converged))
+    return Flows(v_pu, loss_kw, converged, _Inputs(feeder, given, hardware, v_node_pu, tuple(settled), rows))
 
 
 def phasors_of(flows: Flows) -> Complexes:

@@ -1,4 +1,4 @@
-"""The loads given to `power_flow`, as rows in the feeder's order. pandas is known by its attributes, not imported."""
+"""The loads given to `power_flow`, as rows in the feeder's order."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ import numpy as np
 from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Feeder
+from dgjax.labelled import is_frame, is_series, is_time
 from dgjax.spelling import normalised
 
 
@@ -27,6 +28,8 @@ def as_rows(values: Any, name: str, feeder: Feeder) -> Floats:
 
 def as_factors(values: Any, feeder: Feeder) -> Floats:
     """(batch, load). One number, or one column, serves every load. Labels name loads, and the others keep 1."""
+    if _is_by_time(values):
+        values = _numbers(values, "load_scale")[:, None]
     if isinstance(values, list | tuple) and any(_labels_of(row) is not None for row in values):
         return np.concatenate([as_factors(row, feeder) for row in values])
     labels, array, names = _labels_of(values), _numbers(values, "load_scale"), feeder.load_names
@@ -49,10 +52,26 @@ def as_factors(values: Any, feeder: Feeder) -> Floats:
 
 def check_same_rows(p_kw: Any, q_kvar: Any) -> None:
     """Rows are paired by position, which is a mistake where two frames have the same rows in different orders."""
-    if all(hasattr(frame, "columns") and hasattr(frame, "index") for frame in (p_kw, q_kvar)):
-        rows, others = list(p_kw.index), list(q_kvar.index)
-        if rows != others and Counter(rows) == Counter(others):
-            raise InputError("has the rows of p_kw in another order. Pass q_kvar.loc[p_kw.index].", place="q_kvar")
+    rows, others = _rows_of(p_kw), _rows_of(q_kvar)
+    if rows is None or others is None or len(rows) != len(others) or rows.equals(others):
+        return
+    if Counter(rows) == Counter(others):
+        raise InputError("has the rows of p_kw in another order. Pass q_kvar.loc[p_kw.index].", place="q_kvar")
+
+
+def row_labels(loads: list[Any], flows: int) -> Any:
+    """The index of the first of the loads that labels every flow."""
+    return next((rows for rows in map(_rows_of, loads) if rows is not None and len(rows) == flows), None)
+
+
+def _rows_of(values: Any) -> Any:
+    if isinstance(values, Mapping):
+        return next((each.index for each in values.values() if is_series(each)), None)
+    return values.index if is_frame(values) or _is_by_time(values) else None
+
+
+def _is_by_time(values: Any) -> bool:
+    return is_series(values) and len(values) > 0 and is_time(values.index[0])
 
 
 def _labels_of(values: Any) -> list[Any] | None:
@@ -64,6 +83,11 @@ def _labels_of(values: Any) -> list[Any] | None:
 
 
 def _numbers(values: Any, name: str) -> Floats:
+    if isinstance(values, Mapping) and (rows := _rows_of(values)) is not None:
+        for label in (label for label, each in values.items() if is_series(each) and not each.index.equals(rows)):
+            raise InputError(
+                f"the series of '{label}' has other rows than the first. Join them in a DataFrame.", place=name
+            )
     try:
         if isinstance(values, Mapping):  # a number, or a value for each flow, by bus
             values = np.stack(np.broadcast_arrays(*values.values()), axis=-1) if values else []

@@ -1,7 +1,6 @@
 """A feeder from any source: find its format, read it, apply the options, validate."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,10 @@ from dgjax.feeder.validate import validated
 from dgjax.formats.bundled import bundled_folders, bundled_script, stored_solution
 from dgjax.formats.feeder_reading import Reading
 from dgjax.formats.flags import ask, flag
+from dgjax.formats.held_sources import from_case, from_held_tables, is_case, is_network
 from dgjax.formats.read_options import ReadOptions
 from dgjax.formats.tables.from_tables import read_tables
+from dgjax.formats.tables.held_feeders import FEEDER
 from dgjax.formats.text import read_text
 
 _FOR_ANY_FORMAT = {"kv", "source_pu", "encoding", "balanced", "controls"}
@@ -25,22 +26,32 @@ _NOT_READ = {
 }
 
 
-def read_source(
-    source: str | os.PathLike[str] | Mapping[str, Any], options: ReadOptions, relative_to: Path | None = None
-) -> Reading:
-    """A bundled name, a path or a pandapower network. Relative paths, also in `options`, start at `relative_to`."""
-    if isinstance(source, str):
+def read_source(source: Any, options: ReadOptions, relative_to: Path | None = None, bus_table: Any = None) -> Reading:
+    """A bundled name, a path, or data in memory. Relative paths, also in `options`, start at `relative_to`.
+
+    `bus_table` is a table in memory, in place of that option's file.
+    """
+    if isinstance(source, str) and (bus_table is None or source in bundled_folders()):
         return _read_named(source, options, relative_to)
-    if isinstance(source, os.PathLike):
+    if isinstance(source, os.PathLike) and bus_table is None:
         return _read_path(Path(source), options, None)
-    if isinstance(source, Mapping) and "bus" in source:
+    if is_network(source):
         from dgjax.formats.pandapower.read_net import from_network
 
         _refuse_table_options(options, "a pandapower network")
         feeder = from_network(source, bool(options.balanced), options.controls == "run")
         feeder = replace(feeder, name=feeder.name or "network", origin="the pandapower network")
         return Reading(_finished(feeder, options))
-    raise InputError(f"a feeder is a name, a path or a pandapower network, not {type(source).__name__}")
+    try:
+        if is_case(source):
+            _refuse_table_options(options, "a MATPOWER case")
+            feeder = from_case(source, options.kv)
+        else:
+            located = _located(os.fspath(source), relative_to) if isinstance(source, str | os.PathLike) else source
+            feeder = from_held_tables(located, _with_bus_table_located(options, relative_to), bus_table)
+        return Reading(_finished(replace(feeder, name=FEEDER, origin=FEEDER), options))
+    except InputError as error:
+        raise InputError(error.cause, file=error.file or FEEDER, place=error.place) from None
 
 
 def _read_named(source: str, options: ReadOptions, relative_to: Path | None) -> Reading:
@@ -65,9 +76,12 @@ def _located(text: str, relative_to: Path | None) -> Path:
     return from_windows if not os.path.lexists(path) and os.path.lexists(from_windows) else path
 
 
+def _with_bus_table_located(options: ReadOptions, relative_to: Path | None) -> ReadOptions:
+    return options.model_copy(update={"bus_table": options.bus_table and str(_located(options.bus_table, relative_to))})
+
+
 def _read_path(path: Path, options: ReadOptions, relative_to: Path | None) -> Reading:
-    if options.bus_table:
-        options = options.model_copy(update={"bus_table": str(_located(options.bus_table, relative_to))})
+    options = _with_bus_table_located(options, relative_to)
     try:
         feeder, own_solution = _read_format(path, options)
         feeder = replace(feeder, name=path.resolve().stem, origin=str(path), source_file=str(path.resolve()))

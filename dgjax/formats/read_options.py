@@ -16,6 +16,7 @@ def _joined(value: object) -> object:
     """A study may write a list or a table where the command line has text joined by commas."""
     if isinstance(value, Mapping):
         return ",".join(f"{key}={item}" for key, item in value.items())
+    value = value.tolist() if hasattr(value, "tolist") else value
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else _as_text(value)
 
 

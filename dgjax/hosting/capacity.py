@@ -3,20 +3,27 @@
 Sizes grow by steps until a limit breaks, and are then bisected. Where controls act, `first_break` takes over.
 """
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
 from dgjax.checking.control_readings import named_positions
+from dgjax.display import Displayed, Summary, remarks
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.feeder import Feeder
 from dgjax.hosting.first_break import sizes_to_first_break
+from dgjax.hosting.hosting_output import hosting_frame, hosting_table, settings_of, write_hosting
 from dgjax.hosting.probe import FITS, RELATIVE_PRECISION, SMALLEST_KW, Probe
+from dgjax.intake.feeders import load_feeder
 from dgjax.plans.instance import Instance
+from dgjax.results.store import require_writable
 from dgjax.runtime.devices import choose_hardware
+from dgjax.solving.progress import Watcher, as_progress
 from dgjax.study.documents import located
 from dgjax.study.fields import MAX_KW
 from dgjax.study.kinds import UNIT_KINDS
@@ -46,7 +53,7 @@ class InverterOutput:
 
 
 @dataclass(frozen=True)
-class Hosting:
+class Hosting(Displayed):
     buses: tuple[BusCapacity, ...]  # in the feeder's order, without the sources
     broken_already: int  # limits that the feeder breaks with no new unit
     kind: str = "generator"
@@ -55,6 +62,15 @@ class Hosting:
     # By bus, with a unit of its capacity there: the feeder's own controls, by kind and name, and the unit's inverter.
     positions: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
     inverters: dict[str, InverterOutput] = field(default_factory=dict)
+    interrupted: bool = False  # so that some buses are missing
+
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each bus."""
+        return hosting_frame(self)
+
+    def _summary(self) -> Summary:
+        yield hosting_table(self)
+        yield from remarks(self.notes, self.warnings)
 
 
 def hosting_capacity(
@@ -65,23 +81,40 @@ def hosting_capacity(
     power_factor: float = 1.0,
     max_kw: float = MAX_KW,
     device: str = "auto",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Watcher = None,
     kind: str = "generator",
     buses: Iterable[str | int] | None = None,
     volt_var: CurveGiven = False,
     volt_watt: CurveGiven = False,
     inverter_kva_per_kw: float | None = None,
+    out: str | os.PathLike[str] | None = None,
 ) -> Hosting:
     """The room for a new "generator" or "load", at each of `buses` or else at every bus but the sources.
 
     `limits` takes the keys of a study's `[limits]`. A generator's negative power factor absorbs reactive power.
-    The last three are a study's keys for a smart inverter. Where controls act, a capacity is the size at which a limit
-    is first broken: a larger unit may fit again.
+    The curves and the inverter's rating are a study's keys. Where controls act, a capacity is the size at which a limit
+    is first broken: a larger unit may fit again. Files are written only if `out` is given.
     """
-    document = {"limits": dict(limits or {}), "periods": {"load": load}}
+    if np.ndim(load):
+        raise InputError("is one factor. For a load that changes, use hosting_over_profile.", place="load")
+    feeder = feeder if isinstance(feeder, Study) else load_feeder(feeder)
+    document = {"limits": {} if limits is None else dict(limits), "periods": {"load": load}}
     unit = hosted_unit(feeder, kind, power_factor, buses) | {"max_kw": max_kw}
     unit = with_inverter(unit, volt_var, volt_watt, inverter_kva_per_kw)
     study = load_study(document | {"objectives": [OBJECTIVES[kind]], "unit": [unit]}, feeder=feeder)
+    if out is not None:
+        require_writable(Path(out))
+    with as_progress(progress) as shown:
+        found = _at_one_moment(
+            study, device, lambda done, total: shown.count(f"{done:,} of {total:,} buses settled", done, total)
+        )
+        if out is not None:
+            shown.set_aside(write_hosting(found, feeder, settings_of(study), Path(out)))
+    return found
+
+
+def _at_one_moment(study: Study, device: str, progress: Callable[[int, int], None]) -> Hosting:
+    kind, max_kw = study.units[0].kind, study.units[0].max_kw
     probe = Probe(Instance(study, hardware=choose_hardware(device)))
     nodes = np.array(study.units[0].nodes)
     if probe.answers_back:

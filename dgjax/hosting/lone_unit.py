@@ -17,8 +17,6 @@ _OF_A_PLAN = {"count", "each_bus", "optional", "min_count", "size_kw", "min_kw",
 
 def with_lone_unit(study: Study, name: str | None, buses: Iterable[str | int] | None, max_kw: float | None) -> Study:
     """That unit comes first. Its size is free up to `max_kw`, or else up to its table's."""
-    if not isinstance(study, Study):
-        raise InputError(f"expected a Study, not {type(study).__name__}: read it with load_study", place="study")
     table = _table(study, name)
     unit: dict[str, Any] = table.model_dump(exclude_unset=True, exclude=_OF_A_PLAN)
     unit["max_kw"] = (table.max_kw or MAX_KW) if max_kw is None else max_kw

@@ -4,21 +4,30 @@ A size is found on a few periods, and then run over all. Those in which it fails
 The periods that bound one bus mostly bind the next, so most buses need one run over the profile.
 """
 
+import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
+from dgjax.errors import InputError
 from dgjax.hosting.base_periods import BasePeriods
 from dgjax.hosting.capacity import BusCapacity, Hosting, largest_sizes
 from dgjax.hosting.earlier_breaks import down_to_first_break
+from dgjax.hosting.hosting_output import settings_of, write_hosting
 from dgjax.hosting.lone_unit import with_lone_unit
 from dgjax.hosting.period_probe import Block, PeriodProbe
 from dgjax.hosting.probe import FITS
+from dgjax.hosting.settled_buses import SettledBuses
+from dgjax.results.store import require_writable, set_aside
+from dgjax.results.stored_study import as_study
 from dgjax.runtime.devices import choose_hardware
+from dgjax.solving.progress import Progress, Watcher, as_progress
 from dgjax.study.study import Study
 
 _JOINING = 4  # periods, each time that a size fails
@@ -34,24 +43,59 @@ class TimedCapacity(BusCapacity):
 
 
 def hosting_over_profile(
-    study: Study,
+    study: Any,
     unit: str | None = None,
     *,
     buses: Iterable[str | int] | None = None,
     max_kw: float | None = None,
     device: str = "auto",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Watcher = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Hosting:
     """The room for one of a study's new generators or loads, under its limits and in every one of its periods.
 
-    `unit` names the table, if there are several. `buses` and `max_kw` take the place of its own.
+    `unit` names the table, if there are several. `buses` and `max_kw` take the place of its own. After an interrupt,
+    the result holds the buses that were settled, and `resume` adds the rest to those in the folder `out`.
     """
-    search, found = ProfileHosting(with_lone_unit(study, unit, buses, max_kw), device), list[TimedCapacity]()
-    for settled in search.settled(found):
-        found += settled
-        if progress:
-            progress(len(found), len(search.labels))
-    return search.hosting(found)
+    study = with_lone_unit(as_study(study), unit, buses, max_kw)
+    if resume and out is None:
+        raise InputError("resuming needs the folder of the earlier run, as `out`.")
+    if folder := None if out is None else Path(out):
+        require_writable(folder)
+    with as_progress(progress) as shown:
+        hosting = _until_stopped(study, device, SettledBuses(folder, study) if folder else None, resume, shown)
+        if folder:
+            shown.set_aside(write_hosting(hosting, study.feeder, settings_of(study), folder))
+    return hosting
+
+
+def _until_stopped(study: Study, device: str, kept: SettledBuses | None, resume: bool, progress: Progress) -> Hosting:
+    found = kept.read(TimedCapacity) if kept and resume else []
+    progress.stage("Running the feeder over the profile")
+    search = ProfileHosting(study, device)
+    total = len(search.labels)
+    if kept and not resume:
+        progress.set_aside(set_aside(kept.path.parent, [kept.path]))
+    try:
+        for settled in search.settled(found):
+            found += settled
+            if kept:
+                kept.write(found)
+            progress.count(f"{len(found):,} of {total:,} buses settled", len(found), total)
+    except KeyboardInterrupt:
+        if not found:
+            raise
+    hosting = search.hosting(found)
+    if left := total - len(found):
+        stopped = (
+            f"The run was stopped, so {left:,} of {total:,} buses are missing."
+            + " To go on, add --resume." * bool(kept)
+        )
+        return replace(hosting, warnings=(*hosting.warnings, stopped), interrupted=True)
+    if kept:
+        kept.path.unlink(missing_ok=True)
+    return hosting
 
 
 class ProfileHosting:

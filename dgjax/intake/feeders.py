@@ -1,16 +1,17 @@
 """The way in for every feeder: read it, and say how far a balanced equivalent is from its tool's own solution."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.formats.any_feeder import read_source
 from dgjax.formats.bundled import bundled_feeders
 from dgjax.formats.feeder_reading import OwnSolution, Reading
 from dgjax.formats.read_options import ReadOptions, read_options
+from dgjax.formats.sheets.held import is_table
+from dgjax.formats.tables.held_feeders import BUS_TABLE
 
 __all__ = ["bundled_feeders", "load_feeder", "read_feeder"]
 
@@ -18,19 +19,25 @@ __all__ = ["bundled_feeders", "load_feeder", "read_feeder"]
 _LOSS_TOLERANCE, _VOLTAGE_TOLERANCE_PU = 0.02, 0.005
 
 
-def load_feeder(source: str | os.PathLike[str] | Mapping[str, Any], **options: object) -> Feeder:
-    """Read a feeder from a bundled name, a file or folder, or a pandapower network.
+def load_feeder(source: Any, **options: object) -> Feeder:
+    """Read a feeder from a bundled name, a file or folder, a pandapower network, or tables in memory.
 
-    Files may be tables (CSV, text, Excel), MATPOWER cases (.m), pandapower JSON or OpenDSS scripts (.dss). The
-    keywords say what a file leaves out, and are named like the command line's flags: `kv=11`, `source_bus="A"`.
+    Files may be tables (CSV, text, Excel), MATPOWER cases (.m), pandapower JSON or OpenDSS scripts (.dss). In memory,
+    a table is a DataFrame or an array, and several are a list or a dict of them. The keywords say what the source
+    leaves out, and are named like the command line's flags: `kv=11`, `source_bus="A"`, `bus_table=loads`.
     What the reader inferred or doubts is in the feeder's `notes` and `warnings`. Bad input raises `InputError`.
     """
-    return _compared(read_source(source, read_options(options)))
+    if isinstance(source, Feeder):
+        for name in options:
+            raise InputError("cannot change a feeder that has been read. Give it with the feeder's source.", place=name)
+        return source
+    held = options.get(BUS_TABLE) if is_table(options.get(BUS_TABLE)) else None
+    return read_feeder(source, read_options(options | ({} if held is None else {BUS_TABLE: BUS_TABLE})), None, held)
 
 
-def read_feeder(source: str, options: ReadOptions, relative_to: Path | None = None) -> Feeder:
-    """A bundled feeder, or else the one at a path. Relative paths, also in `options`, start at `relative_to`."""
-    return _compared(read_source(source, options, relative_to))
+def read_feeder(source: Any, options: ReadOptions, relative_to: Path | None = None, bus_table: Any = None) -> Feeder:
+    """Relative paths, also in `options`, start at `relative_to`. `bus_table` is that option's table, if in memory."""
+    return _compared(read_source(source, options, relative_to, bus_table))
 
 
 def _compared(reading: Reading) -> Feeder:

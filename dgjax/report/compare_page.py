@@ -1,13 +1,12 @@
 """The page of a comparison of solvers."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from dgjax import __version__
-from dgjax.decision.comparison import Comparison, Run
+from dgjax.decision.comparison import Comparison
 from dgjax.decision.recommend import signs_of
 from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fact_table
 from dgjax.report.thinning import thin
@@ -33,7 +32,7 @@ _KEY = (
 def compare_page(comparison: Comparison) -> Page:
     seeds = len(comparison.seeds)
     budget = f"{comparison.seconds:g} s" if comparison.seconds else f"{comparison.evaluations:,} evaluations"
-    ranking: list[Block] = [Text(_cautions(comparison), "warning"), _medians(comparison), Text([_KEY], "note")]
+    ranking: list[Block] = [Text(comparison.warnings, "warning"), _medians(comparison), Text([_KEY], "note")]
     if comparison.feasible:
         ranking.append(Slot("measures", "tiles"))
     sections = [
@@ -45,17 +44,6 @@ def compare_page(comparison: Comparison) -> Page:
     subtitle = f"{seeds:,} seed{'s' * (seeds != 1)} at {budget} a run"
     scripts = ("pairs.js", "convergence.js", "compare.js")
     return Page(f"Solvers compared on {comparison.name}", subtitle, sections, _data(comparison), scripts)
-
-
-def _cautions(comparison: Comparison) -> list[str]:
-    seeds = len(comparison.seeds)
-    lines = ["Interrupted: these are the seeds that every solver finished."] * comparison.interrupted
-    for solver in comparison.ranking:
-        if failed := seeds - comparison.feasible_runs(solver):
-            lines.append(
-                f"{solver} found no feasible plan in {failed} of {seeds} runs. Each counts as the worst result."
-            )
-    return lines
 
 
 def _cell(value: float, form: str) -> str:
@@ -116,13 +104,12 @@ def _data(comparison: Comparison) -> dict[str, Any]:
             for anchor in anchors.values()
             if anchor.plan
         ],
-        "solvers": [_solver(comparison, comparison.runs[solver]) for solver in comparison.ranking],
+        "solvers": [_solver(comparison, solver) for solver in comparison.ranking],
     }
 
 
-def _solver(comparison: Comparison, runs: Sequence[Run]) -> dict[str, Any]:
-    ordered = sorted([run for run in runs if len(run.front)] or runs, key=lambda run: run.hypervolume)
-    middle = ordered[(len(ordered) - 1) // 2]
+def _solver(comparison: Comparison, solver: str) -> dict[str, Any]:
+    runs, middle = comparison.runs[solver], comparison.middle_run(solver)
     front, history = middle.front[thin(middle.front, _MOST_PLANS)], middle.search.convergence
     return {
         "name": middle.search.solver,

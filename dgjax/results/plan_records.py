@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from dgjax.display import Displayed, Summary
 from dgjax.study.kinds import Kind
 
 
@@ -51,11 +52,18 @@ class ShiftedLoad(Record):
         return AssetView(f"shift {self.name}", self.bus, "flexible_load", {}, {"added": self.shift_kw})
 
 
-class Plan(Record):
+class Plan(Displayed, Record):
     objectives: dict[str, float]  # empty if its power flow does not converge
     units: list[PlannedUnit]  # without the optional units that are not built
     flexible_loads: list[ShiftedLoad] = []
     estimates: dict[str, float] | None = None  # on the representative days, where `objectives` are the whole profile's
+
+    __repr__ = Record.__repr__
+
+    def _summary(self) -> Summary:
+        from dgjax.results.summary import lone_plan_summary
+
+        return lone_plan_summary(self)
 
     def in_use(self) -> list[AssetView]:
         """Every asset but the units of no size."""

@@ -5,6 +5,7 @@ Stored results must open in every later release: add fields with defaults, and n
 
 from typing import Any, Literal
 
+from dgjax.display import Displayed, Summary, remarks
 from dgjax.results.plan_records import AssetView, Plan, Record
 from dgjax.results.review_records import DerivedFigure, Replay, Review, Violation
 from dgjax.study.schema import Rule
@@ -99,7 +100,7 @@ class SearchInfo(Record):
     convergence: Convergence = Convergence.model_construct()
 
 
-class Result(Record):
+class Result(Displayed, Record):
     format: Literal[1] = 1
     name: str
     objectives: list[ObjectiveInfo]
@@ -131,3 +132,21 @@ class Result(Record):
     @property
     def recommended(self) -> Plan | None:
         return None if self.compromise is None else self.front[self.compromise]
+
+    def to_frame(self, what: str = "front", plan: int | None = None) -> Any:
+        """A DataFrame of the "front" or the "anchors", or of a plan's "units" or "schedule"."""
+        from dgjax.results.result_frames import result_frame
+
+        return result_frame(self, what, plan)
+
+    def plot(self, x: str | None = None, y: str | None = None) -> Any:
+        """A Plotly figure of the front in two objectives, by default the first two. A third gives the colour."""
+        from dgjax.results.front_figure import result_figure
+
+        return result_figure(self, x, y)
+
+    def _summary(self) -> Summary:
+        from dgjax.results.summary import result_summary
+
+        yield from result_summary(self)
+        yield from remarks((), self.warnings)

@@ -98,6 +98,15 @@ def load_result(source: str | os.PathLike[str]) -> Result:
     return result
 
 
+def as_result(source: Result | str | os.PathLike[str]) -> tuple[Result, object]:
+    """A result or a run, and its name for messages."""
+    if isinstance(source, Result):
+        return source, "result"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a result or the folder of a run, not {type(source).__name__}", place="result")
+    return load_result(source), result_path(source)
+
+
 def plan_of(result: Result, number: int | None, file: object) -> Plan:
     """A numbered plan of the front; by default the recommended one, or else the one that violates least."""
     if number is None and (plan := result.recommended or result.least_violating):
@@ -117,6 +126,10 @@ def _check_whole(result: Result, path: Path) -> None:
 
 
 def front_csv(result: Result) -> str:
+    return csv_text(*front_table(result))
+
+
+def front_table(result: Result) -> tuple[list[str], list[list[object]]]:
     """One row a plan: its objectives, and each unit's site and size. Schedules are in `result.json`."""
     by_phase = "circuit" in result.feeder
     rows = [
@@ -130,7 +143,7 @@ def front_csv(result: Result) -> str:
     ]
     first = ["plan", "recommended", *(objective.name for objective in result.objectives)]
     header = list(dict.fromkeys([*first, *(column for row in rows for column in row)]))
-    return csv_text(header, ([row.get(column, "") for column in header] for row in rows))
+    return header, [[row.get(column) for column in header] for row in rows]
 
 
 def _sites_and_sizes(plan: Plan, by_phase: bool) -> dict[str, object]:

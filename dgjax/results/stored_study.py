@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from dgjax.feeder.circuit_document import circuit_digest, circuit_document, circ
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.validate import validated as validated_feeder
 from dgjax.results.records import Result
+from dgjax.results.store import as_result, is_result
 from dgjax.study.documents import located, spell_key, validated
+from dgjax.study.read_study import bundled_study_files, load_study
 from dgjax.study.schema import StudyFile
 from dgjax.study.study import Study, resolve_study
 
@@ -73,6 +76,18 @@ def fingerprint(study: Study, *more: str) -> str:
     if study.feeder.circuit:
         content.append(circuit_digest(study.feeder.circuit))
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def as_study(source: Any) -> Study:
+    """A study as it is, that of a result or a run, or whatever else `load_study` reads."""
+    if isinstance(source, Study):
+        return source
+    return study_of(*as_result(source)) if is_a_run(source) else load_study(source)
+
+
+def is_a_run(source: Any) -> bool:
+    is_a_path = isinstance(source, str | os.PathLike) and source not in bundled_study_files()
+    return isinstance(source, Result) or (is_a_path and is_result(source))
 
 
 def study_of(result: Result, file: object = "result") -> Study:

@@ -47,7 +47,11 @@ class Front:
         return self.plans.take(self.objectives.argmin(axis=0)) if self.feasible else None
 
 
-def load_solver(name: str) -> Algorithm | ExactAlgorithm:
+def load_solver(name: str | Algorithm) -> Algorithm | ExactAlgorithm:
+    if isinstance(name, Algorithm):
+        return name
+    if not isinstance(name, str):
+        raise InputError(f"is a name or a dgjax.search.Algorithm, not {type(name).__name__}.", place="solver")
     solver = load_plugin(SOLVERS, name)
     if not isinstance(solver, Algorithm | ExactAlgorithm):
         raise InputError(f"the entry point of the solver '{name}' does not name a dgjax.search.Algorithm.")

@@ -8,7 +8,7 @@ from dgjax.study.study import Study
 
 def idle_option_notes(study: Study, options: RunOptions, is_exact: bool) -> list[str]:
     """`is_exact` says that the solver works on the Pyomo model, and so has no generations to seed or resume."""
-    table, name = study.spec.solver, options.solver or study.spec.solver.name
+    table, name = study.spec.solver, options.solver_name(study)
     given = {each.name for each in fields(options) if getattr(options, each.name) != each.default}
     idle: dict[str, str] = {}
     if is_exact:

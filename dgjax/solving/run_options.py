@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dgjax.errors import InputError, suggest
 from dgjax.plans.instance import Extension
+from dgjax.search.algorithm import Algorithm
 from dgjax.search.driver import Settings
 from dgjax.solving.anchoring import ANCHOR_SECONDS, CERTIFY_SECONDS
 from dgjax.study.study import Study
@@ -17,7 +18,7 @@ _PRECISIONS = ("float64", "float32")
 class RunOptions:
     """None means what the study's `[solver]` table says, and then the solver's own default."""
 
-    solver: str | None = None
+    solver: str | Algorithm | None = None
     seed: int | None = None
     population: int | None = None
     generations: int | None = None
@@ -45,9 +46,12 @@ class RunOptions:
             if (seconds := getattr(self, name)) is not None and not 0 < seconds < 1e9:
                 raise InputError(f"must be a number of seconds above 0, not {seconds}.", place=name.replace("_", " "))
 
+    def solver_name(self, study: Study) -> str:
+        return self.solver.name if isinstance(self.solver, Algorithm) else self.solver or study.spec.solver.name
+
     def settings(self, study: Study) -> Settings:
         table = study.spec.solver
-        own_parameters = table.parameters if self.solver in (None, table.name) else {}
+        own_parameters = table.parameters if self.solver_name(study) == table.name else {}
         return Settings(
             population=table.population if self.population is None else self.population,
             generations=table.generations if self.generations is None else self.generations,

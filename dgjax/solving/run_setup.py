@@ -24,8 +24,8 @@ from dgjax.study.study import Study, on_the_equivalent
 class Setup:
     def __init__(self, study: Study, options: RunOptions, hardware: Hardware, progress: Progress) -> None:
         self.options, self._progress = options, progress
-        self.solver_name = options.solver or study.spec.solver.name
-        self.solver = load_solver(self.solver_name)
+        self.solver_name = options.solver_name(study)
+        self.solver = load_solver(options.solver or self.solver_name)
         self.settings = self._resolved(options.settings(study))
         idle = idle_option_notes(study, options, isinstance(self.solver, ExactAlgorithm))
         progress.remark(idle)

@@ -1,7 +1,6 @@
 """A whole solve: the search, its correction by the whole profile, the anchors, the decision and the check."""
 
 import math
-import os
 from dataclasses import replace
 from time import monotonic
 from typing import Any
@@ -14,40 +13,48 @@ from dgjax.plans.exact import ExactAlgorithm, Optimum
 from dgjax.plans.instance import Instance
 from dgjax.results import store
 from dgjax.results.records import Result, Validation
+from dgjax.results.stored_study import as_study
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
 from dgjax.runtime.signals import deferred_interrupt
+from dgjax.search.algorithm import Algorithm
 from dgjax.search.driver import Control, run_search
 from dgjax.solving.anchoring import find_optima, with_bounds
 from dgjax.solving.front_judge import FrontJudge
 from dgjax.solving.fronts import Front, evolved_front, front_among, traced_front
 from dgjax.solving.model_signature import model_signature
-from dgjax.solving.progress import Progress
+from dgjax.solving.progress import Progress, Watcher, as_progress
 from dgjax.solving.rounds import Rounds
 from dgjax.solving.run_options import RunOptions
 from dgjax.solving.run_setup import Setup
 from dgjax.solving.validation import VALIDATION_SECONDS, validate
 from dgjax.solving.verdict_memo import VerdictMemo
 from dgjax.solving.whole_result import Findings
-from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
 
 _TRACE_SECONDS = 300.0
 
 
 def solve(
-    study: Study | str | os.PathLike[str], solver: str | None = None, seed: int | None = None, **options: Any
+    study: Any,
+    solver: str | Algorithm | None = None,
+    seed: int | None = None,
+    *,
+    progress: Watcher = False,
+    **options: Any,
 ) -> Result:
     """Find a study's front, its anchors and a recommended plan.
 
     The options are the flags of `dgjax solve`: population, generations, parameters, anchors, certify, validate,
     device, precision, time_limit, anchor_time_limit, certify_time_limit, out and resume. `extend` is a function that
     adds objectives and constraints to the Pyomo model. Files are written only if `out` is given.
+
+    `solver` is a name or an algorithm of your own. After an interrupt, the result holds the best front so far.
     """
     for name in options.keys() - RunOptions.__dataclass_fields__.keys():
         raise InputError(f"there is no option '{name}'. {suggest(name, RunOptions.__dataclass_fields__)}")
-    loaded = study if isinstance(study, Study) else load_study(study)
-    return run(loaded, RunOptions(solver, seed, **options), Progress())
+    with as_progress(progress) as shown:
+        return run(as_study(study), RunOptions(solver, seed, **options), shown)
 
 
 def run(study: Study, options: RunOptions, progress: Progress) -> Result:

@@ -1,19 +1,21 @@
 """The files of a study's `[periods]`, each with its options, and which of them has a column that a key names."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.read_options import ProfileOptions, for_one_file
-from dgjax.formats.series.profiles import Profile, read_profile
+from dgjax.formats.series.profile_sheet import series_among
+from dgjax.formats.series.profiles import Profile, profile_of, read_profile
+from dgjax.formats.sheets.grid import Grid
 from dgjax.spelling import normalised, path_spelt_as
 from dgjax.study.documents import KeyedError
 from dgjax.study.schema import Periods
 
-_BEFORE_COLUMN = re.compile(r"(.+?\.\w+|shapes): ?(.+)")
+_BEFORE_COLUMN = re.compile(r"(.+?\.\w+(?:\[\d+\])?|shapes): ?(.+)")
 
 
 class DataFile(NamedTuple):
@@ -21,6 +23,7 @@ class DataFile(NamedTuple):
     path: Path
     options: ProfileOptions
     is_one_of_several: bool
+    held: Grid | None = None  # a table in memory, in place of the file
 
     def is_named(self, name: str) -> bool:
         return normalised(name).replace("\\", "/") in (
@@ -50,17 +53,21 @@ class DataFile(NamedTuple):
 
     def read(self, names: Collection[str]) -> Profile:
         with self.advising():
-            return read_profile(self.path, self.options, [self.column_in(name) or name for name in names])
+            columns = [self.column_in(name) or name for name in names]
+            if self.held:
+                return profile_of(series_among([self.held], self.options, columns), self.options, columns)
+            return read_profile(self.path, self.options, columns)
 
 
-def data_files(periods: Periods, folder: Path) -> tuple[list[DataFile], DataFile | None]:
+def data_files(periods: Periods, folder: Path, held: Mapping[str, Grid]) -> tuple[list[DataFile], DataFile | None]:
     """Those of `file`, and that of `bus_loads`."""
     names = [periods.file] if isinstance(periods.file, str) else periods.file or []
     if twice := [name for name in names if names.count(name) > 1]:
         raise KeyedError(f"names '{twice[0]}' twice.", "periods", "file")
     every = list(dict.fromkeys(filter(None, [*names, periods.bus_loads])))
     common, several = periods.file_options or ProfileOptions(), len(every) + bool(periods.shapes) > 1
-    files = {name: DataFile(name, folder / path_spelt_as(folder, name), common, several) for name in every}
+    paths = {name: Path(name) if name in held else folder / path_spelt_as(folder, name) for name in every}
+    files = {name: DataFile(name, path, common, several, held.get(name)) for name, path in paths.items()}
     for key, own in (periods.options_for or {}).items():
         if not (meant := [file for file in files.values() if file.is_named(key)]):
             raise KeyedError(f"the study has no file '{key}'. {suggest(key, every)}", "periods", "options_for", key)

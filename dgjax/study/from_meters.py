@@ -11,12 +11,14 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.feeder.circuit import NONE
 from dgjax.feeder.feeder import Feeder
-from dgjax.formats.read_options import ProfileOptions, setting
+from dgjax.formats.read_options import setting
+from dgjax.formats.series.header_units import unit_in
 from dgjax.formats.series.long_readings import Meter
 from dgjax.formats.series.meter_file import read_meters
 from dgjax.formats.series.meter_names import is_reactive, power_unit_in, readings_of
 from dgjax.formats.series.profiles import Profile
 from dgjax.spelling import normalised
+from dgjax.study.data_files import DataFile
 from dgjax.study.fields import MAX_KW
 from dgjax.study.followers import Followers
 
@@ -55,11 +57,11 @@ class _Places:
 
 
 def follow_meters(
-    path: Path, options: ProfileOptions, feeder: Feeder, hours: float | None, others: Collection[str], into: Followers
+    file: DataFile, feeder: Feeder, hours: float | None, others: Collection[str], into: Followers
 ) -> Profile:
     """`hours` is a row's length where the file has no times. `others` are columns that keys of the study name."""
-    places = _Places(feeder)
-    profile, meters = read_meters(path, options, lambda label: places.find(label) is not None, others)
+    path, options, places = file.path, file.options, _Places(feeder)
+    profile, meters = read_meters(path, options, lambda label: places.find(label) is not None, others, file.held)
     placed = _placed(meters, places, path)
     scales, notes, warnings = dict(options.scale or {}), list[str](), list[str]()
     used_scales, sums, counts = set(others), dict[tuple[_Place, bool], Floats](), defaultdict[_Place, int](int)
@@ -133,6 +135,8 @@ def _placed(meters: dict[str, Meter], places: _Places, path: Path) -> dict[str, 
 
 def _to_kilo(meter: Meter, profile: Profile, header: str, hours: float | None, notes: list[str]) -> float:
     stated = profile.units[header]
+    if meter.header == meter.label and stated == unit_in(meter.label):  # a bus may be named "Mill W", or "A 11kV"
+        stated = None
     unit = power_unit_in(meter.unit) or (stated and power_unit_in(stated.text))
     if (unit and unit.is_apparent) or (stated and not unit):
         text = unit.text if unit else stated.text if stated else ""

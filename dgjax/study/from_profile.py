@@ -1,6 +1,6 @@
 """A study's series, filled from its files and its feeder's shapes, so that it stands without them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +12,11 @@ from dgjax.feeder.feeder import Feeder
 from dgjax.formats.series.aligning import align
 from dgjax.formats.series.profiles import Profile
 from dgjax.formats.series.time_axis import Axis, shown
+from dgjax.formats.sheets.grid import Grid
 from dgjax.formats.sheets.stamps import DAY, HOUR
 from dgjax.study.daily_lists import Span, aligned
 from dgjax.study.data_files import DataFile, data_files, shape_name
-from dgjax.study.documents import Key, KeyedError
+from dgjax.study.documents import Key, KeyedError, spell_key
 from dgjax.study.followers import Followers, Timed
 from dgjax.study.from_columns import Columns, row_hours
 from dgjax.study.from_shapes import follow_shapes, read_own_shapes
@@ -31,10 +32,11 @@ class Filled(NamedTuple):
     warnings: list[str]
 
 
-def with_series_inline(spec: StudyFile, folder: Path, feeder: Feeder) -> Filled:
+def with_series_inline(spec: StudyFile, folder: Path, feeder: Feeder, held: Mapping[str, Grid]) -> Filled:
+    """`held` has the tables in memory that take the place of files, by name."""
     periods = spec.periods
     named = [(key, value, allowed) for key, value, allowed in each_series(spec) if isinstance(value, str)]
-    names, (files, meter_file) = [name for _, name, _ in named], data_files(periods, folder)
+    names, (files, meter_file) = [name for _, name, _ in named], data_files(periods, folder, held)
     for key, name, _ in () if files or periods.shapes else named:
         raise KeyedError(f"'{name}' is text, so it names a column, but [periods] has no `file`.", *key)
     if not (files or meter_file or periods.shapes):
@@ -84,6 +86,8 @@ def _as_fault_of(*key: str) -> Iterator[None]:
     except KeyedError:
         raise
     except InputError as error:
+        if str(error.file) == spell_key(("periods", *key)):  # a table in memory has its key's name
+            raise
         raise KeyedError(str(error), "periods", *key) from error
 
 
@@ -92,7 +96,7 @@ def _read_meters(spec: StudyFile, feeder: Feeder, file: DataFile, names: list[st
 
     others = [file.column_in(name) or name for name in names]
     with _as_fault_of("bus_loads"), file.advising():
-        profile = follow_meters(file.path, file.options, feeder, row_hours(spec), others, followers)
+        profile = follow_meters(file, feeder, row_hours(spec), others, followers)
     followers.notes = [file.advice(text) for text in (*profile.notes, *followers.notes)]
     followers.warnings = [file.advice(text) for text in (*profile.warnings, *followers.warnings)]
     return profile

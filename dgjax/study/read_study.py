@@ -13,11 +13,11 @@ from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
 from dgjax.spelling import path_spelt_as
-from dgjax.study.documents import KeyedError, located, parse_document, spell_key, updated, validated
+from dgjax.study.documents import KeyedError, located, parse_document, updated, validated
 from dgjax.study.from_profile import with_series_inline
 from dgjax.study.from_shapes import has_shapes, notes_with_shapes
+from dgjax.study.held_data import Held, with_data_named
 from dgjax.study.idle_keys import idle_key_notes
-from dgjax.study.plain_values import keys_with_times
 from dgjax.study.schema import STUDY_FORMAT, StudyFile
 from dgjax.study.study import Study, resolve_study
 from dgjax.study.technologies import with_technologies_merged
@@ -35,23 +35,22 @@ def bundled_studies() -> dict[str, str]:
     return {name: tomllib.loads(read_text(path))["title"] for name, path in bundled_study_files().items()}
 
 
-def load_study(source: str | os.PathLike[str] | Mapping[str, Any], *, feeder: Feeder | None = None) -> Study:
+def load_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], *, feeder: Any = None, changes: Mapping[str, Any] | None = None
+) -> Study:
     """Read a study from a bundled name, the path of a TOML file, or a mapping with the same keys.
 
     `feeder` takes the place of the study's own.
     """
     if isinstance(source, Mapping):
-        study = _resolve(dict(source), "study", "study", Path(), "", feeder)
-        doubts = (
-            f"{spell_key(key)}: the times of its index are not read. Its values are taken in order, as a list's are, "
-            "and `periods.hours` gives their length."
-            for key in keys_with_times(source)
-        )
-        return replace(study, warnings=(*study.warnings, *doubts))
-    return read_study(os.fspath(source), feeder=feeder)
+        return _resolve(updated(source, changes or {}), "study", "study", Path(), "", feeder)
+    if not isinstance(source, str | os.PathLike):
+        cause = f"a study is a name, a path, a dict or a result, not {type(source).__name__}."
+        raise InputError(f"{cause} For a feeder, say how many units to place: load_study(feeder, units=3).")
+    return read_study(os.fspath(source), changes, feeder)
 
 
-def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Feeder | None = None) -> Study:
+def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Any = None) -> Study:
     """A bundled study or a file, with some of its keys changed first."""
     path = bundled_study_files().get(origin, Path(origin))
     if not path.suffix and not os.path.lexists(path):
@@ -69,19 +68,25 @@ def read_study(origin: str, changes: Mapping[str, Any] | None = None, feeder: Fe
     return replace(study, warnings=(doubt, *study.warnings)) if guess else study
 
 
-def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Feeder | None) -> Study:
+def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, text: str, feeder: Any) -> Study:
     if isinstance(version := document.get("format"), int) and version > STUDY_FORMAT:
         raise InputError(f"is in format {version}, which needs a newer dgjax.", file=origin)
+    if isinstance(feeder, str | os.PathLike) and feeder not in bundled_feeders():
+        feeder = Path(feeder).expanduser().absolute()  # as the caller sees it, and not from the study's folder
+    with located(origin, text):
+        document, held = with_data_named(document | ({} if feeder is None else {"feeder": feeder}))
+    feeder = held.feeder if isinstance(held.feeder, Feeder) else None
     typed = validated(StudyFile, document | ({"feeder": feeder.name or "feeder"} if feeder else {}), origin, text)
     with located(origin, text):
         spec = with_technologies_merged(typed)
         if len({spec.controls, spec.feeder_options.controls} - {None}) > 1:
             raise KeyedError(f"is '{spec.controls}', but `feeder_options.controls` is not. Keep one.", "controls")
         unread = [_READ_ALREADY.format(key) for key in ("feeder_options", "controls") if feeder and document.get(key)]
-        feeder = feeder or _read_feeder(spec, folder)
+        feeder = feeder or _read_feeder(spec, folder, held)
         if spec.balanced or spec.feeder_options.balanced:
             feeder = without_circuit(feeder)
-        spec, notes, warnings = with_series_inline(spec, folder, feeder)
+        with held.advising():
+            spec, notes, warnings = with_series_inline(spec, folder, feeder, held.grids(feeder))
         if typed.periods.shapes:
             feeder = replace(feeder, notes=notes_with_shapes(feeder))
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
@@ -108,11 +113,17 @@ def _constant_generators(study: Study, typed: StudyFile) -> list[str]:
     ]
 
 
-def _read_feeder(spec: StudyFile, folder: Path) -> Feeder:
+def _read_feeder(spec: StudyFile, folder: Path, held: Held) -> Feeder:
+    options = spec.feeder_options.model_copy(update={"balanced": True} if spec.balanced else {})
+    options = options.model_copy(update={"controls": options.controls or spec.controls})
+    return read_feeder(
+        _feeder_file(spec, folder) if held.feeder is None else held.feeder, options, folder, held.bus_table
+    )
+
+
+def _feeder_file(spec: StudyFile, folder: Path) -> str:
     source = path_spelt_as(folder, spec.feeder)
     if source not in bundled_feeders() and not os.path.exists(folder / source):  # noqa: PTH110, never raises
         hint = "The path is relative to the study." if Path(source).suffix else suggest(source, bundled_feeders())
         raise KeyedError(f"there is no file or bundled feeder '{spec.feeder}'. {hint}", "feeder")
-    options = spec.feeder_options.model_copy(update={"balanced": True} if spec.balanced else {})
-    options = options.model_copy(update={"controls": options.controls or spec.controls})
-    return read_feeder(source, options, folder)
+    return source

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dgjax.arrays import Floats, Ints
+from dgjax.display import Displayed, Summary
 from dgjax.errors import suggest
 from dgjax.feeder.connections import Connections, connections_of, real_nodes
 from dgjax.feeder.feeder import Feeder, without_circuit
@@ -36,8 +37,8 @@ class DemandParts(NamedTuple):
     impedance: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Displayed):
     """`spec` stands alone: its technologies are merged and its series are inline."""
 
     name: str
@@ -164,6 +165,11 @@ class Study:
     def inverters(self) -> dict[int, InverterCurves]:
         """The units that follow a curve, by their position."""
         return {u: unit.curves for u, unit in enumerate(self.units) if unit.curves}
+
+    def _summary(self) -> Summary:
+        from dgjax.study.study_summary import study_summary
+
+        return study_summary(self)
 
     def with_periods(self, periods: Timeline) -> "Study":
         return replace(self, periods=periods, timeline=periods, stand_in=None)

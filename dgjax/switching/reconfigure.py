@@ -1,23 +1,27 @@
 """The radial configuration of least loss that keeps a feeder's limits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dgjax.arrays import Complexes
+from dgjax.display import Displayed, Summary, pandas, remarks
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import network_of
 from dgjax.feeder.stated_voltages import USUAL_V_MAX_PU, USUAL_V_MIN_PU, tightened
+from dgjax.intake.feeders import load_feeder
 from dgjax.switching import RESTARTS
 from dgjax.switching.limit_judge import Judge, SwitchingLimits
 from dgjax.switching.limit_readings import Loads
 from dgjax.switching.loss_search import LossSearch, trials_of
+from dgjax.switching.switching_summary import SWITCHING_KEYS, switching_summary
 from dgjax.switching.within_limits import LimitSearch
 
 
 @dataclass(frozen=True)
-class Reconfiguration:
+class Reconfiguration(Displayed):
     feeder: Feeder  # with the chosen branches open
     loss_kw: float
     loss_before_kw: float
@@ -29,10 +33,19 @@ class Reconfiguration:
     breaches_before: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    switching: tuple[tuple[str, ...], ...] = ()  # "open" or "close", the branch, and its two buses
 
     @property
     def keeps_limits(self) -> bool:
         return not self.breaches
+
+    def to_frame(self) -> Any:
+        """A DataFrame of the switches to operate."""
+        return pandas().DataFrame(list(self.switching), columns=SWITCHING_KEYS)
+
+    def _summary(self) -> Summary:
+        yield from switching_summary(self)
+        yield from remarks(self.notes, self.warnings)
 
 
 def reconfigure(
@@ -46,6 +59,7 @@ def reconfigure(
     for name, value in (("restarts", restarts), ("seed", seed)):
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"must be a whole number, 0 or more, not {value!r}", place=name)
+    feeder = load_feeder(feeder)
     loads = Loads(1, lambda _: _own_load(feeder), str)
     return reconfigure_within(feeder, _limits(feeder, v_min, v_max), loads, restarts, seed)
 
@@ -90,6 +104,11 @@ def reconfigure_within(
         breaches_before=judge.as_given.breaches,
         notes=tuple(notes),
         warnings=tuple(warnings),
+        switching=tuple(
+            ("close" if new.closed else "open", new.label, new.from_bus, new.to_bus)
+            for old, new in zip(feeder.branches, switched.branches, strict=True)
+            if old.closed != new.closed
+        ),
     )
 
 

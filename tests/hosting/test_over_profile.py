@@ -111,7 +111,7 @@ def test_limits_on_the_size_alone_have_no_hour():
 @pytest.mark.parametrize(
     ("study", "options", "message"),
     [
-        (lambda: two_buses(), {}, "expected a Study, not Feeder"),
+        (lambda: two_buses(), {}, "or a result, not Feeder"),
         (lambda: small({"max_kw": 9}), {"unit": "dgs"}, "no new generator or load 'dgs'. Did you mean 'dg'"),
         (lambda: small({"max_kw": 9}), {"buses": ["grid"]}, "'grid' is a source"),
         (lambda: small({"max_kw": 9, "kind": "capacitor"}), {}, "no .* new generator or a new load"),

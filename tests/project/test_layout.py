@@ -17,6 +17,8 @@ LAYERS = [
         "arrays",
         "errors",
         "files",
+        "display",
+        "labelled",
         "plugins",
         "spelling",
         "runtime",
@@ -27,7 +29,7 @@ LAYERS = [
         "switching",
     ),
     *("search", "study", "kernels", "lowering", "plans", "results", "decision", "report"),
-    *("replaying", "checking", "exporting", "solving", "comparing", "hosting", "cli", "__main__"),
+    *("replaying", "checking", "exporting", "solving", "comparing", "hosting", "library", "cli", "__main__"),
 ]
 
 

@@ -10,7 +10,6 @@ import typer
 from typer.testing import CliRunner
 
 from dgjax.cli.compare_command import compare_command as command
-from dgjax.cli.compare_summary import print_comparison
 from dgjax.comparing import compare as comparing
 from dgjax.comparing.compare import CompareOptions, compare
 from dgjax.comparing.compare_files import save_comparison
@@ -88,7 +87,7 @@ def test_no_feasible_plan_is_exit_status_3(tmp_path):
     assert table(tmp_path / "fronts.csv") == []
 
 
-def test_failed_runs_count_as_the_worst_and_files_have_natural_signs(tmp_path, capsys):
+def test_failed_runs_count_as_the_worst_and_files_have_natural_signs(tmp_path):
     objectives = ObjectiveInfo(name="loss", unit="kW", maximise=False), ObjectiveInfo(name="=x", unit="", maximise=True)
     good = np.array([[1.0, -5], [3, -9]])
     found = [
@@ -106,8 +105,7 @@ def test_failed_runs_count_as_the_worst_and_files_have_natural_signs(tmp_path, c
     assert comparison.spread("poor", "igd_plus").median == math.inf
     assert comparison.c_indices == {("good", "poor"): 1, ("poor", "good"): 0}
     assert comparison.p_values["good", "poor"] < 0.01
-    print_comparison(comparison)
-    assert "poor found no feasible plan in 3 of 5 runs" in capsys.readouterr().err
+    assert "Warning: poor found no feasible plan in 3 of 5 runs" in str(comparison)
 
     assert save_comparison(comparison, tmp_path)[1] is None
     assert table(tmp_path / "fronts.csv")[-1] == {"solver": "good", "seed": "5", "loss": "3.0", "'=x": "9.0"}

@@ -79,8 +79,3 @@ def test_arrays_are_read_like_their_plain_equals(keys):
 def test_arrays_are_refused_like_their_plain_equals():
     with pytest.raises(dgjax.InputError, match=r"periods\.load: value 2 should be a number, not nan"):
         study_with(pd.Series([0.5, None]))
-
-
-def test_an_index_of_times_is_set_aside_with_a_warning():
-    study = study_with(pd.Series([0.5, 1.0], index=pd.date_range("2024-01-01", periods=2, freq="15min")))
-    assert study.warnings[0].startswith("periods.load: the times of its index are not read")

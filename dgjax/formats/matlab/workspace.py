@@ -5,7 +5,7 @@ asked for, so plotting code or a cell array of names does no harm.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -62,6 +62,12 @@ class Workspace:
             self.follow(statements(text), is_start=True)
         except InputError as error:
             raise InputError(error.cause, file=file, place=error.place) from None
+
+    @classmethod
+    def holding(cls, matrices: Mapping[str, Floats]) -> "Workspace":
+        workspace = cls("", None)
+        workspace._values.update(matrices)
+        return workspace
 
     @property
     def names(self) -> list[str]:

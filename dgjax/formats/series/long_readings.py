@@ -16,7 +16,7 @@ from dgjax.errors import InputError, some_of
 from dgjax.feeder.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.column_values import plain_numbers, row_values
-from dgjax.formats.series.meter_names import is_reactive, quantity_in
+from dgjax.formats.series.meter_names import is_reactive, power_unit_in, quantity_in
 from dgjax.formats.series.series_table import NUMBER, TIME, Series
 from dgjax.formats.series.spacing import HOW_TO_FILL
 from dgjax.formats.series.time_columns import may_tell_time
@@ -58,7 +58,8 @@ def long_layout(series: Series, options: ProfileOptions) -> Layout | None:
         return None
     unit = next((k for k, name in names.items() if _UNIT.fullmatch(name)), None)
     chosen = [series.position(name) for name in options.time_column or ()]
-    times = [k for k in names if k not in keys and (k in chosen or series.kinds[k] == TIME or may_tell_time(names[k]))]
+    by_name = [k for k in names if may_tell_time(names[k]) and not power_unit_in(series.headers[k])]  # not "kW h"
+    times = [k for k in names if k not in keys and (k in chosen or series.kinds[k] == TIME or k in by_name)]
     numbers = [k for k in names if k not in (*keys, *times, *series.unnamed) and series.kinds[k] == NUMBER]
     values = [k for k in numbers if quantity_in(series.headers[k]) or quantity_in(series.units[k])]
     if all(is_reactive(f"{series.headers[k]} {series.units[k]}") for k in values):

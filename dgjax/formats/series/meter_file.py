@@ -33,12 +33,19 @@ class MeterFile(NamedTuple):
 
 
 def read_meters(
-    path: Path, options: ProfileOptions, is_known: Callable[[str], bool], other_uses: Collection[str] = ()
+    path: Path,
+    options: ProfileOptions,
+    is_known: Callable[[str], bool],
+    other_uses: Collection[str] = (),
+    held: Grid | None = None,
 ) -> MeterFile:
-    """`is_known` tells the names that a header may hold. Columns named in `other_uses` are no meters."""
-    if streamed := _streamed(path, options):
+    """`is_known` tells the names that a header may hold. Columns named in `other_uses` are no meters.
+
+    A `held` table takes the file's place.
+    """
+    if held is None and (streamed := _streamed(path, options)):
         return streamed
-    grids = list(map(_with_first_header, read_grids(path, options.encoding, ASKING_ENCODING)))
+    grids = [held] if held else list(map(_with_first_header, read_grids(path, options.encoding, ASKING_ENCODING)))
     # Buses numbered 1 to 24 are not the hours of a day, unless a column names the bus.
     series = series_among(grids, options.model_copy(update={"day_rows": options.day_rows or False}), ())
     layout = long_layout(series, options)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.formats.sheets.grid import Cell, Grid, Row, as_text
@@ -12,7 +13,7 @@ from dgjax.formats.sheets.stamps import stamp
 from dgjax.spelling import normalised
 
 NUMBER, TIME, TEXT, BLANK = "ntx_"
-_SAMPLE_ROWS = 500
+_SAMPLE_ROWS, _SAMPLE_CELLS = 500, 50
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|va|var|wh)|p\.?u\.?|%|-|h|utc|wh?/m\^?.|m/s|°c|\S+/[km]wh|[ymdh:/. -]{5,}")
 
 
@@ -64,6 +65,8 @@ def _without_unit(header: str) -> str:
 
 def find_series(grid: Grid) -> Series | None:
     """The sheet's main table, or None if it has no numbers."""
+    if grid.is_held:
+        return _under_its_labels(grid)
     rows = grid.rows
     shapes = Counter(_shape(row) for row in rows[:: len(rows) // _SAMPLE_ROWS + 1] if not row.is_comment)
     if not (usual := [shape for shape, _ in shapes.most_common() if NUMBER in shape]):
@@ -97,6 +100,16 @@ def find_series(grid: Grid) -> Series | None:
     units = [as_text(under.at(k) or over.at(k)) for k in range(width)]
     aliases = {as_text(cell): k for k, cell in enumerate(over.cells) if cell and over.cells.count(cell) == 1}
     return Series(grid, names, kinds.ljust(width, BLANK), body, notes, units, outside, aliases=aliases, unnamed=unnamed)
+
+
+def _under_its_labels(grid: Grid) -> Series | None:
+    """Of a table from memory, whose header and rows need no finding."""
+    header, *rows = grid.rows
+    names, kinds = [as_text(cell) for cell in header.cells], ""
+    for column in range(len(names)):
+        filled = (kind for row in rows if (kind := _kind(row.at(column))) != BLANK)
+        kinds += max(found := Counter(islice(filled, _SAMPLE_CELLS)), key=found.__getitem__, default=NUMBER)
+    return Series(grid, names, kinds, rows, [], [""] * len(names), []) if NUMBER in kinds else None
 
 
 def _is_second_header(row: Row, header: Row) -> bool:

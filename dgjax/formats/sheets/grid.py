@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date, time, timedelta
 from typing import NamedTuple
 
 from dgjax.errors import InputError
@@ -9,6 +10,7 @@ from dgjax.feeder.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from dgjax.spelling import normalised
 
 Cell = str | float  # a workbook's dates and times come as ISO text, and a blank is ""
+HEADER_ROW = -1  # the number of the row that holds the labels of a table from memory
 
 _SUMMARY = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|avg|mean|max|min|maximum|minimum|"
@@ -49,6 +51,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     has_gaps_closed: bool = False  # runs of tabs were read as one
     remarks: tuple[str, ...] = ()  # what a script says beside a matrix
+    is_held: bool = False  # it comes from memory, and its rows count from 0
 
     @property
     def why_too_wide(self) -> str:
@@ -61,10 +64,15 @@ class Grid:
     def place(self, row: Row | None = None, column: str | None = None) -> str:
         parts = (
             f"{self.part} '{self.name}'" if self.part else "",
-            f"{'row' if self.part else 'line'} {row.number}" if row else "",
+            self._row_name(row.number) if row else "",
             f"column '{column}'" if column else "",
         )
         return ", ".join(filter(None, parts))
+
+    def _row_name(self, number: int) -> str:
+        if self.is_held:
+            return "" if number == HEADER_ROW else f"row {number} (from 0)"
+        return f"{'row' if self.part else 'line'} {number}"
 
     def error(self, cause: str, row: Row | None = None, column: str | None = None) -> InputError:
         return InputError(cause, file=self.file, place=self.place(row, column))
@@ -75,6 +83,19 @@ def tidy(text: str) -> str:
     text = normalised(text)
     # ="007" is how a CSV file stops Excel from making text a number.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def cell_of(value: object) -> Cell:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return tidy(str(value))
 
 
 def as_text(cell: Cell) -> str:

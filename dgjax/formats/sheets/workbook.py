@@ -1,12 +1,11 @@
 """Excel and OpenDocument workbooks. A formula counts as the value that was last computed for it."""
 
 import io
-from datetime import date, time, timedelta
 from pathlib import Path
 
 from dgjax.errors import InputError
 from dgjax.formats.sheets.failed_cells import faults_in_archive, faults_in_old_excel
-from dgjax.formats.sheets.grid import Cell, Grid, check_extent, row_of, tidy
+from dgjax.formats.sheets.grid import Grid, cell_of, check_extent, row_of
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGED = "cannot be opened as a workbook: it is damaged or has a password. Save it again as .xlsx or .csv."
@@ -34,19 +33,6 @@ def read_workbook(content: bytes, path: Path) -> list[Grid]:
             values += [[] for _ in range(row - len(values))]
             values[row - 1] += [""] * (column - len(values[row - 1]))
             values[row - 1][column - 1] = fault
-        rows = (row_of(number, list(map(_cell, row))) for number, row in enumerate(values, start=1))
+        rows = (row_of(number, list(map(cell_of, row))) for number, row in enumerate(values, start=1))
         grids.append(Grid(str(path), name, [row for row in rows if row.cells], part="sheet"))
     return grids
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return float(value)
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return tidy(str(value))

@@ -12,6 +12,7 @@ from dgjax.feeder.voltage_drop import LEAST_DROP_PU, MOST_DROP_PU, describe_load
 from dgjax.formats.flags import ask
 from dgjax.formats.pandapower.from_workbook import from_workbook, is_pandapower_workbook
 from dgjax.formats.read_options import ReadOptions
+from dgjax.formats.sheets.grid import Grid
 from dgjax.formats.tables.branch_rows import branch_rows, ends_of, read_branches
 from dgjax.formats.tables.bus_rows import AT_A_BUS, BusTotals, far_buses, listed_buses
 from dgjax.formats.tables.gather import gather_tables
@@ -23,14 +24,17 @@ from dgjax.formats.tables.sources import Listing, source_buses
 from dgjax.formats.tables.table import Table
 
 
-def read_tables(path: Path, options: ReadOptions) -> Feeder:
-    grids = grids_at(path, options)
+def read_tables(
+    path: Path, options: ReadOptions, held: list[Grid] | None = None, second: list[Grid] | None = None
+) -> Feeder:
+    """Tables in memory take the place of files: `held` that of the path, and `second` that of `bus_table`."""
+    grids = held or grids_at(path, options)
     if is_pandapower_workbook(grids) and not options.model_dump(
         exclude_none=True, exclude={"kv", "source_pu", "encoding", "balanced", "controls"}
     ):
         return from_workbook(grids, bool(options.balanced), options.controls == "run")
     report = Report()
-    tables, elsewhere = gather_tables(path, grids, options, report)
+    tables, elsewhere = gather_tables(path, grids, second, options, report)
     remarks = Remarks([title for table in tables for title in table.titles], elsewhere, options, report)
     converter = Converter(tables, options, report, remarks)
     converter.check_options_apply()

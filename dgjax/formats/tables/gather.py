@@ -32,14 +32,17 @@ from dgjax.formats.tables.table import Table
 _MOST_SETTINGS = 40  # rows of a sheet that may state the voltage or the base
 
 
-def gather_tables(path: Path, found: list[Grid], options: ReadOptions, report: Report) -> tuple[list[Table], list[str]]:
+def gather_tables(
+    path: Path, found: list[Grid], second: list[Grid] | None, options: ReadOptions, report: Report
+) -> tuple[list[Table], list[str]]:
     """The feeder's tables, those of branches first, and the remarks that stand apart from them."""
     namings = parse_naming(options.columns, "columns"), parse_naming(options.bus_columns, "bus_columns")
     partners = [] if options.bus_table else files_beside(path, BRANCH_WORDS, BUS_WORDS)
     own = found
     if partners and _describes_a_partner(path, found, namings, options):
         found = found + [grid for partner in partners for grid in grids_at(partner, options)]
-    grids = _chosen(found, options) + (grids_at(Path(options.bus_table), options) if options.bus_table else [])
+    second = second or (grids_at(Path(options.bus_table), options) if options.bus_table else [])
+    grids = _chosen(found, options) + second
     tables = _tables(grids, namings, options)
     if partners and found is own and not is_whole(tables):
         grids = grids + [grid for partner in partners for grid in grids_at(partner, options)]

@@ -1,8 +1,8 @@
-"""Results in the terminal."""
+"""Results as the terminal and a notebook show them."""
 
 from collections.abc import Sequence
 
-from dgjax.cli.console import print_table, say
+from dgjax.display import Line, Rows, Summary
 from dgjax.results import control_words, phrases, replay_words, validation_words
 from dgjax.results.phrases import number
 from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Replay, Result, Review
@@ -10,73 +10,84 @@ from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Replay, Result, R
 _VIOLATIONS_SHOWN, _CONTROLS_SHOWN = 10, 24
 
 
-def print_result(result: Result) -> None:
+def result_summary(result: Result) -> Summary:
     search = result.search
-    say(result.name + (f": {title}" if (title := result.study.get("title")) else ""), "bold")
+    yield Line(result.name + (f": {title}" if (title := result.study.get("title")) else ""), "bold")
     effort = f"{search.population:,} × {search.generations:,}, seed {search.seed}, " if search.generations else ""
     diverged = f" ({search.diverged:,} diverged)" if search.diverged else ""
     stopped = "" if search.stopped == "finished" else f"; stopped early ({search.stopped})"
-    say(
+    yield Line(
         f"{search.solver}, {effort}{search.evaluations:,} evaluations{diverged} in {search.seconds:.2f} s: "
         f"{len(result.front):,} plan(s) on the front{stopped}."
     )
-    print_recommendation(result)
+    yield from recommendation_summary(result)
     if result.anchors:
-        say()
-        print_anchors(result.objectives, result.anchors, result.front)
+        yield Line()
+        yield from anchors_summary(result.objectives, result.anchors, result.front)
     if validation := result.validation:
-        say()
-        say(validation_words.TITLE, "bold")
-        print_table(*validation_words.validation_table(result, validation), text_columns=2)
+        yield Line()
+        yield Line(validation_words.TITLE, "bold")
+        yield Rows(*validation_words.validation_table(result, validation), text_columns=2)
         for line in validation_words.validation_text(validation, result.replay is not None):
-            say(line)
+            yield Line(line)
 
 
-def print_recommendation(result: Result) -> None:
-    say()
+def recommendation_summary(result: Result) -> Summary:
+    yield Line()
     if plan := result.recommended:
-        say(f"Recommended plan (number {result.compromise} of the front)", "bold")
+        yield Line(f"Recommended plan (number {result.compromise} of the front)", "bold")
     elif plan := result.least_violating:
-        say("No feasible plan was found. This one violates the limits least.", "bold red")
+        yield Line("No feasible plan was found. This one violates the limits least.", "bold red")
     if plan:
-        print_plan(plan)
-    say()
-    print_comparison(result.objectives, result.before, result.after)
-    print_controls(result.before, result.after, result.replay, result.replay_before)
-    say()
-    print_verdict(result.after, replay=result.replay)
+        yield from plan_summary(plan)
+    yield Line()
+    yield from change_summary(result.objectives, result.before, result.after)
+    yield from controls_summary(result.before, result.after, result.replay, result.replay_before)
+    yield Line()
+    yield from verdict_summary(result.after, replay=result.replay)
     for line in phrases.decision_text(result) if len(result.objectives) > 1 else []:
-        say(line)
-    print_replay(result.replay)
+        yield Line(line)
+    yield from replay_summary(result.replay)
 
 
-def print_replay(replay: Replay | None) -> None:
+def replay_summary(replay: Replay | None) -> Summary:
     if replay is None:
         return
     for line in replay_words.replay_text(replay):
-        say(line)
+        yield Line(line)
     if rows := replay_words.closest_rows(replay):
-        say()
-        print_table(replay_words.CLOSEST_HEADER, rows, text_columns=2)
+        yield Line()
+        yield Rows(replay_words.CLOSEST_HEADER, rows, text_columns=2)
 
 
-def print_controls(before: Review, after: Review, replay: Replay | None, replay_before: Replay | None) -> None:
+def controls_summary(before: Review, after: Review, replay: Replay | None, replay_before: Replay | None) -> Summary:
     header, rows = control_words.control_table(before, after, replay, replay_before)
     if rows:
-        say()
-        print_table(header, rows[:_CONTROLS_SHOWN], text_columns=2)
+        yield Line()
+        yield Rows(header, rows[:_CONTROLS_SHOWN], text_columns=2)
     if len(rows) > _CONTROLS_SHOWN:
-        say(f"and {len(rows) - _CONTROLS_SHOWN:,} more")
+        yield Line(f"and {len(rows) - _CONTROLS_SHOWN:,} more")
 
 
-def print_plan(plan: Plan) -> None:
+def plan_summary(plan: Plan) -> Summary:
     if rows := phrases.plan_rows(plan):
-        print_table(["Unit", "Bus", "Size", "P (kW)", "Q (kvar)"], rows, text_columns=2)
+        yield Rows(["Unit", "Bus", "Size", "P (kW)", "Q (kvar)"], rows, text_columns=2)
     else:
-        say("No unit is built.")
+        yield Line("No unit is built.")
 
 
-def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after: Review) -> None:
+def lone_plan_summary(plan: Plan) -> Summary:
+    yield from plan_summary(plan)
+    yield from objectives_summary(plan.objectives)
+
+
+def objectives_summary(objectives: dict[str, float]) -> Summary:
+    if objectives:
+        yield Line()
+        yield Rows(["Objective", "Value"], [(name, number(value)) for name, value in objectives.items()])
+
+
+def change_summary(objectives: Sequence[ObjectiveInfo], before: Review, after: Review) -> Summary:
     def row(name: str, old: float | None, new: float | None) -> list[str]:
         return [name, number(old), number(new), phrases.change(old, new)]
 
@@ -88,21 +99,22 @@ def print_comparison(objectives: Sequence[ObjectiveInfo], before: Review, after:
     for figure in after.figures:
         if not figure.name.startswith("energy ") or figure.name.startswith("energy curtailed"):
             rows.append(row(f"{figure.name} ({figure.unit})", totals.get(figure.name), figure.total))
-    print_table(["", phrases.before_title(before), "After", "Change"], rows)
-    for line in phrases.before_text(before):
-        say(line)
+    yield Rows(["", phrases.before_title(before), "After", "Change"], rows)
+    yield from map(Line, phrases.before_text(before))
 
 
-def print_verdict(review: Review, every_violation: bool = False, replay: Replay | None = None) -> None:
+def verdict_summary(review: Review, every_violation: bool = False, replay: Replay | None = None) -> Summary:
     headline, *violations = phrases.verdict(review, None if every_violation else _VIOLATIONS_SHOWN)
-    say(f"Checked against the Pyomo model. {headline}", None if review.feasible else "red")
+    yield Line(f"Checked against the Pyomo model. {headline}", "" if review.feasible else "red")
     for line in violations:
-        say(f"  {line}")
+        yield Line(f"  {line}")
     if replay and replay.left_out:
-        say(replay.left_out, "yellow")
+        yield Line(replay.left_out, "yellow")
 
 
-def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor], front: Sequence[Plan] = ()) -> None:
+def anchors_summary(
+    objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor], front: Sequence[Plan] = ()
+) -> Summary:
     has_bounds = any(anchor.bound is not None for anchor in anchors.values())
     rows = []
     for objective in objectives:
@@ -114,6 +126,6 @@ def print_anchors(objectives: Sequence[ObjectiveInfo], anchors: dict[str, Anchor
         rows.append(row)
     header = ["Anchor", "Status", "Optimum", *["Bound", "Within"] * has_bounds]
     header += ["Front's best", "Its gap"] if front else []
-    print_table(header, rows, text_columns=2)
+    yield Rows(header, rows, text_columns=2)
     for remark in phrases.anchor_remarks(anchors):
-        say(remark)
+        yield Line(remark)

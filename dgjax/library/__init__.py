@@ -1,0 +1,1 @@
+"""The public functions that put several parts together. The commands call them too."""
