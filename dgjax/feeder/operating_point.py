@@ -17,6 +17,7 @@ _MOST_ITERATIONS = 200
 _SETTLED_PU = 1e-11
 _STILL_PU = 1e-9
 _ENOUGH_PU = 1e-6
+_USABLE_PU = 1e-3  # with no earth, a switch of next to no impedance leaves more rounding than `_ENOUGH_PU`
 _POINTS: WeakKeyDictionary[Circuit, tuple[Complexes, Complexes]] = WeakKeyDictionary()
 
 
@@ -104,5 +105,5 @@ def _settled(circuit: Circuit) -> tuple[Complexes, Complexes]:
             if not _SETTLED_PU < size < 1e3 or last <= size < _ENOUGH_PU:
                 break
             last = size
-        _POINTS[circuit] = points[-1 if size < _ENOUGH_PU else 0]
+        _POINTS[circuit] = points[-1 if size < _USABLE_PU else 0]
     return _POINTS[circuit]

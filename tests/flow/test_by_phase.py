@@ -44,6 +44,53 @@ def test_a_random_circuit_matches_opendss_at_any_load(tmp_path, seed):
         assert flows.loss_kw[row] == pytest.approx(loss_kw, rel=1e-4)
 
 
+RARER_WINDINGS = """Clear
+New Circuit.c basekv=34.5 bus1=src mvasc3=400 mvasc1=300
+New AutoTrans.auto phases=3 windings=2 buses=[src mv] conns=[s w] kvs=[34.5 12.47] kvas=[5000 5000] xhx=6
+New Line.a bus1=mv bus2=a r1=0.3 x1=0.4 r0=0.6 x0=1.3 length=3 units=km
+New Load.a bus1=a.2 phases=1 kv=7.2 kw=700 pf=0.9
+New Transformer.earthed buses=[a lv.1.2.3.4] conns=[delta wye] kvs=[12.47 0.48] kvas=[500 500] xhl=4
+~ wdg=2 rneut=0.1 xneut=0.05
+New Load.lv bus1=lv.1 phases=1 kv=0.277 kw=30 pf=0.9
+New Transformer.lighting phases=1 windings=3 buses=[a.1 high.1.0 high.0.2] kvs=[7.2 0.12 0.12] kvas=[99 99 99]
+~ %rs=[0.6 1.2 1.2] xhl=2 xht=2 xlt=1.4
+New Transformer.power phases=1 buses=[a.2 high.2.3] kvs=[7.2 0.24] kvas=[99 99] xhl=2
+New Load.motor bus1=high conn=delta kv=0.24 kw=40
+New Load.lights bus1=high.1 phases=1 kv=0.12 kw=9
+Set VoltageBases=[34.5 12.47 0.48 0.24]
+CalcVoltageBases
+"""
+
+
+def test_an_autotransformer_a_neutral_impedance_and_a_high_leg_delta(tmp_path):
+    feeder, dss, factors = read(tmp_path, RARER_WINDINGS), settle_in_opendss(RARER_WINDINGS), [1.5, 0.6, 1.3, 2]
+    scale_loads(dss, feeder, factors)
+    (v, loss_kw), flows = solution(dss, feeder), power_flow(feeder, load_scale=factors)
+    assert flows.v_node_pu[0] == pytest.approx(np.abs(v), abs=1e-6)
+    assert flows.loss_kw[0] == pytest.approx(loss_kw, rel=1e-5)
+    assert not any("does not use" in note for note in feeder.notes)
+    assert abs(v[feeder.nodes.index("lv.4")]) > 0.01
+    dss.Circuit.SetActiveElement("AutoTrans.auto")
+    [auto] = [k for k, branch in enumerate(feeder.branches) if branch.label == "AutoTrans.auto"]
+    assert flows.loading[0, auto] == pytest.approx(
+        dss.CktElement.CurrentsMagAng()[2] / (5500 / 3**0.5 / 34.5), rel=1e-4
+    )
+    assert flows.branch_kva[0, auto] == pytest.approx(np.hypot(*dss.Circuit.TotalPower()), rel=1e-5)
+    customers = feeder.circuit.customers
+    assert [customers.phase_name(k) for k in customers.of_bus(feeder.position("mv"))] == ["1", "2", "3"]
+    high = [(customers.phase_name(k), round(customers.base_v[k])) for k in customers.of_bus(feeder.position("high"))]
+    assert high == [("1-2", 240), ("2-3", 240), ("3-1", 240)]
+
+
+def test_with_no_earth_a_switch_of_next_to_no_impedance_moves_no_voltage(tmp_path):
+    """OpenDSS is the judge only at 1e-5 ohm: its rounding is 1e-5 pu at 1e-7 ohm, and 1e-2 pu at 1e-10."""
+    script = random_circuit(1)
+    for per_km, tolerance_pu in (1e-4, 2e-6), (1e-7, 5e-5):
+        feeder = read(tmp_path, script.replace("r1=0.01 r0=0.01", f"r1={per_km} r0={per_km}"))
+        true_pu = np.abs(solution(settle_in_opendss(script), feeder)[0])
+        assert np.abs(operating_point(feeder.circuit)) == pytest.approx(true_pu, abs=tolerance_pu)
+
+
 @pytest.mark.parametrize(
     ("name", "loss_kw", "lowest_pu"),
     [("13Bus/IEEE13Nodeckt.dss", 112.391, 0.9608), ("37Bus/ieee37.dss", 152.345, 0.8710)],

@@ -112,6 +112,8 @@ def _primitive(element: Element) -> Complexes:
 def _element(element: Element, nodes: Ints, amps: float, branches: _Branches) -> model.Element:
     count = len(element["buses"])
     terminal = np.repeat(np.arange(count), len(nodes) // count)
+    if element["kind"] == "autotrans":  # the far ends of its series winding
+        terminal[element["phases"] : 2 * element["phases"]] = 1
     admittance = _primitive(element)
     if not np.isfinite(admittance).all():
         raise element.error("has an admittance that is not a number: check its impedance and its ratings")
@@ -131,6 +133,8 @@ def _winding_amps(element: Element, nodes: Ints) -> Floats:
             kva = max(element["normhkva"], 0.0) * winding["kva"] / windings[0]["kva"]
             rated = kva / phases / (winding["rated_kv"] / (math.sqrt(3) if phases > 1 else 1))
             row[slice(phases) if phases > 1 else int(ends[0] == EARTH)] = rated
+    if element["kind"] == "autotrans":  # whose common winding carries the difference
+        amps[1] = np.abs(amps[1] - amps[0])
     return amps.ravel()
 
 

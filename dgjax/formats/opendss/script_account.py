@@ -24,7 +24,7 @@ _PASSIVE_CLASSES = {
     *("tcc_curve", "spectrum", "dynamicexp"),
 }
 _NETWORK_CLASSES = {
-    *("vsource", "line", "transformer", "reactor", "capacitor", "load"),
+    *("vsource", "line", "transformer", "autotrans", "reactor", "capacitor", "load"),
     *("linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata", "xfmrcode"),
 }
 
@@ -41,6 +41,7 @@ _USED = {
     *("mintap", "numtaps", "%imag", "ppm_antifloat", "%rs", "xfmrcode", "x12", "x13", "x23", "leadlag", "parallel"),
     *("r", "rp", "z", "lmh", "cuf", "xl", "harm", "numsteps", "states", "vminpu", "vmaxpu", "vlowpu", "vminnorm"),
     *("xfkva", "allocationfactor", "cvrwatts", "cvrvars", "kwh", "kwhdays", "cfactor", "zipv", "status"),
+    *("xhx", "xxt"),
 }
 # For reliability, harmonics, thermal ageing, random loads and reports.
 _NO_BEARING = {

@@ -42,7 +42,10 @@ class _Groups:
 
 def terminals(element: dict[str, Any]) -> list[list[Node]]:
     size = len(element["nodes"]) // len(element["buses"])
-    return [[(bus, n) for n in element["nodes"][k * size : (k + 1) * size]] for k, bus in enumerate(element["buses"])]
+    found = [[(bus, n) for n in element["nodes"][k * size : (k + 1) * size]] for k, bus in enumerate(element["buses"])]
+    if element["kind"] == "autotrans":  # its series winding ends at the second bus
+        found[0][size // 2 :] = found[1][: size // 2]
+    return found
 
 
 class Wiring:
@@ -147,7 +150,8 @@ def _windings(element: dict[str, Any]) -> Iterator[tuple[list[Node], Node | None
         first, second = terminals(element)
         volts = element["basekv"] * 1e3
         yield first + second, second[0] if phases > 1 else None, [volts, volts / _ROOT_3][: min(phases, 2)]
-    for nodes, winding in zip(terminals(element), element.get("windings", ()), strict=False):
-        volts, is_star = winding["rated_kv"] * 1e3, phases > 1 and not winding["delta"]
-        used = nodes[: phases + 1] if is_star or phases < 3 else nodes[:phases]
+    for k, (nodes, winding) in enumerate(zip(terminals(element), element.get("windings", ()), strict=False)):
+        is_series = element["kind"] == "autotrans" and k == 0
+        volts, is_star = winding["rated_kv"] * 1e3, phases > 1 and not (winding["delta"] or is_series)
+        used = nodes if is_series else nodes[: phases + 1] if is_star or phases < 3 else nodes[:phases]
         yield used, nodes[phases] if is_star else None, [volts, volts / _ROOT_3][: min(phases, 2)]
