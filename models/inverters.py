@@ -10,6 +10,7 @@ from dgjax.feeder.inverter_curves import response
 from dgjax.lowering.declare import Expression, Model
 from dgjax.study.documents import KeyedError
 
+from .network_plan import size_kw
 from .rounded import Rounded
 
 
@@ -50,7 +51,7 @@ def add_rules(m: Model, nodes: Sequence[Sequence[int]]) -> None:
                 for b, places in legs.items()
                 for place in places
             )
-            size, offered = m.size_kw[u] / m.base_kva, m.p_kw[u, t] / m.base_kva
+            size, offered = size_kw(m, u, t) / m.base_kva, m.p_kw[u, t] / m.base_kva
             curtailed, added = response(curves, block.inverter_pu[u, t], size, offered, maths)
             rows[u, t, "voltage"] = block.inverter_pu[u, t] - sensed == 0
             rows[u, t, "p"] = m.curtailed_kw[u, t] / m.base_kva - curtailed == 0

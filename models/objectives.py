@@ -1,6 +1,7 @@
 """The catalogue of objectives. Each rule gives the value in one scenario; `declare_objectives` combines scenarios."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import pyomo.core as pyo
 
@@ -8,9 +9,12 @@ from dgjax.errors import suggest
 from dgjax.lowering.declare import Expression, Hours, Model, Objective, maximum
 from dgjax.plugins import OBJECTIVES, load_plugin, plugin_names
 from dgjax.study.documents import KeyedError
+from dgjax.study.timeline import Timeline
 
 from . import terms
+from .capital import capital_cost, present_annuities, present_capital, present_years
 from .inverters import output_kw
+from .network_plan import stage_of
 from .terms import total
 from .vocabulary import NoMeaningError
 
@@ -83,18 +87,33 @@ def unbalance(m: Model, hours: Hours) -> Expression:
 
 @_objective("{money}/year")
 def annual_cost(m: Model, hours: Hours) -> Expression:
-    """The units' annuity, running cost, and the damage and penalty of their emissions, for a year."""
+    """Annuities, the units' running cost, and the damage and penalty of their emissions, for a year."""
     economics = m.study.spec.economics
     environment = map(terms.unit_emissions, (economics.damage_per_kg, economics.penalty_per_kg))
-    return terms.capital_cost(m, annual=True) + total(m, hours, terms.running_cost, *environment) / terms.years(hours)
+    return capital_cost(m, annual=True) + total(m, hours, terms.running_cost, *environment) / terms.years(hours)
 
 
 @_objective("{money}")
 def total_cost(m: Model, hours: Hours) -> Expression:
     """Capital, running cost, and active and reactive energy from the grid, over the periods."""
     annual = m.study.spec.economics.capital == "annualised"
-    capital = terms.capital_cost(m, annual) * (terms.years(hours) if annual else 1)
+    capital = capital_cost(m, annual) * (terms.years(hours) if annual else 1)
     return capital + production_cost(m, hours) + total(m, hours, terms.reactive_purchase)
+
+
+@_objective("{money}")
+def investment(m: Model, hours: Hours) -> Expression:
+    """Present value of the capital of the new units and the upgrades."""
+    return present_capital(m)
+
+
+@_objective("{money}")
+def net_present_cost(m: Model, hours: Hours) -> Expression:
+    """Present value of capital, running cost and energy from the grid up to the horizon, less the remaining value."""
+    spent = zip(present_years(m), m.study.stages.shares, strict=True)
+    by_stage = [worth / (share * terms.years(hours)) for worth, share in spent]
+    discounted = {t: h * by_stage[stage_of(m, t)] for t, h in hours.items()}
+    return present_annuities(m) + production_cost(m, discounted) + total(m, discounted, terms.reactive_purchase)
 
 
 @_objective("{money}")
@@ -168,9 +187,7 @@ def declare_objectives(m: Model, known: Mapping[str, Objective] | None = None) -
     spec, periods, known = m.study.spec, m.study.periods, known or catalogue()
     m.peak, m.peak_terms = pyo.VarList(), []
     m.hours = dict(enumerate(periods.expected_hours.tolist()))
-    scenarios: list[dict[int, float]] = [{} for _ in periods.probabilities]
-    for t, (scenario, hours) in enumerate(zip(periods.scenario, periods.hours.tolist(), strict=True)):
-        scenarios[scenario][t] = hours
+    chances, scenarios = _scenarios(periods)
     for name in set(spec.uncertainty.worst_case) - known.keys():
         raise KeyedError(f"there is no objective '{name}'. {suggest(name, known)}", "uncertainty", "worst_case")
 
@@ -185,9 +202,18 @@ def declare_objectives(m: Model, known: Mapping[str, Objective] | None = None) -
         if name in spec.uncertainty.worst_case:
             combined = sign * maximum(m, (sign * value for value in values))
         else:
-            combined = sum(chance * value for chance, value in zip(periods.probabilities, values, strict=True))
+            combined = sum(chance * value for chance, value in zip(chances, values, strict=True))
         unit = known[name].unit.replace("{money}", spec.economics.currency)
         m.add_component(name, pyo.Objective(expr=combined, sense=sign, doc=unit))
+
+
+def _scenarios(periods: Timeline) -> tuple[list[float], list[Hours]]:
+    """Each one's probability and hours. It runs through all the stages, each for its share of the horizon."""
+    shares, count = periods.stages.shares, -(-periods.scenarios // len(periods.stages.years))
+    scenarios: list[Any] = [{} for _ in range(count)]
+    for t, (scenario, hours) in enumerate(zip(periods.scenario.tolist(), periods.hours.tolist(), strict=True)):
+        scenarios[scenario % count][t] = hours * shares[scenario // count]
+    return [sum(periods.probabilities[first::count]) for first in range(count)], scenarios
 
 
 def require_objectives(m: Model) -> None:

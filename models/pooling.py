@@ -3,7 +3,7 @@
 from itertools import groupby
 
 import numpy as np
-from pyomo.core import Any, Constraint, NonNegativeIntegers, Var
+from pyomo.core import Any, Constraint, NonNegativeIntegers, Var, value
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model, Wording
@@ -12,6 +12,7 @@ from dgjax.lowering.relaxed import Pool
 from .assets import fixed_injections, reactive_terms
 from .kinds import ROWS, UNIT_ROWS
 from .kinds.kind_rows import Powers, proportional
+from .network_plan import size_kw, stage_of
 from .regions import count_beyond
 from .terms import powered_units
 from .vocabulary import Injections, Reach
@@ -27,6 +28,7 @@ def pooled_injections(m: Model) -> tuple[list[Pool], Injections]:
     block.all_steps = Var([pool[0] for pool in pools if m.unit[pool[0]].step_kw], domain=NonNegativeIntegers)
     block.pool_size_kw = Var(places, bounds=(0, None))
     block.pool_p_kw, block.pool_q_kvar = Var(places, m.periods), Var(places, m.periods)
+    block.pool_standing_kw = Var(Any, dense=False)
     block.counting, block.pooling = Constraint(Any), Constraint(Any)
     m.wordings[block.pooling.name] = Wording("pooling", "kW", m.base_kva)
     for pool in pools:
@@ -92,6 +94,8 @@ def set_pool_values(m: Model, pools: list[Pool]) -> None:
             if step_kw := m.unit[pool[0]].step_kw:
                 block.pool_steps[pool[0], b].set_value(round(block.pool_size_kw[pool[0], b].value / step_kw))
             for t in m.periods:
+                if (pool[0], b, t) in block.pool_standing_kw:
+                    block.pool_standing_kw[pool[0], b, t].set_value(sum(value(size_kw(m, u, t)) for u in here))
                 block.pool_p_kw[pool[0], b, t].set_value(sum(m.p_kw[u, t].value for u in here))
                 block.pool_q_kvar[pool[0], b, t].set_value(sum(m.q_kvar[u, t].value for u in here))
 
@@ -114,6 +118,10 @@ def _holds(m: Model, name: str) -> bool:
 def _bound_pooled_output(m: Model, u: int, b: str, t: int) -> None:
     block, rows = m.physics, UNIT_ROWS[m.unit[u].kind]
     powers = Powers(block.pool_size_kw[u, b], block.pool_p_kw[u, b, t], block.pool_q_kvar[u, b, t])
+    if stage_of(m, t) < m.study.staged_units.get(u, [0])[-1]:  # some of it may not stand yet
+        powers = powers._replace(size=block.pool_standing_kw[u, b, t])
+        powers.size.bounds = 0, None
+        block.pooling["standing", u, b, t] = powers.size <= block.pool_size_kw[u, b]
     proportional(block.pooling, ("p", u, b, t), powers.p, powers.size, *rows.output_range(m, u, t))
     rows.bound_reactive(m, u, t, powers, block.pooling, ("q", u, b, t))
 

@@ -15,7 +15,7 @@ from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, at_rest, inverters, limits, objectives, relaxation, rounded, whole_profile
+from . import assets, at_rest, inverters, limits, network_plan, objectives, relaxation, rounded, whole_profile
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -38,6 +38,7 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     _declare_sets(m)
     m.formulation = form(m)
     assets.declare_decisions(m)
+    network_plan.declare_decisions(m)
     inverters.declare_state(m)
 
     with _balanced_names(m):
@@ -104,9 +105,11 @@ def _add_rules(m: Model) -> None:
     m.physics = Block()
     m.physics.complete = partial(_physics_values, m)
     assets.add_rules(m)
+    network_plan.add_rules(m)
     objectives.epigraphs(m)
 
 
 def _physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:
     values: dict[str, Floats] = assets.physics_values(m, variables) | m.formulation.physics_values(variables)
+    values |= network_plan.physics_values(m, variables)
     return values | inverters.physics_values(m, variables) | rounded.physics_values(m) | at_rest.physics_values(m)

@@ -6,7 +6,7 @@ from pyomo.core import Constraint, ConstraintList, Objective
 from pyomo.core.expr import identify_variables
 
 from dgjax.lowering.declare import Expression, Model
-from dgjax.lowering.relaxed import Pool, Relaxation
+from dgjax.lowering.relaxed import NETWORK_FAMILIES, Pool, Relaxation
 
 from . import pooling
 from .gauges import rated_ends
@@ -30,6 +30,7 @@ def relax(m: Model, with_sites: bool) -> Relaxation:
     def complete_values() -> None:
         pooling.set_pool_values(m, pools)
         set_counts_beyond(m)
+        network.complete_values()
 
     layout = []
     for pool, beyond in zip(pools, reach.beyond, strict=True):
@@ -37,7 +38,10 @@ def relax(m: Model, with_sites: bool) -> Relaxation:
         layout += [(count, size_kw) for count in (*pool.counts, *beyond.values())]
         layout.append((beyond[WHOLE_FEEDER], _BUILT_AT_ALL * size_kw))
     layout += [(steps, m.unit[u].max_kw) for u, steps in m.physics.all_steps.items()]
-    return Relaxation(pools, layout, network, complete_values)
+    weight = max((weight for _, weight in layout), default=1.0)
+    own = {name: list(family.values()) for name in NETWORK_FAMILIES if (family := m.component(name)) is not None}
+    layout += [(variable, weight) for family in own.values() for variable in family]
+    return Relaxation(pools, layout, network, complete_values, own)
 
 
 def _restate_ratings(m: Model) -> None:

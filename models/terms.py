@@ -9,6 +9,7 @@ from dgjax.study.timeline import HOURS_A_YEAR
 
 from .inverters import output_kw
 from .kinds import ROWS, UNIT_ROWS
+from .network_plan import size_kw, while_standing
 
 Rate = Callable[[Model, int], Expression]
 
@@ -42,7 +43,7 @@ def generation_kw(m: Model, t: int) -> Expression:
 def curtailed_kw(m: Model, t: int) -> Expression:
     """What a plan holds back of what is available, and what inverters then hold back of what it offers."""
     curtailable = (u for u in m.generators if m.unit[u].spec.operation == "curtailable")
-    by_plan = sum(m.available[u][t] * m.size_kw[u] - m.p_kw[u, t] for u in curtailable)
+    by_plan = sum(m.available[u][t] * size_kw(m, u, t) - m.p_kw[u, t] for u in curtailable)
     return by_plan + curtailed_by_inverters_kw(m, t)
 
 
@@ -53,7 +54,7 @@ def curtailed_by_inverters_kw(m: Model, t: int) -> Expression:
 def fuel_cost(m: Model, t: int) -> Expression:
     def of_unit(u: int) -> Expression:
         spec, p = m.unit[u].spec, output_kw(m, u, t)
-        cost = spec.fuel_per_hour * m.built[u] + spec.fuel_per_kwh * p
+        cost = spec.fuel_per_hour * while_standing(m, u, t, m.built[u]) + spec.fuel_per_kwh * p
         return cost + spec.fuel_per_kw2h * p**2 if spec.fuel_per_kw2h else cost
 
     return sum(of_unit(u) for u in m.generators)
@@ -62,25 +63,8 @@ def fuel_cost(m: Model, t: int) -> Expression:
 def running_cost(m: Model, t: int) -> Expression:
     """Fuel, operation and maintenance."""
     variable = sum(unit.spec.om_per_kwh * UNIT_ROWS[unit.kind].delivered_kw(m, u, t) for u, unit in enumerate(m.unit))
-    fixed = sum(unit.spec.om_per_kw_year / HOURS_A_YEAR * m.size_kw[u] for u, unit in enumerate(m.unit))
+    fixed = sum(unit.spec.om_per_kw_year / HOURS_A_YEAR * size_kw(m, u, t) for u, unit in enumerate(m.unit))
     return fuel_cost(m, t) + variable + fixed
-
-
-def capital_cost(m: Model, annual: bool) -> Expression:
-    """What the new units cost to build: all of it, or its annuity."""
-
-    def of_unit(u: int) -> Expression:
-        spec, cost = m.unit[u].spec, UNIT_ROWS[m.unit[u].kind].capital(m, u)
-        return cost * recovery_factor(m.study.spec.economics.interest_rate, spec.lifetime_years) if annual else cost
-
-    return sum(of_unit(u) for u in m.new_units)
-
-
-def recovery_factor(interest_rate: float, lifetime_years: float) -> float:
-    if interest_rate == 0:
-        return 1 / lifetime_years
-    growth: float = (1 + interest_rate) ** lifetime_years
-    return interest_rate * growth / (growth - 1)
 
 
 def energy_purchase(m: Model, t: int) -> Expression:

@@ -8,7 +8,8 @@ at one end, and ``V_far / far_tap`` at the other.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -78,13 +79,20 @@ def network_of(feeder: Feeder) -> Network:
     return _NETWORKS[feeder]
 
 
+def network_with_ties(feeder: Feeder, ties: Sequence[int]) -> Network:
+    """With these open branches as further links. The shunts stay those of the feeder as it is switched."""
+    own = network_of(feeder)
+    return replace(_build(feeder, ties), shunt_p=own.shunt_p, shunt_q=own.shunt_q) if ties else own
+
+
 # A branch as the network walks it: its position, and the positions of its near and far bus.
 _Step = tuple[int, int, int]
 
 
-def _build(feeder: Feeder) -> Network:
+def _build(feeder: Feeder, ties: Sequence[int] = ()) -> Network:
     roots = [feeder.position(source.bus) for source in feeder.sources]
     tree, links = _spanning_forest(feeder, roots)
+    links += [(k, *map(feeder.position, (feeder.branches[k].from_bus, feeder.branches[k].to_bus))) for k in ties]
     bus_of_node = np.array([*roots, *(far for _, _, far in tree)], dtype=np.int64)
     node_of_bus = np.argsort(bus_of_node)
     position, near_bus, far_bus = np.array(tree + links, dtype=np.int64).reshape(-1, 3).T

@@ -74,7 +74,7 @@ class FlowKernel:
 def refer_to_sources(network: Network, wide: bool, dtype: DTypeLike) -> FlowKernel:
     """The kernel's arrays, in NumPy."""
     sources, tree_lines = network.sources, network.nodes - network.sources
-    no_load_v = _no_load_voltage(network)
+    no_load_v = no_load_voltage(network)
     i_scale = np.concatenate([np.ones(sources), np.abs(network.far_tap[:tree_lines] / no_load_v[sources:]) ** 2])
     z = np.concatenate([np.zeros(sources), (network.r + 1j * network.x)[:tree_lines]]) * i_scale
 
@@ -93,13 +93,13 @@ def refer_to_sources(network: Network, wide: bool, dtype: DTypeLike) -> FlowKern
     )
 
 
-def _near_ratio(network: Network) -> Complexes:
+def near_ratios(network: Network) -> Complexes:
     return np.asarray(np.exp(-1j * network.shift) / network.near_tap, dtype=complex)
 
 
-def _no_load_voltage(network: Network) -> Complexes:
+def no_load_voltage(network: Network) -> Complexes:
     voltage = list(network.source_v * np.exp(1j * network.source_angle))
-    ratio = _near_ratio(network) * network.far_tap
+    ratio = near_ratios(network) * network.far_tap
     for line in range(network.nodes - network.sources):
         voltage.append(voltage[network.near[line]] * ratio[line])
     return np.array(voltage, dtype=complex)
@@ -110,7 +110,7 @@ def _links(network: Network, no_load_v: Complexes, z: Complexes, wide: bool, dty
         raise InputError(f"the feeder has {network.links:,} loops; the power flow takes at most {MOST_LINKS:,}")
     lines = slice(network.nodes - network.sources, None)
     near, far = network.near[lines], network.far[lines]
-    near_ratio = no_load_v[near] * _near_ratio(network)[lines]
+    near_ratio = no_load_v[near] * near_ratios(network)[lines]
     far_ratio = no_load_v[far] / network.far_tap[lines]
 
     loop_z = np.diag((network.r + 1j * network.x)[lines])

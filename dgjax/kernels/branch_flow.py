@@ -1,6 +1,6 @@
 """The kernel of the balanced branch-flow formulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import jax
@@ -9,7 +9,11 @@ import numpy as np
 from jax import Array
 
 from dgjax.arrays import Floats
-from dgjax.flow.flow_state import Demand
+from dgjax.feeder.network import network_of
+from dgjax.feeder.switched_shunts import switched_shunts
+from dgjax.flow.changed.changed_flow import solve_changed
+from dgjax.flow.changed.line_tables import Lines, prepare_lines
+from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.kernel import FlowKernel, best_chunk, prepare_flow, solve_flow
 from dgjax.flow.regulated.regulated_flow import NewInverters, solve_regulated
 from dgjax.flow.regulated.regulator_tables import Regulation, prepare_regulation
@@ -24,13 +28,16 @@ class BranchFlowKernel(Kernel):
     demand: Demand  # with no assets: (node, period, 1)
     per_kva: Any
     regulation: Regulation | None
+    lines: Lines | None  # where plans change the network
+    stages: int = field(metadata={"static": True})
 
     @classmethod
     def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
         demand = jax.tree.map(lambda part: part[..., None], cls.loads(study, study.load_factor))
-        flow = prepare_flow(study.network, wide, dtype)
+        flow = prepare_flow(network_of(study.feeder), wide, dtype)
         regulation = prepare_regulation(study.feeder, flow, list(study.inverters.values()), dtype)
-        return cls(flow, demand, np.array(1 / study.network.base_kva), regulation)
+        lines = _lines(study, dtype) if study.choices else None
+        return cls(flow, demand, np.array(1 / study.network.base_kva), regulation, lines, len(study.stages.years))
 
     @staticmethod
     def loads(study: Study, load_factor: Floats) -> Demand:
@@ -55,10 +62,18 @@ class BranchFlowKernel(Kernel):
 
     def solve(self, feeds: Feeds, loads: Demand | None = None) -> Solved:
         demand = self._net_demand(feeds, loads or self.demand)
-        if self.regulation is None:
-            state = solve_flow(self.flow, demand)._asdict()
+        inverters = feeds.inverters and self._by_flow(feeds.inverters)
+        if self.lines and feeds.changes:
+            found = solve_changed(
+                self.flow, self.lines, self.regulation, demand, inverters, *feeds.changes, self.stages
+            )
+        elif self.regulation:
+            found = solve_regulated(self.flow, self.regulation, demand, inverters)
+        else:
+            found = solve_flow(self.flow, demand)
+        if isinstance(found, State):
+            state = found._asdict()
             return Solved(state, state.pop("converged"))
-        found = solve_regulated(self.flow, self.regulation, demand, feeds.inverters and self._by_flow(feeds.inverters))
         controls = {
             "taps": found.taps,
             "capacitor_steps": found.capacitor_steps,
@@ -71,7 +86,7 @@ class BranchFlowKernel(Kernel):
 
     def _by_flow(self, inverters: Inverters) -> NewInverters:
         node, size_kw, offered_kw = inverters
-        parts = node[:, None], size_kw[:, None] * self.per_kva, offered_kw * self.per_kva
+        parts = node[:, None], size_kw * self.per_kva, offered_kw * self.per_kva
         return NewInverters._make(jnp.broadcast_to(each, offered_kw.shape).reshape(len(node), -1) for each in parts)
 
     def _net_demand(self, feeds: Feeds, base: Demand) -> Demand:
@@ -93,3 +108,9 @@ class BranchFlowKernel(Kernel):
         net = net._replace(impedance_q=less(net.impedance_q, feeds.q_at_1pu))
         flat: Demand = jax.tree.map(lambda part: part.reshape(len(part), -1), net)
         return flat
+
+
+def _lines(study: Study, dtype: Any) -> Lines:
+    network, choices, switches = study.network, study.choices, study.choices.switches
+    shunts = switched_shunts(study.feeder, network, switches)
+    return prepare_lines(network, switches, choices.kept_links, shunts, list(choices.of_line), choices.upgraded, dtype)

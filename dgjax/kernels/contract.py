@@ -21,8 +21,15 @@ class Inverters(NamedTuple):
     """The units of `Study.inverters`, in that order. What they offer is in the other feeds too."""
 
     connection: Array  # (inverter, plan)
-    size_kw: Array  # (inverter, plan)
-    offered_kw: Array  # (inverter, period, plan)
+    size_kw: Array  # (inverter, period, plan): 0 until it is built
+    offered_kw: Array
+
+
+class Changes(NamedTuple):
+    """What plans do to the network, in the order of `Study.choices`. Either may have no rows."""
+
+    closed: Array  # (switch, plan) 0 or 1
+    upgrade: Array  # (line that may be upgraded, period, plan): 0, or 1 + the number of the upgrade table
 
 
 class Feeds(NamedTuple):
@@ -32,6 +39,7 @@ class Feeds(NamedTuple):
     q: Feed | None
     q_at_1pu: Feed | None  # of impedances, which follows the squared voltage
     inverters: Inverters | None = None
+    changes: Changes | None = None
 
 
 class Solved(NamedTuple):

@@ -48,9 +48,11 @@ class ThreePhaseKernel(Kernel):
     def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
         if dtype != np.float64:
             raise InputError("a feeder that is solved by phase needs float64. Drop --precision, or add --balanced.")
+        if study.choices:
+            raise InputError("upgrades need a balanced feeder. Add --balanced.")
         circuit, of_point, base_kva = _circuit(study), study.connections.legs, study.network.base_kva
         used = sorted({point for asset in study.assets for point in asset.nodes})
-        legs = np.zeros((max(len(of_point[point]) for point in used), len(of_point)), np.int32)
+        legs = np.zeros((max((len(of_point[point]) for point in used), default=1), len(of_point)), np.int32)
         shares = np.zeros(legs.shape)
         for point in used:
             legs[:, point] = np.resize(of_point[point], len(legs))
@@ -106,10 +108,10 @@ class ThreePhaseKernel(Kernel):
         first = 0
         for curves, alike in groupby(self.curves):
             rows = slice(first, first := first + len(list(alike)))
-            point, size_kw = (jnp.tile(each[rows], periods) for each in (inverters.connection, inverters.size_kw))
+            point = jnp.tile(inverters.connection[rows], periods)
             legs = jnp.asarray(self.legs)[:, point], jnp.asarray(self.shares)[:, point]
             impedance = Parts._make(jnp.asarray(part)[point, 0] for part in self.impedance)
-            offered_kw = inverters.offered_kw[rows].reshape(point.shape)
+            size_kw, offered_kw = (each[rows].reshape(point.shape) for each in inverters[1:])
             yield new_inverters(self.flow, curves, legs, impedance, size_kw, offered_kw)
 
     def _supply(self, real: Array, imag: Array) -> dict[str, Array]:

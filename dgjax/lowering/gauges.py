@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from dgjax.lowering.declare import Gauges, Model
@@ -17,13 +18,19 @@ from dgjax.lowering.walk import Walker
 class LoweredGauges:
     squares: dict[str, Program]
     periods: int = field(metadata={"static": True})
+    decided: tuple[tuple[str, int], ...] = field(metadata={"static": True})  # families by stage, and how many
 
     def read(self, variables: Mapping[str, Array], plans: int) -> dict[str, Array]:
         """(plan, gauge, period), from each family's (item × period, plan)."""
         batch = self.periods * plans
 
+        def by_period(name: str) -> Array:
+            if (stages := dict(self.decided).get(name)) is None:
+                return variables[name]
+            return variables[name].reshape(-1, stages, plans)[:, np.arange(self.periods) * stages // self.periods]
+
         def values(program: Program) -> Array:
-            folded = {name: variables[name].reshape(-1, batch) for name in families_used(program)}
+            folded = {name: by_period(name).reshape(-1, batch) for name in families_used(program)}
             squares = run_program(program, folded, batch).reshape(program.rows, self.periods, plans)
             return jnp.moveaxis(jnp.sqrt(jnp.maximum(squares, 0)), -1, 0)
 
@@ -31,11 +38,13 @@ class LoweredGauges:
 
 
 def lower_gauges(model: Model, gauges: Mapping[str, Gauges]) -> LoweredGauges:
-    periods = len(model.periods)
+    periods, decided = len(model.periods), model.network_families
     first_period = {
         id(variable): (name, item)
-        for name in model.formulation.state
-        for item, variable in enumerate(list(model.component(name).values())[::periods])
+        for name, step in (dict.fromkeys(model.formulation.state, periods) | decided).items()
+        for item, variable in enumerate(list(model.component(name).values())[::step])
     }
     walker = Walker(first_period, {})
-    return LoweredGauges({name: walker.lower(each.squares) for name, each in gauges.items()}, periods)
+    return LoweredGauges(
+        {name: walker.lower(each.squares) for name, each in gauges.items()}, periods, tuple(decided.items())
+    )

@@ -11,4 +11,7 @@ def carry_over(study: Study, plan: Decisions, conditions: Conditions) -> Decisio
     carried = Decisions._make(array if array.ndim == 2 else array[..., conditions.like] for array in plan)
     for u, asset in enumerate(study.assets):
         genes_of(asset.kind).carry_over(study, u, carried.of(u), conditions)
+    if study.staged_units:
+        for schedule in (carried.p_kw, carried.q_kvar):
+            schedule[:, : len(study.units)] *= carried.standing
     return carried

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dgjax.arrays import Ints
 from dgjax.plans.kinds import genes_of
+from dgjax.plans.network_genes import NetworkGenes, add_network_genes, neighbouring_levels
 from dgjax.plans.spans import FIXED
 from dgjax.search.search_problem import GeneSpace
 from dgjax.study.kinds.asset import Asset
@@ -26,12 +27,14 @@ class Genome:
     built: Ints
     site: Ints
     size: Ints
+    year: Ints
     own: tuple[dict[str, Ints], ...]  # those of its kind, by name
+    network: NetworkGenes
     twins: tuple[tuple[int, ...], ...]  # runs of units that can swap places without changing the plan
 
     def named(self, name: str) -> Ints:
         """Every asset's own genes of this name, in one row."""
-        return np.concatenate([np.ravel(genes.get(name, FIXED)) for genes in self.own])
+        return np.concatenate([[FIXED], *(np.ravel(genes.get(name, FIXED)) for genes in self.own)])
 
 
 class _Genes:
@@ -52,15 +55,16 @@ def build_genome(study: Study) -> Genome:
     genes, common, own = _Genes(), [], []
     for u, asset in enumerate(study.assets):
         built, sites = genes.add(u, asset.optional, 2), len(asset.nodes)
-        common.append(
-            (built, genes.add(u, sites > 1, sites), genes.add(u, asset.min_kw < asset.max_kw, size_levels(asset)))
-        )
+        site, size = genes.add(u, sites > 1, sites), genes.add(u, asset.min_kw < asset.max_kw, size_levels(asset))
+        years = len(study.staged_units.get(u, ()))
+        common.append((built, site, size, genes.add(u, years > 1, years)))
         own.append({name: genes.add(u, wanted) for name, wanted in genes_of(asset.kind).genes(study, u).items()})
+    network = add_network_genes(study, genes.add, len(study.assets))
     genes.add(0, not genes.levels)  # solvers need a gene even where the study leaves no choice
-    built, site, size = np.array(common, dtype=np.int64).T
+    built, site, size, year = np.array(common, dtype=np.int64).reshape(-1, 4).T
     runs = groupby(range(len(study.units)), key=lambda u: (study.units[u].table, study.units[u].nodes))
     twins = tuple(run for run in (tuple(units) for _, units in runs) if len(run) > 1)
-    return Genome(_space(study, genes, site), built, site, size, tuple(own), twins)
+    return Genome(_space(study, genes, site, network), built, site, size, year, tuple(own), network, twins)
 
 
 def size_levels(asset: Asset) -> int:
@@ -68,12 +72,16 @@ def size_levels(asset: Asset) -> int:
     return round((asset.max_kw - asset.min_kw) / asset.step_kw) + 1 if asset.step_kw else 0
 
 
-def _space(study: Study, genes: _Genes, site: Ints) -> GeneSpace:
+def _space(study: Study, genes: _Genes, site: Ints, network: NetworkGenes) -> GeneSpace:
     choices = list(dict.fromkeys(asset.nodes for asset in study.assets if len(asset.nodes) > 1))
     graph = np.full(len(genes.levels), -1, dtype=np.int32)
-    neighbours = np.zeros((max(len(choices), 1), max(map(len, choices), default=1), _NEIGHBOUR_SLOTS), dtype=np.int32)
+    tables = [neighbouring_sites(study, nodes) for nodes in choices]
+    tables += [neighbouring_levels(levels, _NEIGHBOUR_SLOTS) for levels in network.open_points]
+    neighbours = np.zeros((max(len(tables), 1), max(map(len, tables), default=1), _NEIGHBOUR_SLOTS), dtype=np.int32)
+    for table, rows in enumerate(tables):
+        neighbours[table, : len(rows)] = rows
+    graph[network.loop] = range(len(choices), len(tables))
     for table, nodes in enumerate(choices):
-        neighbours[table, : len(nodes)] = neighbouring_sites(study, nodes)
         graph[[gene for gene, asset in zip(site, study.assets, strict=True) if asset.nodes == nodes]] = table
     owners, block = np.unique(genes.block, return_inverse=True)
     # NumPy arrays until the driver puts them on a device.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -9,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, kernel_of
+from dgjax.kernels.contract import Changes, Feed, Feeds, Inverters, Kernel, kernel_of
 from dgjax.lowering.model import LoweredModel
 from dgjax.lowering.period_blocks import folded_by_period
 from dgjax.lowering.vector_program import run_program
-from dgjax.plans.decisions import Decisions
+from dgjax.plans.decisions import Decisions, by_stage
 from dgjax.plans.kinds import genes_of
 from dgjax.search.search_problem import Margins
 from dgjax.study.study import Study
@@ -32,6 +33,9 @@ class Simulator:
     lowered: LoweredModel
     site_unit: Any  # for each of the model's `site` variables, its unit and its connection point
     site_node: Any
+    upgrade_row: Any  # for each of the model's `upgraded` variables but for the stage, its row and its value in a plan
+    upgrade_value: Any
+    stages: int = field(metadata={"static": True})
     units: int = field(metadata={"static": True})
     kinds: tuple[tuple[str, Rows], ...] = field(metadata={"static": True})
     reactive: Rows = field(metadata={"static": True})  # the assets whose reactive power is constant
@@ -51,11 +55,15 @@ def build_simulator(
     """`decoded` says that plans come from genes, and so have reactive power only where the study allows it."""
     sites = np.array([(u, node) for u, unit in enumerate(study.units) for node in unit.nodes], dtype=np.int32)
     powers = [(u, asset) for u, asset in enumerate(study.assets) if not asset.is_impedance]
+    row_of_line = {line: row for row, line in enumerate(study.choices.of_line)}
     simulator = Simulator(
         kernel=kernel_of(study).prepare(study, wide, np.dtype(dtype)),
         lowered=laid_out(study, lowered),
         site_unit=sites.reshape(-1, 2)[:, 0],
         site_node=sites.reshape(-1, 2)[:, 1],
+        upgrade_row=np.array([row_of_line[each.line] for each in study.choices.upgrades], np.int32),
+        upgrade_value=np.array([1 + each.table for each in study.choices.upgrades], np.int32),
+        stages=len(study.stages.years),
         units=len(study.units),
         kinds=tuple(study.rows_by_kind.items()),
         reactive=tuple(u for u, asset in powers if asset.has_reactive_power or not decoded),
@@ -95,9 +103,11 @@ def simulate(simulator: Simulator, decisions: Decisions, loads: Any = None) -> S
 
     feeds = Feeds(Feed(last.node, last.p_kw), reactive(simulator.reactive), reactive(simulator.impedances))
     if rows := simulator.inverters:
-        feeds = feeds._replace(
-            inverters=Inverters(*(take_rows(each, rows) for each in (last.node, last.size_kw, last.p_kw)))
-        )
+        node, size_kw, offered_kw = (take_rows(each, rows) for each in (last.node, last.size_kw, last.p_kw))
+        size_kw = size_kw[:, None] * (take_rows(last.standing, rows) if len(last.standing) else 1)
+        feeds = feeds._replace(inverters=Inverters(node, jnp.broadcast_to(size_kw, offered_kw.shape), offered_kw))
+    if len(last.closed) or len(last.upgrade):
+        feeds = feeds._replace(changes=Changes(last.closed, last.upgrade))
     state, converged, hunting = simulator.kernel.solve(feeds, loads)
     variables = state | decision_variables(simulator, last)
     flat = {name: values.reshape(values.size // plans, plans) for name, values in variables.items()}
@@ -109,8 +119,15 @@ def decision_variables(simulator: Simulator, last: Decisions) -> dict[str, Array
     """The model's families of decisions, from decisions with the plan last."""
     variables = {name: getattr(last, name)[: simulator.units] for name in ("built", "size_kw", "p_kw", "q_kvar")}
     variables["site"] = (last.node[simulator.site_unit] == simulator.site_node[:, None]).astype(last.p_kw.dtype)
+    if len(last.closed):
+        variables["closed"] = last.closed
+    if len(last.upgrade):
+        chosen = by_stage(last.upgrade, simulator.stages, 1)[simulator.upgrade_row]
+        variables["upgraded"] = (chosen == simulator.upgrade_value[:, None, None]).astype(last.p_kw.dtype)
+    if len(last.standing):
+        variables["standing"] = by_stage(last.standing, simulator.stages, 1)[:, :-1]
     for kind, rows in simulator.kinds:
-        variables |= genes_of(kind).variables(Decisions._make(take_rows(array, rows) for array in last))
+        variables |= genes_of(kind).variables(last.of_assets(partial(take_rows, rows=rows)))
     return variables
 
 

@@ -17,6 +17,10 @@ def read(genes: Array, numbers: Any) -> Array:
     return padded[:, numbers]
 
 
+def option(gene: Array, options: Any) -> Array:
+    return jnp.minimum(jnp.floor(gene * options), options - 1)
+
+
 def used(numbers: Any) -> Any:
     """None if none of these varies."""
     return numbers.astype(np.int32) if (numbers != FIXED).any() else None

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import AliasChoices, Field, create_model
 
 from dgjax.plans.decisions import Decisions, no_new_units
-from dgjax.plans.kinds import listings
+from dgjax.plans.network_listing import listings
 from dgjax.study.documents import located, validated
 from dgjax.study.fields import Table
 from dgjax.study.study import Study
@@ -22,7 +22,10 @@ class _Pasted(Table):
 def _typed_plan() -> type[Table]:
     """Its lists go by the study file's names, or by the result's."""
     lists: dict[str, Any] = {
-        each.table: (list[each.typed], Field([], validation_alias=AliasChoices(each.table, each.stored_as)))  # type: ignore[name-defined]
+        each.table: (
+            list[each.typed] if each.unless_given is not None else list[each.typed] | None,  # type: ignore[name-defined]
+            Field(each.unless_given, validation_alias=AliasChoices(each.table, each.stored_as)),
+        )
         for each in listings()
     }
     return create_model("TypedPlan", __base__=_Pasted, **lists)

@@ -34,3 +34,9 @@ def settle(study: Study, plan: Decisions, sliver_kw: float) -> None:
     """Move the schedules of one plan that stop just short of their bounds onto them."""
     for u, asset in enumerate(study.assets):
         genes_of(asset.kind).settle(study, u, plan.of(u), sliver_kw)
+    idle_until_built(study, plan)
+
+
+def idle_until_built(study: Study, plans: Decisions) -> None:
+    for schedule in (plans.p_kw, plans.q_kvar, plans.stored_kwh) if study.staged_units else ():
+        schedule[:, : len(study.units)] *= plans.standing

@@ -22,6 +22,7 @@ class AssetView(NamedTuple):
     sizes: dict[str, float]  # by unit of measure
     series: dict[str, list[float]]  # its active power first; by the name of the report's panel
     phases: Sequence[int] = ()
+    year: int | None = None
 
 
 class PlannedUnit(Record):
@@ -32,6 +33,7 @@ class PlannedUnit(Record):
     p_kw: list[float]  # for each period, fed into the network; negative while storage charges
     q_kvar: list[float]  # a capacitor's at 1 pu
     kind: Kind = "generator"
+    year: int | None = None  # in which it is built. An existing unit has none, and release 0.1.0 stored none
     size_kvar: float | None = None  # a capacitor's size; its size_kw is 0
     energy_kwh: float | None = None
     stored_kwh: list[float] | None = None  # at the end of each period
@@ -40,7 +42,7 @@ class PlannedUnit(Record):
         sizes = {"kW": self.size_kw} if self.size_kvar is None else {"kvar": self.size_kvar}
         sizes |= {} if self.energy_kwh is None else {"kWh": self.energy_kwh}
         series = {"p": self.p_kw, "q": self.q_kvar, "stored": self.stored_kwh or []}
-        return AssetView(self.name, self.bus, self.kind, sizes, series, self.phases or ())
+        return AssetView(self.name, self.bus, self.kind, sizes, series, self.phases or (), self.year)
 
 
 class ShiftedLoad(Record):
@@ -52,10 +54,18 @@ class ShiftedLoad(Record):
         return AssetView(f"shift {self.name}", self.bus, "flexible_load", {}, {"added": self.shift_kw})
 
 
+class PlannedUpgrade(Record):
+    name: str
+    branch: str
+    year: int = 0
+
+
 class Plan(Displayed, Record):
     objectives: dict[str, float]  # empty if its power flow does not converge
     units: list[PlannedUnit]  # without the optional units that are not built
     flexible_loads: list[ShiftedLoad] = []
+    open_branches: list[str] | None = None  # all that are open, if the study reconfigures
+    upgrades: list[PlannedUpgrade] = []
     estimates: dict[str, float] | None = None  # on the representative days, where `objectives` are the whole profile's
 
     __repr__ = Record.__repr__

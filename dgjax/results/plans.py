@@ -8,7 +8,7 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.plans.decisions import Decisions, no_new_units
 from dgjax.plans.instance import Goal, Instance
-from dgjax.plans.kinds import listings
+from dgjax.plans.network_listing import listings
 from dgjax.results.records import ObjectiveInfo, Plan
 from dgjax.study.study import Study
 
@@ -38,5 +38,7 @@ def decisions_of(study: Study, plans: Sequence[Plan], file: object = "result") -
             for row, plan in enumerate(plans):
                 listing.restore(study, getattr(plan, listing.stored_as), decisions, row)
     except (KeyError, StopIteration, ValueError) as error:
-        raise InputError("a plan's units, buses or periods are not the study's.", file=file, place="front") from error
+        raise InputError(
+            "a plan's units, buses, branches or periods are not the study's.", file=file, place="front"
+        ) from error
     return decisions

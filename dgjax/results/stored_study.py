@@ -63,7 +63,7 @@ def fingerprint(study: Study, *more: str) -> str:
     buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in study.feeder.bus_data)
     # Only switching and upgrades read the rest of a branch.
     branches = study.feeder.branches
-    if not (getattr(study.spec, "upgrade", None) or study.spec.reconfigure == "with_plan"):
+    if not (study.choices):
         branches = tuple(replace(branch, conductors=(), length_km=None, equipment="line") for branch in branches)
     acting = study.feeder.controls and study.feeder.controls.acting
     bare = replace(study.feeder, bus_data=buses, branches=branches, circuit=None, controls=acting)

@@ -14,7 +14,7 @@ from dgjax.study.kinds.asset import Idle, Place
 from dgjax.study.schema import StudyFile
 from dgjax.study.study import Study
 
-_SAME_IN_EVERY_SCENARIO = {"capacity", "hosting", "load_hosting"}
+_SAME_IN_EVERY_SCENARIO = {"capacity", "hosting", "load_hosting", "investment"}
 _MERGED = "emissions_kg_per_kwh"  # a unit adds to its technology's table
 _MONTE_CARLO = "only the draws of `dgjax check --samples` use these deviations"
 
@@ -55,6 +55,16 @@ def _of_the_study(study: Study) -> Iterator[Idle]:
         yield ("decision",), "with one objective there is one best plan"
     if not study.network.links and not any(each.switchable and not each.closed for each in study.feeder.branches):
         yield ("reconfigure",), "the feeder has no loop to open and no open branch to close"
+    elif study.spec.reconfigure == "with_plan" and not study.choices.switches:
+        yield ("reconfigure",), "no loop of the feeder has switches that a plan could set"
+    for table in range(len(study.spec.upgrade)):
+        lines = [upgrade.line for upgrade in study.choices.upgrades if upgrade.table == table]
+        if not study.spec.limits.thermal:
+            yield from (
+                (("upgrade", table, f"rating_{key}"), "`thermal` is false") for key in ("factor", "kva", "amps")
+            )
+        elif np.isnan(study.network.rating[lines]).all() and not study.spec.limits.branch_kva:
+            yield ("upgrade", table, "rating_factor"), "none of its branches has a rating"
 
 
 def _of_limits(study: Study) -> Iterator[Idle]:
@@ -63,7 +73,9 @@ def _of_limits(study: Study) -> Iterator[Idle]:
     new = Counter(unit.table for unit in study.units if not unit.existing and not unit.spec.each_bus)
     rules = {
         "no branch has a rating, and `branch_kva` would give each one": (
-            unrated.all() and not limits.branch_kva,
+            unrated.all()
+            and not limits.branch_kva
+            and not any(any(new.replacement[-2:]) for new in study.choices.upgrades),
             "thermal max_loading",
         ),
         "`thermal` is false": (not limits.thermal, "max_loading branch_kva"),

@@ -6,20 +6,23 @@ from dgjax.plugins import OBJECTIVES, plugin_names
 from dgjax.study.kinds.asset import Idle, Place
 from dgjax.study.study import Study
 
-_CAPITAL = ("annual_cost", "total_cost")
-_RUNNING = (*_CAPITAL, "production_cost")
+_ANNUITY = ("annual_cost", "total_cost", "net_present_cost")
+_CAPITAL = (*_ANNUITY, "investment")
+_RUNNING = (*_ANNUITY, "production_cost")
 _FUEL = (*_RUNNING, "fuel_and_penalty")
-_IN_MONEY = (*_FUEL, "bill_savings", "profit")
+_IN_MONEY = (*_FUEL, "investment", "bill_savings", "profit")
 # The objectives that count each key. The rest of these tables' keys also give a figure beside the objectives.
 _OF_UNITS = {
-    **dict.fromkeys(("capital_per_kw", "capital_per_kwh", "lifetime_years"), _CAPITAL),
+    **dict.fromkeys(("capital_per_kw", "capital_per_kwh"), _CAPITAL),
+    "lifetime_years": _ANNUITY,
     **dict.fromkeys(("om_per_kw_year", "om_per_kwh"), _RUNNING),
     **dict.fromkeys(("fuel_per_hour", "fuel_per_kwh", "fuel_per_kw2h"), _FUEL),
 }
+_OF_UPGRADES = {"capital": _CAPITAL, "capital_per_km": _CAPITAL, "lifetime_years": _ANNUITY}
 _OF_THE_STUDY: dict[Place, tuple[str, ...]] = {
-    ("grid", "export_price"): ("total_cost", "production_cost"),
-    ("grid", "reactive_price"): ("total_cost",),
-    ("economics", "interest_rate"): _CAPITAL,
+    ("grid", "export_price"): ("total_cost", "production_cost", "net_present_cost"),
+    ("grid", "reactive_price"): ("total_cost", "net_present_cost"),
+    ("economics", "interest_rate"): _ANNUITY,
     ("economics", "capital"): ("total_cost",),
     ("economics", "sale_price"): ("profit",),
     ("economics", "damage_per_kg"): ("annual_cost",),
@@ -33,6 +36,11 @@ def idle_prices(study: Study) -> Iterator[Idle]:
         return
     counted = dict(_OF_THE_STUDY)
     counted |= {("unit", k, key): users for k in range(len(spec.unit)) for key, users in _OF_UNITS.items()}
+    counted |= {("upgrade", k, key): users for k in range(len(spec.upgrade)) for key, users in _OF_UPGRADES.items()}
+    if len(study.stages.years) > 1:
+        counted["economics", "interest_rate"] = _CAPITAL
+    else:
+        counted["economics", "horizon_years"] = ("net_present_cost",)
     if not spec.grid.emissions_kg_per_kwh:
         counted["economics", "penalty_per_kg"] = ("annual_cost", "fuel_and_penalty")
     if spec.grid.price is None:
@@ -52,9 +60,12 @@ def _idle_capital(study: Study) -> Iterator[Idle]:
     for k, unit in enumerate(spec.unit):
         for key in ("capital_per_kw", "capital_per_kwh", "lifetime_years") if not costs[k] else ():
             yield ("unit", k, key), "an existing unit costs no capital" if unit.existing else "there is no capital cost"
-    if not any(costs):
-        yield from ((("economics", key), "there is no capital cost") for key in ("interest_rate", "capital"))
-    if spec.economics.capital == "upfront" and "annual_cost" not in spec.objectives:
+    is_discounted = not {"investment", "net_present_cost"}.isdisjoint(spec.objectives)
+    if not any(costs) and not any(upgrade.capital for upgrade in study.choices.upgrades):
+        yield ("economics", "capital"), "there is no capital cost"
+        if "net_present_cost" not in spec.objectives:
+            yield ("economics", "interest_rate"), "there is no capital cost"
+    if spec.economics.capital == "upfront" and "annual_cost" not in spec.objectives and not is_discounted:
         keys = [("economics", "interest_rate"), *(("unit", k, "lifetime_years") for k in range(len(spec.unit)))]
         yield from ((key, "`capital` is counted up front") for key in keys)
 

@@ -30,6 +30,7 @@ from dgjax.study.kinds import Kind
 from dgjax.study.kinds.flexible_load_keys import FlexibleLoad
 from dgjax.study.kinds.generator_keys import GeneratorTechnology
 from dgjax.study.kinds.storage_keys import StorageTechnology, StorageUnit
+from dgjax.study.network_keys import Reconfigure, Stage, UpgradeTable, Year
 from dgjax.study.own_series import OwnSeries
 
 STUDY_FORMAT = 1
@@ -184,6 +185,7 @@ class _AnyUnit(Table):
     existing: bool = Field(
         default=False, description="Whether it is there already: no capital cost, and not new capacity."
     )
+    year: Year | None = Field(default=None, description="A fixed year to build it in. Default: any stage's.")
     optional: bool = Field(default=False, description="Whether each unit may be left unbuilt.")
     min_count: int = Field(default=0, ge=0, description="The fewest of the optional units that are built.")
     size_kw: PositiveKw | None = Field(default=None, description="A fixed size.")
@@ -242,6 +244,9 @@ class Grid(Table):
 class Economics(Table):
     currency: Label = Field(default="$", description="The name of the money in which every cost is given.")
     interest_rate: float = Field(default=0.08, ge=0, le=1, description="A year, as a share.")
+    horizon_years: int | None = Field(
+        default=None, ge=1, le=200, description="When the last stage ends. Default: 20, or 10 after it begins if later."
+    )
     capital: Literal["annualised", "upfront"] = Field(
         default="annualised",
         description="Whether `total_cost` counts the periods' share of the annuity, or all the capital.",
@@ -265,7 +270,10 @@ class StudyFile(Table):
     assumptions: list[str] = Field(default=[], description="Shown in the report.")
     feeder: str = Field(min_length=1, description="A bundled name, or a path relative to this file.")
     objectives: list[str] = Field(description="One or more names from the catalogue.")
-    reconfigure: bool = Field(default=False, description="Whether to switch the feeder for least loss first.")
+    reconfigure: Reconfigure = Field(
+        default=False,
+        description='`true` switches the feeder for least loss first; with `"with_plan"`, each plan does.',
+    )
     balanced: bool = Field(default=False, description=DESCRIPTIONS["balanced"])
     controls: Literal["run", "frozen"] | None = Field(default=None, description=DESCRIPTIONS["controls"])
     decision: Rule = Field(default="max_min", description="The rule that recommends a plan.")
@@ -278,6 +286,8 @@ class StudyFile(Table):
     )
     technology: dict[str, NamedTechnology] = Field(default={}, description="A new technology, or changes to a preset.")
     flexible_load: list[FlexibleLoad] = Field(default=[], description="Demand response.")
+    upgrade: list[UpgradeTable] = Field(default=[], description="Conductors and transformers that may be replaced.")
+    stage: list[Stage] = Field(default=[], description="Years of load growth, in each of which things can be built.")
     scenario: list[Scenario] = Field(
         default=[], description="Futures that share sites and sizes. Each has its own dispatch."
     )

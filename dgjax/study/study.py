@@ -20,9 +20,11 @@ from dgjax.study.documents import Key, KeyedError, located, updated, validated
 from dgjax.study.kinds import OWN_TABLE_KINDS
 from dgjax.study.kinds.asset import Asset, find_nodes
 from dgjax.study.kinds.candidate import Candidate
+from dgjax.study.network_choices import NetworkChoices, network_choices
 from dgjax.study.own_powers import OwnPowers, own_powers, with_metered_legs
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
+from dgjax.study.stages import Stages
 from dgjax.study.timeline import Timeline, build_timeline
 from dgjax.study.voltage_limits import voltage_limits
 
@@ -46,6 +48,7 @@ class Study(Displayed):
     spec: StudyFile
     feeder: Feeder
     connections: Connections
+    choices: NetworkChoices
     units: tuple[Candidate, ...]
     assets: tuple[Asset, ...]  # the units, and then those with a table of their own: the rows of a plan
     class_of_node: Ints
@@ -60,7 +63,19 @@ class Study(Displayed):
 
     @property
     def network(self) -> Network:
-        return network_of(self.feeder)
+        """Every line that a plan can have closed."""
+        return self.choices.switching.network
+
+    @property
+    def stages(self) -> Stages:
+        return self.timeline.stages
+
+    @cached_property
+    def staged_units(self) -> dict[int, range]:
+        """The stages in which each unit may be built. Empty where there is only one."""
+        count = len(self.stages.years)
+        fixed = [0 if unit.existing else unit.spec.year and self.stages.number(unit.spec.year) for unit in self.units]
+        return {u: range(count) if at is None else range(at, at + 1) for u, at in enumerate(fixed) if count > 1}
 
     @cached_property
     def real_nodes(self) -> Ints:
@@ -150,10 +165,9 @@ class Study(Displayed):
     def unplanned(self) -> tuple[Floats, Floats]:
         """(asset, period): the kW and kvar fed in when nothing is planned, so that only existing units run."""
         shares = chain(self.availability, repeat(np.ones(len(self.periods))))
-        p_kw, q_kvar = zip(
-            *(asset.unplanned(share) for asset, share in zip(self.assets, shares, strict=False)), strict=True
-        )
-        return np.array(p_kw) + 0.0, np.array(q_kvar) + 0.0
+        pairs = [asset.unplanned(share) for asset, share in zip(self.assets, shares, strict=False)]
+        p_kw, q_kvar = np.reshape(pairs, (-1, 2, len(self.periods))).swapaxes(0, 1) + 0.0
+        return p_kw, q_kvar
 
     @cached_property
     def rows_by_kind(self) -> dict[str, tuple[int, ...]]:
@@ -189,6 +203,8 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
     connections = connections_of(feeder)
     units = expand_units(spec, feeder, connections)
     assets = (*units, *(asset for kind in OWN_TABLE_KINDS for asset in kind.declared_in(spec, feeder)))
+    if not (choices := network_choices(spec, feeder)) and not assets:
+        raise KeyedError("there is nothing to decide: the feeder has no switch on a loop.", "reconfigure")
     class_of_node = _load_classes(spec, feeder)
     load_kw = feeder.column("load_kw")[network_of(feeder).bus_of_node]
     class_load_kw = np.bincount(class_of_node, load_kw, len(spec.load_class) + 1).astype(float)
@@ -204,6 +220,7 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
         spec=spec,
         feeder=feeder,
         connections=connections,
+        choices=choices,
         units=units,
         assets=assets,
         class_of_node=class_of_node,
@@ -221,14 +238,14 @@ def on_the_equivalent(study: Study, why: str) -> Study:
     feeder = replace(feeder, warnings=(f"{why}, so the study runs on the balanced equivalent.", *feeder.warnings))
     with located(study.origin, study.text):
         fresh = resolve_study(study.name, study.origin, spec, feeder)
-    parts = {name: getattr(fresh, name) for name in ("connections", "units", "assets", "own")}
+    parts = {name: getattr(fresh, name) for name in ("connections", "choices", "units", "assets", "own")}
     return replace(study, spec=spec, feeder=feeder, **parts)
 
 
 def _check_tables(spec: StudyFile) -> None:
     tables = ["unit", *(kind.kind for kind in OWN_TABLE_KINDS)]
-    if not any(getattr(spec, table) for table in tables):
-        raise KeyedError(f"there is nothing to decide. Add a [[{']] or a [['.join(tables)}]].", "unit")
+    if not (any(getattr(spec, table) for table in tables) or spec.upgrade or spec.reconfigure == "with_plan"):
+        raise KeyedError(f"there is nothing to decide. Add a [[{']], a [['.join(tables)}]] or an [[upgrade]].", "unit")
     if spec.limits.v_min >= spec.limits.v_max:
         raise KeyedError(f"must be below v_max, {spec.limits.v_max:g}.", "limits", "v_min")
     if spec.periods.growth and not spec.periods.growth_years:

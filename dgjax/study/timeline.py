@@ -1,4 +1,4 @@
-"""A study's periods as arrays: scenario by scenario, day by day, step by step."""
+"""A study's periods as arrays: stage by stage, scenario by scenario, day by day, step by step."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -14,6 +14,7 @@ from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.own_series import unpacked
 from dgjax.study.schema import Periods, Scenario, StudyFile
 from dgjax.study.series import each_series
+from dgjax.study.stages import Stages, stages_of
 
 HOURS_A_YEAR = 8760.0
 
@@ -23,7 +24,8 @@ class Timeline:
     """Every array has the period as its last axis."""
 
     steps: int  # periods in a day: the run over which storage is cyclic and flexible loads keep their energy
-    probabilities: tuple[float, ...]  # of the scenarios
+    # Each stage has its own copy of the scenarios, whose probabilities are times its share of the horizon.
+    probabilities: tuple[float, ...]
     scenario_names: tuple[str, ...]
     names: tuple[str, ...] | None  # the user's, for one day or for all days
     day: Ints  # the day of the profile that the period belongs to, from 0
@@ -38,6 +40,7 @@ class Timeline:
     reactive_price: Floats
     sale_price: Floats
     times: NDArray[np.datetime64] | None = None  # at which each starts, where the study has dates
+    stages: Stages = Stages()  # noqa: RUF009 (it is a tuple)
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -54,6 +57,11 @@ class Timeline:
     @property
     def scenario(self) -> Ints:
         return np.arange(len(self)) // (self.days * self.steps)
+
+    @property
+    def stage(self) -> Ints:
+        """A lone period, which stands for any moment, is in the first."""
+        return np.arange(len(self)) * len(self.stages.years) // len(self)
 
     @property
     def expected_hours(self) -> Floats:
@@ -76,6 +84,8 @@ class Timeline:
         parts = [self.scenario_names[period // (self.days * self.steps)]] if self.scenarios > 1 else []
         if self.names and len(self.names) > self.steps:
             return ", ".join([*parts, self.names[day * self.steps + step]])
+        if len(self) == self.scenarios and len(self.stages.years) > 1 and not self.names:
+            return parts[0]
         if self.days > 1:
             parts.append(f"day {day + 1}")
         return ", ".join([*parts, self.names[step] if self.names else f"period {step + 1}"])
@@ -93,15 +103,17 @@ def build_timeline(spec: StudyFile) -> Timeline:
     spread = _clock(spec)
     duration, steps, count = spread.duration, spread.steps, len(spread.duration)
     day = np.arange(count) // steps
-    scenarios = spec.scenario or [Scenario()]
+    stages, own = stages_of(spec), spec.scenario or [Scenario()]
+    scenarios = own * len(stages.years)
 
     def tiled(values: Floats) -> Floats:
         return np.tile(values, len(scenarios))
 
     def by_scenario(name: str) -> Floats:
-        return np.concatenate([spread(getattr(one, name), "scenario", k, name) for k, one in enumerate(scenarios)])
+        series = [spread(getattr(one, name), "scenario", k, name) for k, one in enumerate(own)]
+        return np.concatenate(series * len(stages.years))
 
-    growth = (1 + spec.periods.growth) ** spec.periods.growth_years
+    growth = (1 + spec.periods.growth) ** spec.periods.growth_years * np.repeat(stages.loads, count * len(own))
     shapes = [spread(spec.periods.load, "periods", "load")]
     shapes += [spread(one.load, "load_class", k, "load") for k, one in enumerate(spec.load_class)]
     of_loads, of_generators = _own_series(spec.periods, count)
@@ -110,7 +122,7 @@ def build_timeline(spec: StudyFile) -> Timeline:
     weather = by_scenario("generation")
     factors = [weather if UNIT_KINDS[unit.kind].follows_weather(unit) else 1.0 for unit in spec.unit]
     availability = [np.minimum(tiled(_availability(spec, k, spread)) * each, 1.0) for k, each in enumerate(factors)]
-    grid, total_weight = spec.grid, sum(one.weight for one in scenarios)
+    grid, total_weight = spec.grid, sum(one.weight for one in own)
     factor = spread(grid.price_factor, "grid", "price_factor")
     price = spread(grid.price or 0.0, "grid", "price")
     export_price = price if grid.export_price is None else spread(grid.export_price, "grid", "export_price")
@@ -122,8 +134,8 @@ def build_timeline(spec: StudyFile) -> Timeline:
         raise KeyedError(f"has {len(names)} names, but there are {count} periods.", "periods", "names")
     return Timeline(
         steps=steps,
-        probabilities=tuple(one.weight / total_weight for one in scenarios),
-        scenario_names=tuple(one.name or f"scenario {k}" for k, one in enumerate(scenarios, start=1)),
+        probabilities=tuple(share * one.weight / total_weight for share in stages.shares for one in own),
+        scenario_names=_scenario_names(own, stages),
         names=tuple(names) if names else None,
         day=np.tile(day, len(scenarios)),
         duration=tiled(duration),
@@ -136,7 +148,15 @@ def build_timeline(spec: StudyFile) -> Timeline:
         reactive_price=tiled(spread(grid.reactive_price, "grid", "reactive_price") * factor),
         sale_price=tiled(spread(spec.economics.sale_price or 0.0, "economics", "sale_price")),
         times=None if times is None else np.tile(times, len(scenarios)),
+        stages=stages,
     )
+
+
+def _scenario_names(scenarios: list[Scenario], stages: Stages) -> tuple[str, ...]:
+    names = tuple(one.name or f"scenario {k}" for k, one in enumerate(scenarios, start=1))
+    if len(stages.years) == 1:
+        return names
+    return tuple(f"year {year}" + f", {name}" * (len(names) > 1) for year in stages.years for name in names)
 
 
 def _own_series(periods: Periods, count: int) -> tuple[Floats, Floats]:

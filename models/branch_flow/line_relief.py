@@ -12,7 +12,7 @@ from .state_bounds import voltage_range
 
 
 def least_flows(m: Model, reach: Reach) -> Floats:
-    """(P or Q, line, period) with no unit beyond the line. −∞ with loops, or where a loss may be negative."""
+    """(P or Q, line, period) with no unit beyond the line. −∞ with links, or where a loss may be negative."""
     network = m.study.network
     least = np.full((2, network.lines, len(m.periods)), -np.inf)
     if network.links:

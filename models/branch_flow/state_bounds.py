@@ -3,6 +3,7 @@
 import numpy as np
 
 from dgjax.arrays import Floats
+from dgjax.feeder.switched_shunts import switched_shunts
 from dgjax.lowering.declare import Model
 
 from ..vocabulary import Reach
@@ -42,12 +43,18 @@ def _largest_currents(m: Model, reach: Reach, v_low: float, v_high: float) -> Fl
     Infinite where that cannot be said: with loops, or with a bus whose voltage has no floor.
     """
     study, network = m.study, m.study.network
-    if network.links or v_low <= 0 or v_high == np.inf:
+    if study.choices.kept_links or v_low <= 0 or v_high == np.inf:
         return np.full((network.lines, len(m.periods)), np.inf)
     power, current, impedance = np.hypot(study.demand(False), study.demand(True)) / m.base_kva
     power += reach.fixed / m.base_kva
-    drawn = power / v_low + current + (impedance + np.hypot(network.shunt_p, network.shunt_q)[:, None]) * v_high
+    shunt = np.hypot(network.shunt_p, network.shunt_q)
+    if moved := switched_shunts(study.feeder, network, study.choices.switches):
+        np.add.at(shunt, moved.node, np.hypot(moved.p, moved.q))
+    drawn = power / v_low + current + (impedance + shunt[:, None]) * v_high
     units = reach.units / m.base_kva * max(1 / v_low, v_high)  # each one's current
+    if study.choices.switches:  # any line may then feed any bus, through any of the taps
+        turns = np.exp(np.abs(np.log([network.near_tap, network.far_tap])).sum())
+        return np.tile((drawn.sum(axis=0) + units.max(axis=0).sum()) * turns, (network.lines, 1))
     series = np.empty((network.lines, len(m.periods)))
     for k in reversed(m.lines):
         near, far, tap = network.near[k], network.far[k], network.far_tap[k]

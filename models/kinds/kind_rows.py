@@ -8,6 +8,7 @@ from pyomo.core import Any, Constraint
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model, Wording
 
+from ..network_plan import size_kw
 from ..places import unit_in_period
 from ..vocabulary import Injections
 
@@ -73,7 +74,7 @@ class UnitRows(KindRows):
         output = unit_rules(m, "output", "output beyond what the unit can give", "kW")
         for u in m.component(self.members):
             for t in m.periods:
-                proportional(output, (u, t), m.p_kw[u, t], m.size_kw[u], *self.output_range(m, u, t))
+                proportional(output, (u, t), m.p_kw[u, t], size_kw(m, u, t), *self.output_range(m, u, t))
         self.add_reactive_rules(m)
 
     def add_reactive_rules(self, m: Model) -> None:
@@ -81,7 +82,7 @@ class UnitRows(KindRows):
         inverter = unit_rules(m, "inverter", "inverter overloaded", "kVA")
         for u in m.component(self.members):
             for t in m.periods:
-                size, p, q = powers = Powers(m.size_kw[u], m.p_kw[u, t], m.q_kvar[u, t])
+                size, p, q = powers = Powers(size_kw(m, u, t), m.p_kw[u, t], m.q_kvar[u, t])
                 self.bound_reactive(m, u, t, powers, reactive, (u, t))
                 if rating := m.unit[u].free_kva_per_kw:
                     inverter[u, t, "high"] = (p**2 + q**2 - (rating * size) ** 2) / (2 * rating * m.unit[u].max_kw) <= 0

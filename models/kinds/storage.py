@@ -6,6 +6,7 @@ from pyomo.core import Binary, Var
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model
 
+from ..network_plan import size_kw, while_standing
 from .kind_rows import Opposed, UnitRows, proportional, unit_rules
 
 
@@ -65,13 +66,14 @@ def _cycle(m: Model) -> None:
         for t in m.periods:
             charge, discharge, charging = m.charge_kw[u, t], m.discharge_kw[u, t], m.physics.charging[u, t]
             power[u, t, "exact"] = m.p_kw[u, t] - discharge + charge == 0
-            power[u, t, "high"] = charge + discharge - m.size_kw[u] <= 0
+            power[u, t, "high"] = charge + discharge - size_kw(m, u, t) <= 0
             direction[u, t, "low"] = charge - max_kw * charging <= 0
             direction[u, t, "high"] = discharge - max_kw * (1 - charging) <= 0
             before = m.stored_kwh[u, t - 1 if t % steps else t + steps - 1]
             gain = duration[t] * (spec.charge_efficiency * charge - discharge / spec.discharge_efficiency)
             balance[u, t, "exact"] = m.stored_kwh[u, t] - before - gain == 0
-            proportional(level, (u, t), m.stored_kwh[u, t], m.energy_kwh[u], spec.soc_min, spec.soc_max)
+            energy_kwh = while_standing(m, u, t, m.energy_kwh[u])
+            proportional(level, (u, t), m.stored_kwh[u, t], energy_kwh, spec.soc_min, spec.soc_max)
 
 
 def _join_days(m: Model) -> None:

@@ -85,7 +85,7 @@ class Lifted:
         self.whole.append(whole)
         return len(self.whole) - 1
 
-    def _variable(self, variable: Any) -> Scaled:
+    def variable(self, variable: Any) -> Scaled:
         if (known := self.columns.get(id(variable))) is None:
             (low, high), unit = variable.bounds, self._unit_of(variable)
             bounds = -math.inf if low is None else low / unit, math.inf if high is None else high / unit
@@ -108,7 +108,7 @@ class Lifted:
         if _is_constant(node):
             form.linear[ONE] += weight * value(node)
         elif node.is_variable_type():
-            column, unit = self._variable(node)
+            column, unit = self.variable(node)
             form.linear[column] += weight * unit
         elif isinstance(node, nodes.SumExpression):
             for term in node.args:

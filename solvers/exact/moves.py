@@ -14,6 +14,8 @@ from dgjax.plans.decisions import Decisions, join
 from dgjax.plans.genome import neighbouring_sites
 from dgjax.plans.instance import Instance
 
+from .network_moves import NetworkMoves
+
 # Most telling first, as a large study can afford only the first few.
 _FACTORS = np.array([1.0, 0.7, 1.3, 0.9, 0.4, 2.0, 0.97, 1.1])
 _NEW_SHARES = np.array([1.0, 0.3, 0.1, 0.6, 0.03, 0.003])
@@ -43,16 +45,18 @@ class Moves:
         self._most = max(16, _WORK_A_UNIT // (self._study.network.nodes * len(self._study.periods)))
         tables = {nodes: neighbouring_sites(self._study, nodes) for nodes in {u.nodes for u in self._study.units}}
         self._adjacent = [np.array(unit.nodes)[tables[unit.nodes]] for unit in self._study.units]
+        self.network = NetworkMoves(self._study, 4 * self._most)
         # What a unit that is absent comes back as: its full size, run flat out, or as low as it goes.
         genes = np.ones((2, genome.space.genes + 1))
-        genes[1, genome.named("p")], genes[:, genome.named("q")] = 0.0, 0.5
+        genes[1, genome.named("p")], genes[:, genome.named("q")], genes[:, genome.year] = 0.0, 0.5, 0.0
         self._templates = instance.decode(genes[:, :-1])
 
     @property
     def has_choices(self) -> bool:
-        return any(len(unit.nodes) > 1 or unit.optional or unit.spec.step_kw for unit in self._study.units)
+        units = self._study.units
+        return self.network.has_choices or any(len(u.nodes) > 1 or u.optional or u.spec.step_kw for u in units)
 
-    def layout(self, plans: Decisions, row: int = 0) -> tuple[tuple[int, int], ...]:
+    def layout(self, plans: Decisions, row: int = 0) -> tuple[object, ...]:
         """What IPOPT cannot change, spelt the same for all orders of identical units."""
         parts = [
             (int(node), round(size_kw / (unit.spec.step_kw or np.inf))) if built else (-1, 0)
@@ -62,7 +66,7 @@ class Moves:
         ]
         for run in self._twins:
             parts[run[0] : run[-1] + 1] = sorted(parts[run[0] : run[-1] + 1])
-        return tuple(parts)
+        return (*parts, self.network.layout(plans, row))
 
     def resizings(self, plan: Decisions, u: int) -> Decisions:
         """The unit where it is, at several sizes, and the plan without it."""
@@ -124,8 +128,14 @@ class Moves:
                 found.append(self._in_place_of(plan, other, u))
         return join(found)
 
+    def of_network(self, plan: Decisions) -> Decisions:
+        return self.network.near(plan, self._random)
+
     def shaken(self, plan: Decisions) -> Decisions:
-        """The plan with two units moved at random, to leave a local optimum."""
+        """The plan with two units moved at random, and its network changed, to leave a local optimum."""
+        for _ in range(2 * self.network.has_choices):
+            near = self.of_network(plan)
+            plan = near.take([self._random.integers(near.plans)])
         for u in self._random.permutation(len(self._study.units))[:2]:
             plan = self._sized(plan, u).take([0])
             plan.node[0, u] = self._random.choice(self._study.units[u].nodes)
@@ -173,7 +183,10 @@ class Moves:
             full = plan.take([0])
             for name in ("built", *_SCALED):
                 getattr(full, name)[0, u] = getattr(self._templates, name)[template, u]
-            fresh.append(resized(full, u, _distinct(self._allowed(full, u, unit.max_kw * _NEW_SHARES))))
+            sizes_kw = _distinct(self._allowed(full, u, unit.max_kw * _NEW_SHARES))
+            full.standing[:, u : u + 1] = self._templates.standing[:1, u : u + 1]
+            later = (self.network.built_in(full, u, stage) for stage in self._study.staged_units.get(u, [0])[1:])
+            fresh += [resized(each, u, sizes_kw) for each in (full, *later)]
         return join(fresh)
 
     def _allowed(self, plan: Decisions, u: int, sizes_kw: Floats) -> Floats:

@@ -15,6 +15,7 @@ import pyomo.core as pyo
 
 from dgjax.arrays import Floats, Ints
 from dgjax.lowering.model import objectives_of
+from dgjax.lowering.relaxed import NETWORK_FAMILIES
 from dgjax.plans.decisions import Decisions
 from dgjax.plans.instance import Instance
 from dgjax.plans.values import load_values, read_back, settle
@@ -24,7 +25,7 @@ from .moves import resized
 from .nl_file import ABSENT, peak_size, write_nl
 from .smoothing import replace_abs
 
-_WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units")
+_WHOLE_NUMBERS = ("site", "built", "physics.catalogue_units", *NETWORK_FAMILIES)
 # An epigraph variable that nothing presses down would drift off under the barrier; this many sizes is out of reach.
 _PEAK_CEILING = 1e3
 _DIRECTION_ROUNDS = 5
@@ -55,6 +56,7 @@ class Nlp:
         if m.has_users_code:
             replace_abs(m)
         instance.formulation.add_physics(m, [unit.nodes for unit in self._study.units])
+        m.physics.network_plan.deactivate()
         load_values(m, start)
         self._complete, self.opposed = m.physics.complete, m.physics.opposed
         self._stepped = m.formulation.stepped
@@ -72,7 +74,8 @@ class Nlp:
 
     @property
     def parameters(self) -> Ints:
-        columns = np.concatenate([self.file.columns[name] for name in ("site", "physics.weight")])
+        names = ("site", "physics.weight", *(name for name in NETWORK_FAMILIES if name in self.file.columns))
+        columns = np.concatenate([self.file.columns[name] for name in names])
         return np.extract(columns != ABSENT, columns)
 
     def solve(

@@ -33,10 +33,11 @@ class _Planted(NamedTuple):
     posed: Posed
     tree: BoundTree
 
-    def floor(self, scale: float, plan: Decisions) -> float:
+    def floor(self, search: SiteSearch, k: int, plan: Decisions) -> float:
         """A bound on the plans with this one's layout, up to the tree's best plan, over the objective's scale."""
         try:
-            return min(self.tree.bound_within(*self.posed.counts_of(plan)), self.tree.best) * self.posed.unit / scale
+            bound = self.tree.bound_within(*self.posed.counts_of(plan, search.moves.network.values(plan)))
+            return float(min(bound, self.tree.best) * self.posed.unit / search.scales[k])
         except Exception:  # a floor only saves a solve
             return -np.inf
 
@@ -47,7 +48,7 @@ def layout_floors(
     """`Attempt.floor`, for an aim of one objective under ceilings."""
     k, ceilings = int(attempt.aim.weights.argmax()), attempt.aim.ceilings
     posed = relaxed.pose(k, _units(search, best), dict(each for each in enumerate(ceilings) if np.isfinite(each[1])))
-    return partial(_plant(posed, best.objectives[k] / posed.unit, attempt).floor, search.scales[k])
+    return partial(_plant(posed, best.objectives[k] / posed.unit, attempt).floor, search, k)
 
 
 class Prover:
@@ -69,7 +70,7 @@ class Prover:
 
     def floor(self, plan: Decisions) -> float:
         self._trees[0].tree.best = self._best()
-        return self._trees[0].floor(self._search.scales[self._k], plan)
+        return self._trees[0].floor(self._search, self._k, plan)
 
     def tighten(self, effort: float) -> None:
         """A tree that can afford few nodes gains more from a stronger root, so a large program tries that first."""
@@ -126,6 +127,9 @@ class Prover:
         best = search.best(attempt.aim)
         plan = search.moves.arranged(
             best.plan if best else self._start, places(planted.posed, x, search.instance.study)
+        )
+        plan = search.moves.network.rounded(
+            plan, {name: each.at(x) for name, each in planted.posed.network_plan.items()}
         )
         attempt.work.spent += _OFFER_WORK
         if best is None or search.moves.layout(plan) not in attempt.tried:

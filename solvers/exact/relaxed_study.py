@@ -33,13 +33,15 @@ class Posed:
     unit: float
     layout: Floats  # for each column, how much it matters to where units stand
     pools: list[tuple[Pool, Operands, Operands]]  # each with its counts and its sizes in kW
+    network_plan: dict[str, Operands]  # by family
 
-    def counts_of(self, plan: Decisions) -> tuple[Ints, Floats]:
+    def counts_of(self, plan: Decisions, network_plan: Mapping[str, Floats]) -> tuple[Ints, Floats]:
         """The columns that a plan's layout holds, and their values."""
         counts = [
             np.equal.outer(pool.nodes, plan.node[0, pool.units]) @ plan.built[0, pool.units] for pool, *_ in self.pools
         ]
-        columns = [each.column for _, each, _ in self.pools]
+        counts += [network_plan[name] for name in self.network_plan]
+        columns = [each.column for each in (*(own for _, own, _ in self.pools), *self.network_plan.values())]
         return np.concatenate([np.zeros(0, int), *columns]), np.concatenate([[], *counts])
 
 
@@ -67,6 +69,8 @@ class RelaxedStudy:
             maxima = dict(zip(map(id, m.peak.values()), m.peak_terms, strict=True))
             self._lifted = Lifted(lambda variable: units.get(id(variable.parent_component()), 1.0), maxima)
             self._add(self._lifted, m)
+            for variable, _ in self._relaxation.layout:  # no row may have named it
+                self._lifted.variable(variable)
 
     def _add(self, lifted: Lifted, block: Any) -> None:
         for family in block.component_objects(Constraint, active=True):
@@ -103,4 +107,5 @@ class RelaxedStudy:
         for variable, weight in self._relaxation.layout:
             column = program.merged.column[lifted.columns[id(variable)][0]]
             layout[column] = max(layout[column], weight)
-        return Posed(program, float(units[k]), layout, pools)
+        own = {name: operands(variables) for name, variables in self._relaxation.network_plan.items()}
+        return Posed(program, float(units[k]), layout, pools, own)

@@ -36,6 +36,7 @@ _SCREENING_SHARE = 0.4  # of the work left
 _NEARLY_TIED = 1e-5  # of a scale
 _BREADTH = ((1_500, 16), (8_000, 6), (np.inf, 2))  # by the most columns of the program, the layouts tried in a round
 _RESTARTS = 5
+_NETWORK = -1  # as a mover, beside each unit and None for the pairs
 
 
 @contextmanager
@@ -79,9 +80,11 @@ class SiteSearch:
         self._samples, self._sample_scores = samples, scores
         self.moves = Moves(instance)
         self.has_choices = self.moves.has_choices
-        self._movers = (*range(len(instance.study.units)), None)  # each unit, and then the pairs
+        self._movers = (*range(len(instance.study.units)), None, *[_NETWORK] * self.moves.network.has_choices)
         self._breadth = next(breadth for columns, breadth in _BREADTH if polisher.columns <= columns)
         study = instance.study
+        # A sweep moves each unit, but only one open point or upgrade.
+        self._sweeps = _MOST_SWEEPS + 2 * len(study.choices.switching.ties) + len(study.choices.of_line)
         self._size = study.network.nodes * len(study.periods), sum(len(unit.nodes) for unit in study.units)
         self.known: list[Point] = []  # every feasible plan met
 
@@ -192,9 +195,9 @@ class SiteSearch:
 
     def _screen(self, plan: Decisions, u: int | None, attempt: Attempt) -> tuple[Decisions, Scores]:
         """The moves of one unit, or of pairs. Where not every size fits at every site, the best sites get them all."""
-        if u is None:
-            pairs = self.moves.of_pairs(plan)
-            return pairs, self._score(pairs, attempt)
+        if u is None or u == _NETWORK:
+            moved = self.moves.of_pairs(plan) if u is None else self.moves.of_network(plan)
+            return moved, self._score(moved, attempt)
         moved = join([plan, self.moves.resizings(plan, u), self.moves.relocations(plan, u)])
         scores = self._score(moved, attempt)
         ranked = moved.node[np.argsort(self._merit(scores, attempt.aim, _PENALTIES[0]), kind="stable"), u]
@@ -204,7 +207,7 @@ class SiteSearch:
     def descend(self, plan: Decisions, attempt: Attempt, movers: Sequence[int | None] = ()) -> Decisions:
         """Take the best screened move of each unit in turn."""
         penalty = _PENALTIES[-1] * 1e3 if attempt.ties_only else _PENALTIES[0]
-        for _ in range(_MOST_SWEEPS * self.has_choices):
+        for _ in range(self._sweeps * self.has_choices):
             layout = self.moves.layout(plan)
             for u in movers or self._movers:
                 if not attempt.goes_on():
@@ -220,7 +223,7 @@ class SiteSearch:
         moved = join([plan, steps])
         over = ((self._score(moved, attempt).objectives - attempt.aim.ceilings) / self.scales).max(axis=1)
         is_free = (moved.node != plan.node)[over < _NEARLY_TIED].any(axis=0) | (plan.size_kw[0] == 0)
-        return [u for u in self._movers if u is None or is_free[u]]
+        return [u for u in self._movers if u is None or u == _NETWORK or is_free[u]]
 
     def _shortlist(self, plan: Decisions, attempt: Attempt, breadth: int) -> Decisions | None:
         """Layouts not yet solved, drawn in turn from the slopes, the rankings by each penalty and the single steps."""

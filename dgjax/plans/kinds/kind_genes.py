@@ -12,7 +12,7 @@ from pydantic import PlainValidator
 from dgjax.arrays import Floats, Ints
 from dgjax.plans.decisions import Decisions
 from dgjax.study.documents import KeyedError
-from dgjax.study.fields import MAX_KW, InSeries, Series, Table
+from dgjax.study.fields import MAX_KW, InSeries, Series
 from dgjax.study.study import Study
 
 SignedSeries = Annotated[Series, PlainValidator(InSeries(-MAX_KW, MAX_KW))]
@@ -48,14 +48,15 @@ class Listing(ABC):
 
     table: ClassVar[str]  # its name in a study
     stored_as: ClassVar[str]  # and in a result
-    typed: ClassVar[type[Table]]  # one entry
+    typed: ClassVar[Any]  # one entry
+    unless_given: ClassVar[list[Any] | None] = []
 
     @abstractmethod
     def read(self, study: Study, entries: Sequence[Any], plan: Decisions) -> None:
         """Write typed entries into one plan. What they leave out runs by default."""
 
     @abstractmethod
-    def entries(self, study: Study, plan: Decisions) -> list[dict[str, Any]]:
+    def entries(self, study: Study, plan: Decisions) -> list[Any] | None:
         """For a result, from one plan whose arrays are lists with no axis for the plan."""
 
     @abstractmethod

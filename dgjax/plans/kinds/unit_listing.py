@@ -14,6 +14,7 @@ from dgjax.study.fields import Kw, Label, Table
 from dgjax.study.kinds import Kind
 from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.kinds.candidate import Candidate
+from dgjax.study.network_keys import Year
 from dgjax.study.study import Study
 
 Given = Callable[[str, Floats], Floats]  # a typed series by its key, or else the default
@@ -25,6 +26,7 @@ class TypedUnit(Table):
     bus: Label | None = None
     phases: list[int] | None = None
     kind: Kind | None = None
+    year: Year | None = None
     size_kw: Kw | None = None
     size_kvar: Kw | None = None
     energy_kwh: Kw | None = None
@@ -56,6 +58,8 @@ class UnitListing(Listing):
             plans.node[at], plans.built[at] = node, 1
             plans.size_kw[at], plans.energy_kwh[at] = entry.size_kvar or entry.size_kw, entry.energy_kwh or 0
             plans.p_kw[at], plans.q_kvar[at], plans.stored_kwh[at] = entry.p_kw, entry.q_kvar, entry.stored_kwh or 0
+            if study.staged_units:
+                plans.standing[at] = study.periods.stage >= study.stages.years.index(entry.year or 0)
 
 
 class UnitGenes(KindGenes):
@@ -79,12 +83,14 @@ def _genes(unit: Candidate) -> UnitGenes:
 
 def _entry(study: Study, unit: Candidate, plan: Decisions, u: int) -> dict[str, Any]:
     keys, size = _genes(unit).plan_keys, plan.size_kw[u]
+    stage = study.periods.stage[plan.standing[u].index(1)] if study.staged_units else 0
     optional = {"size_kvar": size, "energy_kwh": plan.energy_kwh[u], "stored_kwh": plan.stored_kwh[u]}
     return {key: optional[key] for key in keys} | {
         "name": unit.name,
         "bus": study.connections.buses[plan.node[u]],
         "phases": study.connections.phases[plan.node[u]],
         "kind": unit.kind,
+        "year": None if unit.existing else study.stages.years[stage],
         "size_kw": 0.0 if "size_kvar" in keys else size,
         "p_kw": plan.p_kw[u],
         "q_kvar": plan.q_kvar[u],
@@ -144,8 +150,16 @@ def _set_unit(study: Study, u: int, entry: TypedUnit, position: int, plan: Decis
         raise KeyedError("this key is required.", "unit", position, "energy_kwh")
     plan.built[0, u], plan.size_kw[0, u], plan.energy_kwh[0, u] = 1, size, energy_kwh
 
+    stage, allowed = study.stages.number(entry.year or 0, "unit", position, "year"), study.staged_units.get(u, [0])
+    if entry.year is not None and stage not in allowed:
+        raise KeyedError(
+            f"the study has this unit from year {study.stages.years[allowed[0]]}.", "unit", position, "year"
+        )
+    stands = study.periods.stage >= max(stage, allowed[0])
+    plan.standing[:, u : u + 1] = stands
+
     def given(key: str, default: Floats) -> Floats:
-        return default if (series := getattr(entry, key)) is None else typed_series(study, series, key)
+        return default * stands if (series := getattr(entry, key)) is None else typed_series(study, series, key)
 
     try:
         genes.typed_schedule(study, u, plan.of(u), given)

@@ -1,0 +1,1 @@
+"""Balanced power flows in which each plan has its own open switches and its own impedances."""

@@ -1,0 +1,137 @@
+"""The genes of a plan's switches and upgrades, and their decoding.
+
+Each loop of a configuration of low loss has a gene that names the switch to open. Write each switch as the set of
+those loops that it lies on. Opening some switches leaves the feeder radial, with every bus supplied, exactly if their
+sets are a basis over GF(2). So decoding is Gaussian elimination, loop by loop, and a switch that has no pivot gives way
+to the loop's own tie, which always has. By Laplace's expansion, every radial configuration has genes.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import ArrayLike
+
+from dgjax.arrays import Ints
+from dgjax.plans.spans import option, read
+from dgjax.study.study import Study
+
+AddGene = Callable[[int, ArrayLike, int], Ints]  # in a block, if it is wanted, with so many levels
+_WORD = 32
+_LOOPS_MOVED = 8  # beyond so many loops, a random plan moves no more open points
+
+
+class NetworkGenes(NamedTuple):
+    """Gene numbers."""
+
+    loop: Ints
+    open_points: list[Ints]  # for each loop, the line that each level of its gene opens
+    upgrade: Ints  # for each line that may be upgraded
+    year: Ints
+
+
+def add_network_genes(study: Study, add: AddGene, first_block: int) -> NetworkGenes:
+    loops, stages = study.choices.switching.loops if study.choices.switches else [], len(study.stages.years)
+    open_points = [_levels(loop, len(loops)) for loop in loops]
+    loop = [add(first_block, True, len(levels)) for levels in open_points]
+    pairs = [
+        (add(block, True, 1 + len(options)), add(block, stages > 1, stages))
+        for block, options in enumerate(study.choices.of_line.values(), first_block + 1)
+    ]
+    return NetworkGenes(np.array(loop, np.int64), open_points, *np.array(pairs, np.int64).reshape(-1, 2).T)
+
+
+def _levels(loop: list[int], loops: int) -> Ints:
+    """The loop with its tie in the middle. Switches near it get more levels, as most others collapse the voltage."""
+    distance = np.abs(np.arange(len(loop)) - len(loop) // 2)
+    repeats = np.maximum(len(loop) * 0.5**distance, 1) * np.where(distance, 1, max(1, 3 * loops / _LOOPS_MOVED - 2))
+    return np.repeat(np.roll(loop, len(loop) // 2), repeats.astype(int))
+
+
+def neighbouring_levels(levels: Ints, slots: int) -> Ints:
+    """(level, slot): the first levels of the next switches each way round the loop."""
+    is_first = np.diff(levels, prepend=-1) != 0
+    firsts, steps = np.flatnonzero(is_first), np.resize([-1, 1, -1, 1, -2, 2], slots)
+    return np.asarray(firsts[((np.cumsum(is_first) - 1)[:, None] + steps) % len(firsts)])
+
+
+class OpenPoints(NamedTuple):
+    gene: Any  # (loop,)
+    levels: Any
+    first: Any  # where its levels begin in `switch` and `middle`
+    tie: Any
+    switch: Any
+    middle: Any  # the gene in the middle of the levels that open the same switch
+    loops: Any  # (word, switch): the loops that it lies on, a bit for each
+
+    def _level(self, genes: Array) -> Array:
+        level: Array = self.first + option(genes[:, self.gene], self.levels).astype(jnp.int32)
+        return level
+
+    def closed(self, genes: Array) -> Array:
+        """(plan, switch)"""
+        wished, loops = jnp.asarray(self.switch)[self._level(genes)].T, jnp.asarray(self.loops)
+
+        def eliminate(sets: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+            loop, tie = step
+            lies_on = (sets[loop // _WORD] >> (loop % _WORD)) & 1
+            pivot = jnp.where(lies_on[loop] == 1, sets[:, loop], loops[:, tie, None])
+            return sets ^ (pivot[:, None] * lies_on), lies_on[loop]
+
+        granted = lax.scan(eliminate, loops[:, wished], (jnp.arange(len(wished), dtype=jnp.uint32), self.tie))[1]
+        opened = jnp.where(granted == 1, wished, self.tie[:, None])
+        return jnp.ones((len(genes), loops.shape[1]), genes.dtype).at[jnp.arange(len(genes)), opened].set(0)
+
+    def canonical(self, genes: Array) -> Array:
+        return genes.at[:, self.gene].set(jnp.asarray(self.middle)[self._level(genes)])
+
+
+def open_points_of(study: Study, genes: NetworkGenes) -> OpenPoints | None:
+    if not genes.open_points:
+        return None
+    switches, loops = study.choices.switches, study.choices.switching.loops
+    bits = np.zeros((-(-len(loops) // _WORD), len(switches)), np.uint32)
+    for number, loop in enumerate(loops):
+        bits[number // _WORD, np.searchsorted(switches, loop)] |= np.uint32(1 << number % _WORD)
+    counts = np.array(list(map(len, genes.open_points)))
+    middle = []
+    for levels in genes.open_points:
+        _, first, same, repeats = np.unique(levels, return_index=True, return_inverse=True, return_counts=True)
+        middle.append((first + repeats // 2 + 0.5)[same] / len(levels))
+    first, tie = np.cumsum(counts) - counts, np.searchsorted(switches, [loop[0] for loop in loops])
+    switch = np.searchsorted(switches, np.concatenate(genes.open_points))
+    gene, first, tie, switch = (each.astype(np.int32) for each in (genes.loop, first, tie, switch))
+    return OpenPoints(gene, counts.astype(float), first, tie, switch, np.concatenate(middle), bits)
+
+
+class Upgrades(NamedTuple):
+    gene: Any  # (line,)
+    levels: Any
+    value: Any  # (line, level): what `Decisions.upgrade` then holds
+    year_gene: Any  # None with one stage
+    stages: Any
+
+    def by_period(self, genes: Array, stage: Array) -> Array:
+        level = option(genes[:, self.gene], self.levels).astype(jnp.int32)
+        value = jnp.asarray(self.value)[jnp.arange(len(self.gene)), level][..., None]
+        first = 0 if self.year_gene is None else option(read(genes, self.year_gene), self.stages)[..., None]
+        return jnp.where(stage >= first, value, 0)
+
+    def canonical(self, genes: Array) -> Array:
+        if self.year_gene is None:
+            return genes
+        is_upgraded = option(genes[:, self.gene], self.levels) > 0
+        return genes.at[:, self.year_gene].set(jnp.where(is_upgraded, genes[:, self.year_gene], 1))
+
+
+def upgrades_of(study: Study, genes: NetworkGenes) -> Upgrades | None:
+    if not (options := list(study.choices.of_line.values())):
+        return None
+    value = np.zeros((len(options), 1 + max(map(len, options))), np.int32)
+    for row, upgrades in zip(value, options, strict=True):
+        row[1 : 1 + len(upgrades)] = [1 + each.table for each in upgrades]
+    levels, stages = np.array([1.0 + len(each) for each in options]), len(study.stages.years)
+    year_gene = genes.year.astype(np.int32) if stages > 1 else None
+    return Upgrades(genes.upgrade.astype(np.int32), levels, value, year_gene, np.array(float(stages)))

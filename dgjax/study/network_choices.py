@@ -1,0 +1,66 @@
+"""What a plan may do to a study's network: the switches that it sets, and the lines that it may upgrade."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.network import Network, network_of, network_with_ties
+from dgjax.feeder.reinforcement import reinforced
+from dgjax.study.documents import KeyedError
+from dgjax.study.schema import StudyFile
+from dgjax.study.upgrades import Upgrade, expand_upgrades
+from dgjax.switching.loop_choices import LoopChoices, loop_choices
+
+MOST_LOOPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkChoices:
+    feeder: Feeder
+    switching: LoopChoices
+    upgrades: tuple[Upgrade, ...]  # line by line
+
+    def __bool__(self) -> bool:
+        return bool(self.switches or self.upgrades)
+
+    @property
+    def switches(self) -> tuple[int, ...]:
+        return self.switching.switches
+
+    @property
+    def kept_links(self) -> Sequence[int]:
+        """One line of each loop that every plan has."""
+        network = self.switching.network
+        return self.switching.kept if self.switches else range(network.lines - network.links, network.lines)
+
+    @cached_property
+    def of_line(self) -> dict[int, list[Upgrade]]:
+        """The lines that may be upgraded, in the order of `Decisions.upgrade`."""
+        found: dict[int, list[Upgrade]] = {}
+        for upgrade in self.upgrades:
+            found.setdefault(upgrade.line, []).append(upgrade)
+        return found
+
+    @cached_property
+    def upgraded(self) -> dict[int, Network]:
+        """By upgrade table, the network with that upgrade wherever it may go."""
+        network, tables = self.switching.network, sorted({upgrade.table for upgrade in self.upgrades})
+        ties = network.branch_of_line[network_of(self.feeder).lines :].tolist()
+        changes = {table: [each.replacement for each in self.upgrades if each.table == table] for table in tables}
+        return {table: network_with_ties(reinforced(self.feeder, new), ties) for table, new in changes.items()}
+
+    def label(self, line: int) -> str:
+        return self.feeder.branches[self.switching.network.branch_of_line[line]].label
+
+
+def network_choices(spec: StudyFile, feeder: Feeder) -> NetworkChoices:
+    switching = LoopChoices(network_of(feeder))
+    if spec.reconfigure == "with_plan":
+        if feeder.circuit:
+            cause = '"with_plan" does not work on a feeder that is solved by phase. `true` switches it first,'
+            raise KeyedError(f"{cause} and `balanced = true` plans on its balanced equivalent.", "reconfigure")
+        if len((switching := loop_choices(feeder)).ties) > MOST_LOOPS:
+            cause = f'the feeder has {len(switching.ties):,} loops to open, and "with_plan" takes at most {MOST_LOOPS}.'
+            raise KeyedError(cause, "reconfigure")
+    return NetworkChoices(feeder, switching, expand_upgrades(spec, feeder, switching.network))
