@@ -29,7 +29,8 @@ class WholeReviewer:
     def before(self) -> Reviewed:
         """The feeder with no new units."""
         review, replay = self._over_profile(no_new_units(self._study), self._reviewer.before())
-        return Reviewed(review.model_copy(update={"switched_first": self._study.spec.reconfigure is True}), replay)
+        is_switched = self._study.spec.reconfigure is True or not self._study.choices.switching.is_radial_as_given
+        return Reviewed(review.model_copy(update={"switched_first": is_switched}), replay)
 
     def _over_profile(self, plan: Decisions, on_days: Review) -> Reviewed:
         if self._runner is None:

@@ -92,7 +92,8 @@ _Step = tuple[int, int, int]
 def _build(feeder: Feeder, ties: Sequence[int] = ()) -> Network:
     roots = [feeder.position(source.bus) for source in feeder.sources]
     tree, links = _spanning_forest(feeder, roots)
-    links += [(k, *map(feeder.position, (feeder.branches[k].from_bus, feeder.branches[k].to_bus))) for k in ties]
+    for k in ties:
+        links.append((k, feeder.position(feeder.branches[k].from_bus), feeder.position(feeder.branches[k].to_bus)))
     bus_of_node = np.array([*roots, *(far for _, _, far in tree)], dtype=np.int64)
     node_of_bus = np.argsort(bus_of_node)
     position, near_bus, far_bus = np.array(tree + links, dtype=np.int64).reshape(-1, 3).T

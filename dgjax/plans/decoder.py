@@ -145,8 +145,8 @@ def canonical(decoder: Decoder, genes: Array) -> Array:
     built, size_kw = _sizes(decoder, genes)
     absence = jnp.pad((size_kw == 0) + (1 - built), ((0, 0), (0, 1)))
     genes = jnp.where(absence[:, decoder.owner] > decoder.keeps_meaning, 0, genes)
-    for part in filter(None, (decoder.open_points, decoder.upgrades)):
-        genes = part.canonical(genes)
+    for part in (decoder.open_points, decoder.upgrades):
+        genes = part.canonical(genes) if part else genes
     levels = decoder.levels.astype(genes.dtype)
     genes = jnp.where(levels > 0, (option(genes, levels) + 0.5) / jnp.maximum(levels, 1), genes)
     for first, units, width in decoder.twins:

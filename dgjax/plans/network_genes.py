@@ -59,10 +59,10 @@ def neighbouring_levels(levels: Ints, slots: int) -> Ints:
 
 class OpenPoints(NamedTuple):
     gene: Any  # (loop,)
-    levels: Any
     first: Any  # where its levels begin in `switch` and `middle`
     tie: Any
     switch: Any
+    levels: Any  # (loop,)
     middle: Any  # the gene in the middle of the levels that open the same switch
     loops: Any  # (word, switch): the loops that it lies on, a bit for each
 
@@ -102,8 +102,8 @@ def open_points_of(study: Study, genes: NetworkGenes) -> OpenPoints | None:
         middle.append((first + repeats // 2 + 0.5)[same] / len(levels))
     first, tie = np.cumsum(counts) - counts, np.searchsorted(switches, [loop[0] for loop in loops])
     switch = np.searchsorted(switches, np.concatenate(genes.open_points))
-    gene, first, tie, switch = (each.astype(np.int32) for each in (genes.loop, first, tie, switch))
-    return OpenPoints(gene, counts.astype(float), first, tie, switch, np.concatenate(middle), bits)
+    numbers = (each.astype(np.int32) for each in (genes.loop, first, tie, switch))
+    return OpenPoints._make([*numbers, counts.astype(float), np.concatenate(middle), bits])
 
 
 class Upgrades(NamedTuple):

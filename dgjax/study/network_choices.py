@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from dgjax.errors import some_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of, network_with_ties
 from dgjax.feeder.reinforcement import reinforced
@@ -50,8 +51,19 @@ class NetworkChoices:
         changes = {table: [each.replacement for each in self.upgrades if each.table == table] for table in tables}
         return {table: network_with_ties(reinforced(self.feeder, new), ties) for table, new in changes.items()}
 
+    @property
+    def notes(self) -> list[str]:
+        switching = self.switching
+        if switching.is_radial_as_given:
+            return []
+        opened = some_of([self.label(tie) for tie in switching.ties if tie < switching.own_lines])
+        return [
+            f"The feeder is meshed as given, and every plan is radial. Plans are compared with it opened at {opened}; "
+            "`dgjax flow` gives its figures while it is meshed."
+        ]
+
     def label(self, line: int) -> str:
-        return self.feeder.branches[self.switching.network.branch_of_line[line]].label
+        return self.feeder.branches[int(self.switching.network.branch_of_line[line])].label
 
 
 def network_choices(spec: StudyFile, feeder: Feeder) -> NetworkChoices:

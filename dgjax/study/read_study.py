@@ -92,6 +92,7 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         spec = spec.model_copy(update={"limits": with_feeders_limits(spec.limits, feeder)})
         study = resolve_study(name, origin, spec, feeder)
         notes = [*notes, *stated_limit_notes(spec.limits, feeder), *unread, *idle_key_notes(study, typed)]
+        notes += study.choices.notes
         warnings += _constant_generators(study, typed)
         if spec.reconfigure is True:
             from dgjax.study.switched_first import switched_first  # which most studies load without

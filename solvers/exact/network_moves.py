@@ -56,7 +56,7 @@ class NetworkMoves:
         for slot, upgrades in enumerate(self._choices.of_line.values()):
             now = by_stage(plan.upgrade[0, slot], self._stages)
             options = [(0, 0), *((1 + each.table, s) for each in upgrades for s in range(self._stages))]
-            yield from ((slot, *each) for each in options if each != (now[-1], np.argmax(now > 0)))
+            yield from ((slot, *each) for each in options if each != (now[-1], int(np.argmax(now > 0))))
 
     def built_in(self, plan: Decisions, u: int, stage: int) -> Decisions:
         """In the stages that the unit gains, it runs as it does in its first."""

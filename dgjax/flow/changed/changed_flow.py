@@ -67,7 +67,7 @@ def solve_changed(
     groups = min(stages, periods) if len(upgrade) else 1
     firsts = (each[:, :: periods // groups] for each in own[1:])
     r, x = (jnp.broadcast_to(each, (len(each), groups, plans)).reshape(len(each), -1) for each in firsts)
-    given = jnp.tile(own.closed, groups).T, *_split((r, x, demand, inverters), groups, plans)
+    given: Any = jnp.tile(own.closed, groups).T, *_split((r, x, demand, inverters), groups, plans)
     solved: State | Regulated = _joined(jax.vmap(solve)(*given), groups, plans)
     return solved
 

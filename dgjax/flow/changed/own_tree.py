@@ -42,7 +42,9 @@ def half_lines(network: Network) -> HalfLines:
         own = ring[ring < nowhere].tolist() or [nowhere]
         first.append(len(listed))
         listed += [(half, half // 2, tail[half ^ 1], half == own[-1]) for half in own]
-    return HalfLines(tail.astype(np.int32), after.astype(np.int32), np.array(listed[:-1], np.uint32), np.uint32(first))
+    return HalfLines(
+        tail.astype(np.int32), after.astype(np.int32), np.array(listed[:-1], np.uint32), np.array(first, np.uint32)
+    )
 
 
 def walked_tree(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
