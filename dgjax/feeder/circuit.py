@@ -27,6 +27,7 @@ class Element:
     is_open: Bools
     amps: Floats  # the rating; 0 where there is none
     branch: Ints  # position in `Feeder.branches`, or NONE. A bank's elements share one, and three windings have three
+    shunt: Complexes  # the part of `admittance` that a new conductor or winding leaves as it is
     in_loss: bool = True  # what a shunt capacitor or reactor draws is not loss
 
     @cached_property

@@ -19,7 +19,7 @@ _WHOLE, _REAL, _COMPLEX = "<i8", "<f8", "<c16"
 _TYPES = {
     **dict.fromkeys(("nodes", "terminal", "branch", "start", "end", "bus", "load", "phase", "to_phase"), _WHOLE),
     **dict.fromkeys(("amps", "base_v", "kw", "kvar", "laws"), _REAL),
-    **dict.fromkeys(("admittance", "volts"), _COMPLEX),
+    **dict.fromkeys(("admittance", "shunt", "volts"), _COMPLEX),
     "node_bus": _WHOLE,
     "is_open": "?",
 }
@@ -110,7 +110,7 @@ def _rows(kind: Any, document: Mapping[str, Any]) -> tuple[Any, ...]:
     def column(name: str) -> Any:
         if name in _SCALARS:
             return TypeAdapter(_SCALARS[name]).validate_python(document[name])
-        axes = 2 if name == "admittance" else 1
+        axes = 2 if name in ("admittance", "shunt") else 1
         parts = np.split(_unpacked(name, document[name]), np.cumsum(sizes**axes)[:-1])
         return [part.reshape((size,) * axes) for part, size in zip(parts, sizes.tolist(), strict=True)]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from dgjax.errors import InputError
 from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
+from dgjax.feeder.reinforcement import Replacement
 from dgjax.files import write_atomically
 from dgjax.formats.opendss.write_dss import to_opendss
 from dgjax.formats.pandapower.write_net import to_pandapower
@@ -22,14 +23,15 @@ def export_plan(
     powers: PeriodPowers | None = None,
     encoding: str | None = None,
     positions: Positions | None = None,
+    replacements: Sequence[Replacement] = (),
 ) -> None:
     """Write a pandapower network (.json) or OpenDSS commands (.dss), as the path's suffix says."""
     if feeder.source_file and path.resolve() == Path(feeder.source_file):
         raise InputError("is the feeder's own file. Write the plan under another name.", file=path)
     if path.suffix.lower() == ".dss":
-        write_atomically(path, to_opendss(feeder, units, powers, encoding, positions))
+        write_atomically(path, to_opendss(feeder, units, powers, encoding, positions, replacements))
     elif path.suffix.lower() == ".json":
-        net = to_pandapower(feeder, units, None, powers, encoding, positions)
+        net = to_pandapower(feeder, units, None, powers, encoding, positions, replacements)
         from pandapower import to_json  # the call above first says so if it is missing
 
         write_atomically(path, to_json(net))

@@ -105,23 +105,20 @@ class _Branches:
         return [to(terminal) for terminal in range(len(buses))]
 
 
-def _primitive(element: Element) -> Complexes:
-    return complexes(element["primitive"]).reshape(len(element["nodes"]), -1).T.copy()
-
-
 def _element(element: Element, nodes: Ints, amps: float, branches: _Branches) -> model.Element:
     count = len(element["buses"])
     terminal = np.repeat(np.arange(count), len(nodes) // count)
     if element["kind"] == "autotrans":  # the far ends of its series winding
         terminal[element["phases"] : 2 * element["phases"]] = 1
-    admittance = _primitive(element)
+    admittance = element.primitive
     if not np.isfinite(admittance).all():
         raise element.error("has an admittance that is not a number: check its impedance and its ratings")
     branch = np.array(branches.of(element))[terminal]
     rating = _winding_amps(element, nodes) if element["kind"] in WOUND else np.full(len(nodes), max(amps, 0.0))
     is_open = np.array(element["is_open"], dtype=bool) | (not element["enabled"])
     rating = np.where(branch == NONE, 0.0, rating)
-    return model.Element(element["name"], nodes, terminal, admittance, is_open, rating, branch, not element["is_shunt"])
+    arrays = nodes, terminal, admittance, is_open, rating, branch, element.shunt
+    return model.Element(element["name"], *arrays, not element["is_shunt"])
 
 
 def _winding_amps(element: Element, nodes: Ints) -> Floats:
@@ -141,7 +138,7 @@ def _winding_amps(element: Element, nodes: Ints) -> Floats:
 def _supply(element: Element, nodes: Ints, volts: Complexes, feeder: Feeder) -> Supply:
     if any(element["open"]):
         raise element.error("is open on only some of its phases. Open those of a line after it.")
-    admittance, phases = _primitive(element), element["phases"]
+    admittance, phases = element.primitive, element["phases"]
     drop = np.linalg.solve(admittance[:phases, :phases], complexes(element["currents"])[:phases])
     behind = volts[nodes[:phases]] - volts[nodes[phases:]] - drop
     own = [

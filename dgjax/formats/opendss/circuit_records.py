@@ -7,6 +7,7 @@ HOLDS_VOLTAGE = 3  # a generator's model
 _SERIES = ("line", "reactor", "capacitor")
 _LINEAR = (*_SERIES, "transformer", "autotrans")
 _INVERTERS = ("pvsystem", "storage")
+_NAMEPLATE = ("kvas", "%rs", "xscarray", "normhkva", "emerghkva", "%noloadloss", "%imag", "ppm_antifloat")
 # In the order of OpenDSS's numbers for them.
 _KM = {"mi": 1.609344, "kft": 0.3048, "km": 1.0, "m": 1e-3, "ft": 3.048e-4, "in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
 
@@ -83,7 +84,7 @@ def _properties(dss: Any, kind: str, name: str) -> dict[str, Any]:
         leads = dss.Properties.Value("leadlag").lower() in ("lead", "euro")
         return {"windings": windings, "leads": leads} | values("xhl", "xht", "xlt", "%noloadloss", "%imag", "normhkva")
     if kind == "autotrans":
-        listed = (re.findall(r"[^][,\s]+", dss.Properties.Value(key)) for key in ("kvs", "kvas", "conns"))
+        listed = (_listed(dss, key) for key in ("kvs", "kvas", "conns"))
         rows = zip(*listed, strict=True)
         windings = [{"rated_kv": float(kv), "kva": float(kva), "delta": conn == "delta"} for kv, kva, conn in rows]
         return {"windings": windings} | values("normhkva")
@@ -142,3 +143,22 @@ def add_admittances(dss: Any, elements: list[dict[str, Any]]) -> None:
         dss.Circuit.SetActiveElement(record["name"])
         record |= {"nodes": dss.CktElement.NodeOrder(), "primitive": dss.CktElement.YPrim()}
         record["is_shunt"] = record["name"].lower() in shunts
+    _add_cores(dss, [record for record in wanted if "windings" in record])
+
+
+def _add_cores(dss: Any, wound: list[dict[str, Any]]) -> None:
+    """What is left of a transformer's admittance without its leakage, found by doubling that."""
+    for record in wound:
+        dss.Circuit.SetActiveElement(record["name"])
+        record["nameplate"] = own = {key: list(map(float, _listed(dss, key))) for key in _NAMEPLATE}
+        for key in ("xscarray", "%rs"):
+            dss.Text.Command(f"more {key}=[{' '.join(repr(2 * value) for value in own[key])}]")
+    dss.Solution.BuildYMatrix(2, True)
+    for record in wound:
+        dss.Circuit.SetActiveElement(record["name"])
+        pairs = zip(dss.CktElement.YPrim(), record["primitive"], strict=True)
+        record["shunt"] = [left if abs(left := 2 * new - old) > 1e-13 * abs(old) else 0 for new, old in pairs]
+
+
+def _listed(dss: Any, key: str) -> list[str]:
+    return re.findall(r"[^][,\s]+", dss.Properties.Value(key))

@@ -91,6 +91,7 @@ def _solved_circuit(dss: Any, path: Path, encoding: str | None) -> dict[str, Any
         "options": stated.options,
         "tolerance": dss.Solution.Convergence(),
         "most_iterations": [dss.Solution.MaxIterations(), dss.Solution.MaxControlIterations()],
+        "hertz": dss.Solution.Frequency(),
         "year": dss.Solution.Year(),
         "controls": sorted(_CONTROLS & set(map(kind_of, dss.Circuit.AllElementNames()))),
         "regulated": [f"Transformer.{control.Transformer().lower()}" for control in dss.RegControls],

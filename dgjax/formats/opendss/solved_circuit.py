@@ -54,6 +54,19 @@ class Element:
         return InputError(cause, place=self["name"])
 
     @property
+    def primitive(self) -> Complexes:
+        """Its admittance, with every conductor closed."""
+        return complexes(self["primitive"]).reshape(len(self["nodes"]), -1).T.copy()
+
+    @property
+    def shunt(self) -> Complexes:
+        """The part of that which is not its series impedance."""
+        y, half = self.primitive, len(self["nodes"]) // 2
+        if "shunt" in self.record:
+            return complexes(self["shunt"]).reshape(y.shape).T.copy()
+        return y if self["is_shunt"] else np.asarray(y + np.kron([[1, -1], [-1, 1]], y[:half, half:]), complex)
+
+    @property
     def is_supplied(self) -> bool:
         return all(bus in self.circuit for bus in self["buses"])
 

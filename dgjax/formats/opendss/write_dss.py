@@ -1,6 +1,5 @@
 """One period of a plan for OpenDSS: commands to redirect after the user's circuit, or else a whole circuit."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.held_feeder import held_at
+from dgjax.feeder.reinforcement import Replacement, reinforced
 from dgjax.formats.bundled import bundled_script, stored_solution
 from dgjax.formats.opendss.by_phase import legs_by_element
 from dgjax.formats.opendss.circuit_plan import base_commands, leg_commands, source_commands, switch_commands
@@ -21,6 +21,7 @@ from dgjax.formats.opendss.period_commands import by_bus, by_leg
 from dgjax.formats.opendss.read_dss import feeder_by_phase, solve_with_opendss
 from dgjax.formats.opendss.settled_controls import settled_controls
 from dgjax.formats.opendss.solved_circuit import Element, elements_of
+from dgjax.formats.opendss.upgrade_commands import names_in, upgrade_commands
 from dgjax.formats.original import switched_branches
 from dgjax.formats.period_powers import PeriodPowers, with_load_factors
 from dgjax.formats.placed_units import PlacedUnit, as_balanced, check_units
@@ -35,6 +36,7 @@ def to_opendss(
     powers: PeriodPowers | None = None,
     encoding: str | None = None,
     positions: Positions | None = None,
+    replacements: Sequence[Replacement] = (),
 ) -> str:
     """`encoding` is that of the script that the feeder was read from. `positions` are the controls' under the plan."""
     check_units(feeder, units)
@@ -42,13 +44,13 @@ def to_opendss(
     if feeder.source_file.lower().endswith(".dss"):
         title = "! A plan from dgjax. Redirect this file after the circuit's own, then solve."
         document = solve_with_opendss(Path(feeder.source_file), encoding)
-        lines = [title, *_plan(document, feeder, units, powers, positions)]
+        lines = [title, *_plan(document, feeder, units, powers, positions, replacements)]
     elif feeder.circuit and not feeder.source_file and (script := bundled_script(feeder.origin)):
         title = "! A plan from dgjax, with the whole circuit."
-        plan = _plan(stored_solution(script), feeder, units, powers, positions)
+        plan = _plan(stored_solution(script), feeder, units, powers, positions, replacements)
         lines = [title, script.read_text(encoding="utf-8"), *plan]
     else:
-        held = held_at(powers.applied_to(feeder), positions or feeder.base_positions)
+        held = held_at(powers.applied_to(reinforced(feeder, replacements)), positions or feeder.base_positions)
         feeder, warnings = as_balanced(held, units, ".dss", ".json")
         lines = [*(f"! {text}" for text in warnings), *circuit_commands(feeder, units)]
     return "\n".join(lines) + "\n"
@@ -60,6 +62,7 @@ def _plan(
     units: Sequence[PlacedUnit],
     powers: PeriodPowers,
     positions: Positions | None,
+    replacements: Sequence[Replacement],
 ) -> Iterator[str]:
     original = feeder_by_phase(document) if feeder.circuit else balanced_equivalent(document)
     switched = switched_branches(replace(original, origin=feeder.source_file or feeder.origin), feeder)
@@ -93,6 +96,7 @@ def _plan(
         own = by_bus([each for each in elements if each.v_pu().any()], feeder, period, growth)
     yield from part("Sources hold the voltage that the plan has them at.", sources)
     yield from part("The period's loads and generation.", own)
+    yield from part("The plan's upgrades.", upgrade_commands(document, feeder, replacements))
     yield from part("The plan's switching.", switching)
     yield from part("The plan's units.", _units(feeder, units, growth))
     if feeder.circuit:
@@ -119,7 +123,7 @@ def _sources(elements: list[Element], feeder: Feeder) -> Iterator[str]:
 
 
 def _switch(label: str, closed: bool) -> Iterator[str]:
-    for name in map(element_name, re.split(r"\+(?=[A-Z]\w+\.)", label)):
+    for name in map(element_name, names_in(label)):
         yield from [f"Enable {name}"] if closed else []
         yield from (f"{'Close' if closed else 'Open'} {name} {terminal}" for terminal in (1, 2))
 

@@ -83,7 +83,9 @@ def _circuit(feeder: Feeder, tables: Tables, hertz: float) -> Circuit:
         unrated = np.zeros(3, bool), np.zeros(3), np.full(3, NONE)
         admittance = sequences.by_phase(y, y, y)
         elements.append(
-            model.Element(row.label, _nodes(feeder, bus.label), np.zeros(3, int), admittance, *unrated, False)
+            model.Element(
+                row.label, _nodes(feeder, bus.label), np.zeros(3, int), admittance, *unrated, admittance, False
+            )
         )
     base_v = np.repeat(feeder.column("kv"), 3) * 1e3 / _ROOT_3
     legs, load_names = _legs(feeder, tables)
@@ -103,16 +105,20 @@ def _branch(feeder: Feeder, position: int, row: Element, tables: Tables, hertz: 
     branch = feeder.branches[position]
     from_kv, to_kv = kv = tuple(feeder.bus_data[feeder.position(bus)].kv for bus in (branch.from_bus, branch.to_bus))
     positive, negative = sequences.rotating(branch, (from_kv, to_kv))
-    zero = positive
+    core = sequences.rotating(branch, (from_kv, to_kv), series=False)[0]
+    zero, zero_shunt = positive, core
     try:
         if row.table == "line":
             zero = sequences.line_zero(row, (from_kv, to_kv), hertz)
+            zero_shunt = sequences.legs_of(zero, from_kv / to_kv)
         elif row.table == "impedance":
             zero = sequences.impedance_zero(row, (from_kv, to_kv))
+            zero_shunt = sequences.legs_of(zero, from_kv / to_kv)
         elif row.table == "trafo":
             windings = two_windings(row, tables["trafo_characteristic_table"])
             net_mva = Element("the network", "", {"sn_mva": tables.network.get("sn_mva")}).positive("sn_mva", 1)
             zero = sequences.transformer_zero(row, windings, (from_kv, to_kv), net_mva)
+            zero_shunt = zero * sequences.keeps_zero_sequence(row)
             kv = row.positive("vn_hv_kv"), row.positive("vn_lv_kv")
     except InputError:
         if row.in_service:
@@ -125,6 +131,7 @@ def _branch(feeder: Feeder, position: int, row: Element, tables: Tables, hertz: 
         _open_ends(branch)[_TERMINALS],
         (branch.rating_kva or 0.0) / _ROOT_3 / np.array(kv)[_TERMINALS],
         np.full(6, position),
+        sequences.by_phase(zero_shunt, core, core),
     )
 
 

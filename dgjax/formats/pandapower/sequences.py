@@ -36,11 +36,22 @@ def two_port(z_ohm: complex, legs_s: tuple[complex, complex], ratio: complex = 1
     return np.array([[(y + legs_s[0]) / abs(ratio) ** 2, -y / ratio.conjugate()], [-y / ratio, y + legs_s[1]]])
 
 
-def rotating(branch: Branch, kv: tuple[float, float]) -> tuple[Complexes, Complexes]:
-    """The positive and the negative sequence."""
+def legs_of(y: Complexes, ratio: float) -> Complexes:
+    """A `two_port` without its series impedance."""
+    return np.diag(y.diagonal() + y[0, 1] * np.array([1 / ratio, ratio]))
+
+
+def keeps_zero_sequence(trafo: Element) -> bool:
+    """Under an upgrade. Otherwise all of it scales, as pandapower states its core by its leakage."""
+    is_unearthed = trafo.text("vector_group").lower() in UNEARTHED_GROUPS
+    return is_unearthed or bool(trafo.number("rn_ohm", 0) or trafo.number("xn_ohm", 0))
+
+
+def rotating(branch: Branch, kv: tuple[float, float], series: bool = True) -> tuple[Complexes, Complexes]:
+    """The positive and the negative sequence, or only their shunt legs."""
     z_ohm, (near, far) = complex(branch.r_ohm, branch.x_ohm) or least_ohm(kv[1]), branch.leg_us
     ratio = cmath.rect(branch.tap * kv[0] / kv[1], math.radians(branch.shift_deg))
-    legs = near * 1e-6, far * 1e-6
+    legs, z_ohm = (near * 1e-6, far * 1e-6), z_ohm if series else math.inf
     return two_port(z_ohm, legs, ratio), two_port(z_ohm, legs, ratio.conjugate())
 
 

@@ -11,9 +11,11 @@ from dgjax.feeder.balanced_controls import BalancedControls
 from dgjax.feeder.control_positions import Positions
 from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.feeder.held_feeder import held_at
+from dgjax.feeder.reinforcement import Replacement, reinforced
 from dgjax.formats.any_feeder import read_source
 from dgjax.formats.original import switched_branches
 from dgjax.formats.pandapower.net_branches import SWITCHED_TABLES
+from dgjax.formats.pandapower.net_upgrades import set_upgrades
 from dgjax.formats.pandapower.new_network import build_network, constant_power_bus
 from dgjax.formats.pandapower.period_values import set_period
 from dgjax.formats.pandapower.units_by_phase import add_units_by_phase
@@ -30,8 +32,9 @@ def to_pandapower(
     powers: PeriodPowers | None = None,
     encoding: str | None = None,
     positions: Positions | None = None,
+    replacements: Sequence[Replacement] = (),
 ) -> Any:
-    """A network with the period's loads, the plan's units, and the feeder's switch states and source voltages.
+    """A network with the period's loads, the plan's units and upgrades, and the feeder's switches and sources.
 
     It is a copy of `net` if given, else the network in the JSON file that the feeder was read from, else a new one.
     Taps and shunts whose controllers run stand at `positions`.
@@ -41,18 +44,17 @@ def to_pandapower(
     check_units(feeder, units)
     index_of: Callable[[str], int] = int
     positions, powers = positions or feeder.base_positions, powers or with_load_factors(feeder)
-    if net is not None:
-        original = read_source(net, ReadOptions()).feeder
-        net = _as_planned(copy.deepcopy(net), original, feeder, positions)
+    if net is not None or feeder.source_file.lower().endswith(".json"):
+        path = Path(feeder.source_file)
+        reading = read_source(path, ReadOptions(encoding=encoding)) if net is None else read_source(net, ReadOptions())
+        net = _from_file(path, encoding) if net is None else copy.deepcopy(net)
+        net = _as_planned(net, reading.feeder, feeder, positions)
+        set_upgrades(net, feeder, replacements)
         units = [*units, *set_period(net, feeder, powers)]
-    elif feeder.source_file.lower().endswith(".json"):
-        original = read_source(path := Path(feeder.source_file), ReadOptions(encoding=encoding)).feeder
-        net = _as_planned(_from_file(path, encoding), original, feeder, positions)
-        units = [*units, *set_period(net, feeder, powers)]
+        feeder = reinforced(feeder, replacements)
     else:
-        feeder, _ = as_balanced(
-            held_at(powers.applied_to(feeder), positions, keep_holders=True), units, ".json", ".dss"
-        )
+        held = held_at(powers.applied_to(reinforced(feeder, replacements)), positions, keep_holders=True)
+        feeder, _ = as_balanced(held, units, ".json", ".dss")
         net, index_of = build_network(feeder), feeder.position
     if feeder.controls and feeder.controls.holders:
         net.user_pf_options["enforce_q_lims"] = True
@@ -76,7 +78,7 @@ def _as_planned(net: Any, original: Feeder, planned: Feeder, positions: Position
 
     clear_result_tables(net)  # they are of another operating point
     for branch in switched_branches(original, planned):
-        _switch(net, branch)
+        _switch(net, branch, by_phase=planned.circuit is not None)
     for source in planned.sources:
         for table in (net.ext_grid, net.gen):
             table.loc[table.bus == int(source.bus), "vm_pu"] = source.v_pu
@@ -94,12 +96,21 @@ def _place_steppers(net: Any, controls: BalancedControls, positions: Positions) 
         net.shunt.loc[int(shunt.name.split()[1]), "step"] = steps
 
 
-def _switch(net: Any, branch: Branch) -> None:
+def _switch(net: Any, branch: Branch, by_phase: bool) -> None:
+    import pandapower as pp
+
     table, index = branch.label.split()[0], int(branch.label.split()[1])
     if table == "switch":
         net.switch.loc[index, "closed"] = branch.closed
         return
     own = (net.switch.et.map(SWITCHED_TABLES) == table) & (net.switch.element == index)
+    if by_phase and not branch.closed:  # a circuit opens a branch at its from bus, and the other end charges it
+        own &= net.switch.bus == int(branch.from_bus)
+        net.switch.loc[own, "closed"] = False
+        if not own.any():
+            kind = next(kind for kind, name in SWITCHED_TABLES.items() if name == table)
+            pp.create_switch(net, int(branch.from_bus), index, kind, closed=False, name="dgjax")
+        return
     net.switch.loc[own, "closed"] = branch.closed
     # With a switch at only one end the line would stay charged, and the plan has it dead.
     net[table].loc[index, "in_service"] = branch.closed or net.switch.bus[own].nunique() == 2
