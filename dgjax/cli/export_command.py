@@ -15,10 +15,13 @@ def export_command(
     period: Annotated[
         int, typer.Option(metavar="N", help="The period whose loads and output are written, from 1.")
     ] = 1,
+    year: Annotated[
+        int | None, typer.Option(metavar="N", help="Write what stands in this year. --period then counts in its stage.")
+    ] = None,
 ) -> None:
     """Write a run's plan back as a pandapower network or as OpenDSS commands."""
     from dgjax.cli.console import say
     from dgjax.library.writing import export
 
-    export(run, file, plan, period=period)
+    export(run, file, plan, period=period, year=year)
     say(f"Written to {file}")

@@ -17,10 +17,18 @@ def save(result: Result | str | os.PathLike[str], out: str | os.PathLike[str]) -
 
 
 def export(
-    result: Result | str | os.PathLike[str], file: str | os.PathLike[str], plan: int | None = None, *, period: int = 1
+    result: Result | str | os.PathLike[str],
+    file: str | os.PathLike[str],
+    plan: int | None = None,
+    *,
+    period: int = 1,
+    year: int | None = None,
 ) -> None:
-    """Write one period of a plan to a new file: a pandapower network (.json) or OpenDSS commands (.dss)."""
+    """Write one period of a plan to a new file: a pandapower network (.json) or OpenDSS commands (.dss).
+
+    With `year`, the period is counted within that year's stage.
+    """
     if Path(file).exists():
         raise InputError("exists already. Remove it, or name another file.", file=file)
     result, origin = as_result(result)
-    export_plan(result, plan, period, Path(file), origin)
+    export_plan(result, plan, period, Path(file), origin, year)

@@ -130,14 +130,15 @@ def front_csv(result: Result) -> str:
 
 
 def front_table(result: Result) -> tuple[list[str], list[list[object]]]:
-    """One row a plan: its objectives, and each unit's site and size. Schedules are in `result.json`."""
-    by_phase = "circuit" in result.feeder
+    """One row a plan: its objectives, each unit's site and size, and its network. Schedules are in `result.json`."""
+    by_phase, is_staged = "circuit" in result.feeder, bool(result.study.get("stage"))
     rows = [
         {
             "plan": number,
             "recommended": int(number == result.compromise),
             **plan.objectives,
-            **_sites_and_sizes(plan, by_phase),
+            **_sites_and_sizes(plan, by_phase, is_staged),
+            **_network(plan, is_staged),
         }
         for number, plan in enumerate(result.front)
     ]
@@ -146,13 +147,22 @@ def front_table(result: Result) -> tuple[list[str], list[list[object]]]:
     return header, [[row.get(column) for column in header] for row in rows]
 
 
-def _sites_and_sizes(plan: Plan, by_phase: bool) -> dict[str, object]:
+def _sites_and_sizes(plan: Plan, by_phase: bool, is_staged: bool) -> dict[str, object]:
     cells: dict[str, object] = {}
     seen: dict[str, int] = {}
     for unit in plan.units:
         seen[unit.name] = seen.get(unit.name, 0) + 1
         phases = {"phases": " ".join(map(str, unit.phases or ()))} if by_phase else {}
         sizes = {_SIZE_COLUMNS[measure]: amount for measure, amount in unit.view().sizes.items()}
-        for column, cell in {"bus": unit.bus, **phases, **sizes}.items():
+        year = {"year": unit.year} if is_staged and unit.year is not None else {}
+        for column, cell in {"bus": unit.bus, **phases, **sizes, **year}.items():
             cells[f"{unit.name}_{seen[unit.name]}_{column}"] = cell
+    return cells
+
+
+def _network(plan: Plan, is_staged: bool) -> dict[str, object]:
+    cells: dict[str, object] = {} if plan.open_branches is None else {"open_branches": "; ".join(plan.open_branches)}
+    for upgrade in plan.upgrades:
+        cells[f"branch_{upgrade.branch}_upgrade"] = upgrade.name
+        cells |= {f"branch_{upgrade.branch}_year": upgrade.year} if is_staged else {}
     return cells
