@@ -1,5 +1,6 @@
 """`dgjax check`: a plan's objectives and violated limits, by the Pyomo model."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -40,16 +41,16 @@ def check_command(
             }
         )
     else:
-        show(_summary(found))
+        show(_summary(found, study))
     if not found.feasible:
         raise typer.Exit(NO_FEASIBLE_PLAN)
 
 
-def _summary(found: "Audit") -> Summary:
+def _summary(found: "Audit", study: "Study") -> Summary:
     from dgjax.checking.monte_carlo import risk_summary
     from dgjax.results.summary import change_summary, controls_summary, plan_summary, replay_summary, verdict_summary
 
-    yield from plan_summary(found.plan)
+    yield from plan_summary(found.plan, list(map(asdict, study.feeder.branches)))
     for level in (None, *found.load_levels):
         yield Line()
         if level:

@@ -11,12 +11,16 @@ from dgjax.feeder.network import Network, network_of
 _LEAST_SHARE_PLACED = 0.5  # of the buses, for a feeder's own coordinates to be used
 
 
-def feeder_drawing(feeder: Feeder) -> dict[str, Any]:
-    """For map.js. Buses and lines are in the network's order, so the lines that close loops come last."""
-    network, own = network_of(feeder), own_positions(feeder)
+def feeder_drawing(feeder: Feeder, network: Network | None = None) -> dict[str, Any]:
+    """For map.js. Buses and lines are in the network's order, so the lines that close loops come last.
+
+    `network` may have further lines, which plans can close.
+    """
+    network, own = network or network_of(feeder), own_positions(feeder)
     x, y = (tree_positions(network) if own is None else own).T
     node_of = {label: node for node, label in enumerate(network.labels)}
-    ties = [branch for branch in feeder.branches if not branch.closed]
+    lines = set(network.branch_of_line.tolist())
+    ties = [branch for k, branch in enumerate(feeder.branches) if not branch.closed and k not in lines]
     return {
         "buses": network.labels,
         "sources": network.sources,

@@ -1,13 +1,15 @@
 """What the figures of a run's report are drawn from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from dgjax.report.feeder_drawing import feeder_drawing
 from dgjax.report.page import packed
 from dgjax.report.run_tables import PLAN_HEADER
 from dgjax.report.shown import Readings, Shown, State
-from dgjax.results import phrases
+from dgjax.results import network_words, phrases
 from dgjax.results.phrases import plan_rows
 from dgjax.results.records import Plan, Result
 from dgjax.study.kinds import KINDS
@@ -18,19 +20,23 @@ def run_data(result: Result, study: Study, shown: Sequence[Shown], readings: Rea
     node_of = {label: node for node, label in enumerate(study.network.labels)}
     places, states, base = readings
     v_min, v_max = (side[study.real_nodes[study.network.sources :]] for side in study.voltage_limits)
+    years = np.array(study.stages.years)[study.periods.stage].tolist()
+    network_plan = _network_plans(result, study)
     return {
         "name": result.name,
         "objectives": _objectives(result),
-        "feeder": feeder_drawing(study.feeder),
+        "feeder": feeder_drawing(study.feeder, study.network),
         "limits": [float(v_min.min()), float(v_max.max())],
         "voltages": {"node": [place.owner for place in places], "phase": [place.phase for place in places]},
         "busLimits": [packed(side) for side in study.voltage_limits],
-        "periods": {"labels": result.period_labels, "steps": study.periods.steps},
+        "periods": {"labels": result.period_labels, "steps": study.periods.steps, "years": years},
         "base": _state(base),
         "kinds": {name: kind.title for name, kind in KINDS.items()},
         "planHeader": PLAN_HEADER,
+        "scheduleHeader": network_words.SCHEDULE_HEADER,
         "plans": [
-            _plan(result, each, node_of) | {"state": _state(state)} for each, state in zip(shown, states, strict=True)
+            _plan(result, each, node_of) | network_plan(each.plan) | {"state": _state(state)}
+            for each, state in zip(shown, states, strict=True)
         ],
         "evaluations": result.search.convergence.evaluations,
         "rates": rates(result),
@@ -76,6 +82,26 @@ def _plan(result: Result, shown: Shown, node_of: dict[str, int]) -> dict[str, An
     }
 
 
+def _network_plans(result: Result, study: Study) -> Callable[[Plan], dict[str, Any]]:
+    branches, choices = result.feeder["branches"], study.choices
+    names, line_of = (
+        network_words.branch_names(branches),
+        {choices.label(k): k for k in (*choices.switches, *choices.of_line)},
+    )
+
+    def of(plan: Plan) -> dict[str, Any]:
+        return {
+            "open": [line_of[label] for label in plan.open_branches or () if label in line_of],
+            "upgrades": [
+                {"line": line_of[each.branch], "name": each.name, "year": each.year} for each in plan.upgrades
+            ],
+            "schedule": network_words.schedule_rows(plan, names),
+            "switching": network_words.switching_text(plan, branches),
+        }
+
+    return of
+
+
 def _assets(plan: Plan, node_of: dict[str, int]) -> list[dict[str, Any]]:
     """In the order of `plan_rows`."""
     return [
@@ -83,6 +109,7 @@ def _assets(plan: Plan, node_of: dict[str, int]) -> list[dict[str, Any]]:
             "name": asset.name,
             "node": node_of[asset.bus],
             "kind": asset.kind,
+            "year": asset.year or 0,
             "size": next(iter(asset.sizes.values()), 0),
         }
         | {key: packed(values) for key, values in asset.series.items() if any(values)}

@@ -8,8 +8,8 @@ from dgjax.report.page import Block, Group, Page, Section, Slot, Table, Text, fa
 from dgjax.report.run_data import rates, run_data
 from dgjax.report.shown import Readings, Shown
 from dgjax.report.year_section import year_blocks, year_data, year_title
-from dgjax.results import phrases, validation_words
-from dgjax.results.records import Result, Review
+from dgjax.results import network_words, phrases, validation_words
+from dgjax.results.records import Plan, Result, Review
 from dgjax.study.study import Study
 
 _SCRIPTS = (
@@ -31,6 +31,7 @@ def run_page(result: Result, study: Study, shown: Sequence[Shown], readings: Rea
     explorer = "The front and its plans" if len(shown) > 1 else "The plan on the feeder"
     sections = [
         Section("Recommended plan" if result.feasible else "No feasible plan", _recommendation(result)),
+        Section(network_words.ALONE_TITLE, _against_reinforcement(result)),
         Section(explorer, _explorer(result, study, shown)),
         Section(year_title(result.replay), year_blocks(result)),
         Section("Controls", control_blocks(result)),
@@ -48,14 +49,15 @@ def _subtitle(result: Result, study: Study) -> str:
     def count(number: int, one: str, many: str) -> str:
         return f"{number:,} {one if number == 1 else many}"
 
-    scenarios = study.periods.scenarios
-    periods = count(len(result.period_labels) // scenarios, "period", "periods")
+    stages = len(study.stages.years)
+    counts = {"scenarios": study.periods.scenarios // stages, "stages": stages}
+    periods = count(len(result.period_labels) // study.periods.scenarios, "period", "periods")
     if study.stand_in is not None:
         periods += f" on {count(study.periods.days, 'representative day', 'representative days')}"
     parts = [
         *([f"Study {result.name}"] if study.spec.title else []),
         f"Feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
-        periods + (f" in each of {scenarios} scenarios" if scenarios > 1 else ""),
+        periods + "".join(f" in each of {many} {name}" for name, many in counts.items() if many > 1),
         f"{count(len(result.front), 'plan', 'plans')} on the front",
     ]
     return " · ".join(parts)
@@ -68,10 +70,26 @@ def _recommendation(result: Result) -> list[Block]:
     units = Table(title, tables.PLAN_HEADER, rows, 2) if rows else Group([Text(["No unit is built."])], title=title)
     choice = Text(phrases.decision_text(result) if len(result.objectives) > 1 else [], "note")
     check = Group([_verdict(result.after)], title="Checked against the model")
-    halves = [Group([units, choice]), Group([_anchors(result), check])]
+    halves = [Group([units, *_network_plan(result, plan), choice]), Group([_anchors(result), check])]
     columns = Group(halves, "columns uneven" if result.anchors else "columns")
     compared = [Text([line], "note") for line in phrases.before_text(result.before)]
     return [Text(_cautions(result), "warning"), tables.before_and_after(result), *compared, columns]
+
+
+def _network_plan(result: Result, plan: Plan | None) -> list[Block]:
+    if plan is None:
+        return []
+    branches = result.feeder["branches"]
+    rows = network_words.schedule_rows(plan, network_words.branch_names(branches))
+    schedule = [Table("What to build, and when", network_words.SCHEDULE_HEADER, rows, 3)] if rows else []
+    return [*schedule, Text(network_words.switching_text(plan, branches))]
+
+
+def _against_reinforcement(result: Result) -> list[Block]:
+    if not (lines := network_words.alone_text(result)):
+        return []
+    header, rows = network_words.alone_table(result)
+    return [*([Table("What the recommended plan saves", header, rows)] if rows else []), Text(lines)]
 
 
 def _cautions(result: Result) -> list[str]:
@@ -145,7 +163,8 @@ def _figures(result: Result, study: Study) -> list[Block]:
     if not result.after.figures:
         return []
     whose = "the recommended plan" if result.feasible else "the plan that violates least"
-    expected = " Totals are expected values over the scenarios." if study.periods.scenarios > 1 else ""
+    expected = " Totals are expected values over the scenarios." * (len(study.spec.scenario) > 1)
+    expected += " Totals are those of the horizon's mean year." * (len(study.stages.years) > 1)
     expected += " The figures by period are of the representative days." * bool(result.replay)
     text = Text([f"Of {whose}, against the feeder with no new units.{expected}"], "note")
     return [text, tables.figure_table(result), *([Slot("rates", "tiles")] if rates(result) else [])]

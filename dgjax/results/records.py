@@ -79,6 +79,15 @@ class Validation(Record):
     plans: list[ValidatedPlan]
 
 
+class ReinforcementAlone(Record):
+    """The cheapest plan that was found with upgrades and switches, and no new units but loads."""
+
+    objective: str  # the cost that it is least in
+    plan: Plan | None  # with the study's objectives that are costs; None if no such plan was feasible
+    anchor: Anchor | None = None  # of that cost, without its plan
+    stopped: Stopped = "finished"
+
+
 class Convergence(Record):
     generation: list[int] = []
     evaluations: list[int] = []
@@ -115,6 +124,7 @@ class Result(Displayed, Record):
     replay_before: Replay | None = None
     own_limits: list[str] = []  # those that were added in Python, whose code is not stored
     validation: Validation | None = None
+    reinforcement_alone: ReinforcementAlone | None = None
     search: SearchInfo
     seed: int
     period_labels: list[str]

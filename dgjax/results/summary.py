@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dgjax.display import Line, Rows, Summary
-from dgjax.results import control_words, phrases, replay_words, validation_words
+from dgjax.results import control_words, network_words, phrases, replay_words, validation_words
 from dgjax.results.phrases import number
 from dgjax.results.records import Anchor, ObjectiveInfo, Plan, Replay, Result, Review
 
@@ -39,7 +39,7 @@ def recommendation_summary(result: Result) -> Summary:
     elif plan := result.least_violating:
         yield Line("No feasible plan was found. This one violates the limits least.", "bold red")
     if plan:
-        yield from plan_summary(plan)
+        yield from plan_summary(plan, result.feeder["branches"])
     yield Line()
     yield from change_summary(result.objectives, result.before, result.after)
     yield from controls_summary(result.before, result.after, result.replay, result.replay_before)
@@ -48,6 +48,12 @@ def recommendation_summary(result: Result) -> Summary:
     for line in phrases.decision_text(result) if len(result.objectives) > 1 else []:
         yield Line(line)
     yield from replay_summary(result.replay)
+    if lines := network_words.alone_text(result):
+        yield Line()
+        yield Line(network_words.ALONE_TITLE, "bold")
+        if (table := network_words.alone_table(result))[1]:
+            yield Rows(*table)
+        yield from map(Line, lines)
 
 
 def replay_summary(replay: Replay | None) -> Summary:
@@ -69,11 +75,15 @@ def controls_summary(before: Review, after: Review, replay: Replay | None, repla
         yield Line(f"and {len(rows) - _CONTROLS_SHOWN:,} more")
 
 
-def plan_summary(plan: Plan) -> Summary:
+def plan_summary(plan: Plan, branches: network_words.Branches = ()) -> Summary:
     if rows := phrases.plan_rows(plan):
         yield Rows(["Unit", "Bus", "Size", "P (kW)", "Q (kvar)"], rows, text_columns=2)
     else:
         yield Line("No unit is built.")
+    if schedule := network_words.schedule_rows(plan, network_words.branch_names(branches)):
+        yield Line()
+        yield Rows(network_words.SCHEDULE_HEADER, schedule, text_columns=3)
+    yield from map(Line, network_words.switching_text(plan, branches))
 
 
 def lone_plan_summary(plan: Plan) -> Summary:

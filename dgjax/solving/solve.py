@@ -12,7 +12,7 @@ from dgjax.plans.decisions import join
 from dgjax.plans.exact import ExactAlgorithm, Optimum
 from dgjax.plans.instance import Instance
 from dgjax.results import store
-from dgjax.results.records import Result, Validation
+from dgjax.results.records import ReinforcementAlone, Result, Validation
 from dgjax.results.stored_study import as_study
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.process import is_lead_process
@@ -24,6 +24,7 @@ from dgjax.solving.front_judge import FrontJudge
 from dgjax.solving.fronts import Front, evolved_front, front_among, traced_front
 from dgjax.solving.model_signature import model_signature
 from dgjax.solving.progress import Progress, Watcher, as_progress
+from dgjax.solving.reinforcement_alone import cheapest_of, without_new_units
 from dgjax.solving.rounds import Rounds
 from dgjax.solving.run_options import RunOptions
 from dgjax.solving.run_setup import Setup
@@ -72,10 +73,11 @@ class _Run:
         self._best: Findings | None = None
 
     def result(self) -> Result:
-        validation = None
+        validation = alone = None
         try:
             self._work()
             validation = self._validation()
+            alone = self._reinforcement_alone()
         except KeyboardInterrupt:
             if self._best is None:
                 raise
@@ -83,7 +85,7 @@ class _Run:
         assert self._best is not None
         with deferred_interrupt():
             self._progress.stage("Checking the plan")
-            result = self._best.result().model_copy(update={"validation": validation})
+            result = self._best.result().model_copy(update={"validation": validation, "reinforcement_alone": alone})
             if self._folder and is_lead_process():
                 self._progress.set_aside(save_result(result, self._folder, self._best.instance))
         return result
@@ -145,6 +147,19 @@ class _Run:
             return None
         seconds = self._seconds(math.inf if self._options.time_limit else VALIDATION_SECONDS)
         return validate(self._best.instance, front, self._best.choice()[0], seconds, self._tell)
+
+    def _reinforcement_alone(self) -> ReinforcementAlone | None:
+        assert self._best is not None
+        options, study = self._options, without_new_units(self._setup.instance.study)
+        if study is None or options.extend or self._best.front.search.stopped == "interrupted":
+            return None
+        self._progress.stage("Solving with reinforcement alone")
+        limit = options.time_limit and self._seconds(math.inf)
+        own = replace(options, out=None, resume=False, validate=False, certify=False, time_limit=limit)
+        try:
+            return cheapest_of(_Run(study, own, Progress()).result())
+        except InputError:  # with no unit, no flow may converge
+            return ReinforcementAlone(objective=study.spec.objectives[0], plan=None)
 
     def _seconds(self, most: float, share: float = 1.0) -> float:
         """This stage's time: its own limit, within its share of what is left of the run's."""

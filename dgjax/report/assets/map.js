@@ -38,6 +38,10 @@ const LINE_PATHS = LINES.map((line) => {
       ];
 });
 
+const LINE_MIDDLES = [0, 1].map((k) =>
+  LINE_PATHS.map((path) => path.slice(Math.floor((path.length - 1) / 2))).map(([from, to]) => (from[k] + to[k]) / 2),
+);
+
 function pathTrace(paths, line, more = {}) {
   const points = paths.flatMap((path) => [...path, [null, null]]);
   const [x, y] = [0, 1].map((k) => points.map((point) => point[k]));
@@ -51,8 +55,7 @@ function nodeTrace(nodes, more) {
 
 /** Unseen points halfway along the lines, to hover over. */
 function lineHoverTrace(describe) {
-  const middles = LINE_PATHS.map((path) => path.slice(Math.floor((path.length - 1) / 2)).slice(0, 2));
-  const [x, y] = [0, 1].map((k) => middles.map(([from, to]) => (from[k] + to[k]) / 2));
+  const [x, y] = LINE_MIDDLES;
   const name = (line) =>
     `${FEEDER.branches[line]} (${FEEDER.buses[FEEDER.near[line]]}–${FEEDER.buses[FEEDER.far[line]]})`;
   const hovertext = LINES.map((line) => `branch ${plain(name(line))}<br>${describe(line)}`);

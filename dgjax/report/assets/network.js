@@ -16,6 +16,8 @@ const LOADING_CLASSES = [
   { most: Infinity, color: RED, name: "loading over 100%" },
 ];
 const UNRATED = { color: "#b7c7d9", name: "no rating" };
+const STAGE_YEARS = [...new Set(DATA.periods.years)];
+const UPGRADE_COLORS = ["#7fd1ae", "#c3b1ee", "#f4b6d2", "#9fd3ee"];
 // The kinds of asset take these in their order.
 const MARKS = [
   { symbol: "circle-open", color: GREEN },
@@ -57,7 +59,7 @@ function voltageText(state, node) {
 }
 
 /** Width shows the flow, and colour the loading. Lines that look alike share a trace, which keeps thousands quick. */
-function lineTraces(state, scale) {
+function lineTraces(state, scale, open) {
   const most = highest(state.flow) || 1,
     rated = state.loading.length > 0;
   const classOf = (line) =>
@@ -65,7 +67,7 @@ function lineTraces(state, scale) {
   const classes = LINES.map((line) => classOf(line) ?? UNRATED);
   const grades = state.flow.map((flow) => Math.round(7 * Math.sqrt(flow / most)));
   return [UNRATED, ...LOADING_CLASSES].flatMap((each) => {
-    const lines = LINES.filter((line) => classes[line] === each),
+    const lines = LINES.filter((line) => classes[line] === each && !open.has(line)),
       color = rated ? each.color : "#9aa5b1";
     return [...new Set(lines.map((line) => grades[line]))].sort().map((grade, k) => {
       const paths = lines.filter((line) => grades[line] === grade).map((line) => LINE_PATHS[line]);
@@ -76,6 +78,28 @@ function lineTraces(state, scale) {
       );
     });
   });
+}
+
+/** A plan as it stands in one period, or else at the end. */
+function standingIn(plan, period) {
+  const stands = ({ year }) => period === null || year <= DATA.periods.years[period];
+  return { ...plan, assets: plan.assets.filter(stands), upgrades: plan.upgrades.filter(stands) };
+}
+
+/** Drawn beneath the lines: a band along each that is upgraded, and a dashed line with a gap mark for each that is open. */
+function changeTraces(plan, scale) {
+  const paths = (lines) => lines.map((line) => LINE_PATHS[line]);
+  const bands = [...new Set(plan.upgrades.map((each) => each.year))].sort((a, b) => a - b).map((year) => {
+    const lines = plan.upgrades.filter((each) => each.year === year).map((each) => each.line);
+    const color = UPGRADE_COLORS[STAGE_YEARS.indexOf(year) % UPGRADE_COLORS.length];
+    const name = STAGE_YEARS.length > 1 ? `upgraded in year ${year}` : "upgraded";
+    return pathTrace(paths(lines), { color, width: 5 + 1.1 * scale.size }, { name, showlegend: true });
+  });
+  if (!plan.open.length) return bands;
+  const [x, y] = [0, 1].map((k) => plan.open.map((line) => LINE_MIDDLES[k][line]));
+  const marker = { symbol: "square", size: 7, color: "#fff", line: { color: INK, width: 1.4 } };
+  const gaps = { x, y, marker, mode: "markers", name: "open branch", showlegend: true, hoverinfo: "skip" };
+  return [...bands, pathTrace(paths(plan.open), { color: "#8d98a4", width: 1, dash: "3px,3px" }), gaps];
 }
 
 /** Units of one kind on one bus add up, and share a ring. */
@@ -116,7 +140,9 @@ function assetTraces(plan, scale) {
 
 function mapFigure(plan, period, width) {
   const state = readState(plan.state, period),
-    scale = mapScale(width);
+    scale = mapScale(width),
+    built = standingIn(plan, period),
+    open = new Set(plan.open);
   if (!state) return emptyFigure("The power flow does not converge with this plan.");
   const nodes = NODES.slice(FEEDER.sources).filter((node) => GAUGES_AT[node].length),
     middle = (V_MIN + V_MAX) / 2;
@@ -138,6 +164,8 @@ function mapFigure(plan, period, width) {
   plan.assets.forEach((asset, k) => (hover[asset.node] += `<br>${plain(`${plan.rows[k][0]} ${plan.rows[k][2]}`)}`));
   const loading = (line) =>
     Number.isFinite(state.loading[line]) ? `, ${state.loading[line].toFixed(1)}% of rating` : "";
+  const upgrades = new Map(built.upgrades.map((each) => [each.line, `<br>${plain(each.name)}, year ${each.year}`]));
+  const lineText = (line) => (open.has(line) ? "open" : `${fixed(state.flow[line], 1)} kVA${loading(line)}`);
   const beyond = nodes.filter(
     (node) => state.low[node] < BUS_V_MIN[node] - 1e-5 || state.high[node] > BUS_V_MAX[node] + 1e-5,
   );
@@ -151,11 +179,12 @@ function mapFigure(plan, period, width) {
   return {
     traces: [
       ...tieTraces(),
-      ...lineTraces(state, scale),
-      lineHoverTrace((line) => `${fixed(state.flow[line], 1)} kVA${loading(line)}`),
+      ...changeTraces(built, scale),
+      ...lineTraces(state, scale, open),
+      lineHoverTrace((line) => lineText(line) + (upgrades.get(line) ?? "")),
       ...busTraces(scale, nodes, marker, nodes.map((node) => hover[node])),
       ...(beyond.length ? [nodeTrace(beyond, cross)] : []),
-      ...assetTraces(plan, scale),
+      ...assetTraces(built, scale),
     ],
     layout: mapLayout(scale),
     note:

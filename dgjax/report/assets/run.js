@@ -55,7 +55,10 @@ function showPlanTables() {
     ...extreme("largest flow (kVA)", "flow", highest, 0),
   ];
   const units = plan.rows.length ? [table("Its units", DATA.planHeader, plan.rows, 2)] : [];
-  byId("plan").replaceChildren(table(plan.title, ["", "Before", "After", "Change"], rows, 1), ...units);
+  const schedule = plan.schedule.length ? [table("Its schedule", DATA.scheduleHeader, plan.schedule, 3)] : [];
+  const switching = plan.switching.map((line) => element("p", {}, line));
+  const figures = table(plan.title, ["", "Before", "After", "Change"], rows, 1);
+  byId("plan").replaceChildren(figures, ...units, ...schedule, ...switching);
 }
 
 function frontFigures() {
