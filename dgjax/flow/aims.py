@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from dgjax.feeder.inverter_curves import Curve, share_at
+from dgjax.runtime.native import fold_rows
 
 _SLOWEST, _FASTEST, _MOST_GROWTH = 0.01, 50.0, 4.0
 _MOST_WAIT = 3  # iterations of the flow
@@ -59,9 +60,9 @@ def fresh_pace(like: Array) -> Pace:
 
 def paced(pace: Pace, miss: Array, change: Array, active: Array) -> tuple[Array, Pace]:
     """The move of the aims, for the flows that have settled enough to know their miss. `change` is in its units."""
-    is_due = active & ((_CLEAR * change <= abs(miss).max(axis=0)) | (pace.waited >= _MOST_WAIT))
+    is_due = active & ((_CLEAR * change <= fold_rows(jnp.maximum, abs(miss))) | (pace.waited >= _MOST_WAIT))
     gained = pace.last_miss - miss
-    along, squared = (pace.last_miss * gained).sum(axis=0), (gained * gained).sum(axis=0)
+    along, squared = fold_rows(jnp.add, pace.last_miss * gained), fold_rows(jnp.add, gained * gained)
     growth = jnp.minimum(along / jnp.where(squared > 0, squared, 1), _MOST_GROWTH)
     factor = jnp.where(along > 0, jnp.clip(pace.factor * growth, _SLOWEST, _FASTEST), jnp.minimum(pace.factor, 1))
     return jnp.where(is_due, factor * miss, 0), Pace(

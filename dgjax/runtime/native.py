@@ -9,6 +9,7 @@ for the versions that the tests have passed on; others get the same results more
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeVar
 
 import jax
@@ -23,7 +24,7 @@ _FEWEST_ROWS = 8
 
 
 def call_natively(fn: Callable[..., Result], *args: Any) -> Result:
-    """``fn(*args)``. `fn` must not scatter, sort or communicate."""
+    """``fn(*args)``. `fn` must not scatter, sort or communicate, and reduces floats only by `fold_rows`."""
     if not is_on(NATIVE_MARK):
         return fn(*args)
     closed, shapes = jax.make_jaxpr(lambda: fn(*args), return_shape=True)()
@@ -49,6 +50,16 @@ def largest_of_rows(values: Array, wide: bool) -> Array:
 
     found: Array = call_natively(lambda: lax.fori_loop(np.uint32(1), np.uint32(len(values)), larger, values[0]))
     return found
+
+
+def fold_rows(combine: Callable[[Array, Array], Array], values: Array) -> Array:
+    """Reduces the first axis by halves. XLA hands a large reduction to a library, which native code cannot call."""
+    odd = []
+    while len(values) > 1:
+        half = len(values) // 2
+        odd += [values[-1]] if len(values) % 2 else []
+        values = combine(values[:half], values[half : 2 * half])
+    return reduce(combine, odd, values[0])
 
 
 def _corner(array: Any) -> Array:

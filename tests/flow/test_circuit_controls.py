@@ -3,15 +3,19 @@
 import json
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
+from jax._src.core import jaxprs_in_params
 from support.controlled_circuits import running, switched, written
 from support.feeder_files import shared
 from support.studies import command
 
 import dgjax
 from dgjax.flow.phases.circuit_flows import node_summary
+from dgjax.flow.phases.circuit_kernel import prepare_circuit, solve_circuit
 from dgjax.runtime.devices import choose_hardware
+from dgjax.runtime.precision import x64
 
 LEVELS = [1.0, 0.2, 0.4, 0.6, 0.8, 1.2, 1.4, 1.7]
 
@@ -49,6 +53,25 @@ def test_a_flow_depends_neither_on_its_neighbours_nor_on_the_kind_of_device(tmp_
     assert np.isfinite(flows.source_kw).all()  # which compares the loss of each element with the balance of power
     wide = node_summary(feeder, feeder.circuit, (factors,), replace(choose_hardware("cpu").local(), wide=True))
     assert wide.v_node_pu == pytest.approx(flows.v_node_pu, abs=1e-7)
+
+
+@x64()
+def test_native_code_holds_no_reduction_that_xla_would_hand_to_a_library(tmp_path):
+    """It does so from a few thousand values on, as with the periods of a year's days, and then cannot compile."""
+    bank = switched("k", "bus1=b kv=12.47 kvar=300", "element=Line.b type=current ctratio=1 on=100 off=60")
+    circuit = dgjax.load_feeder(written(tmp_path, "inverters", bank)).circuit
+
+    def steps(jaxpr, is_native):
+        for step in jaxpr.eqns:
+            if is_native and step.outvars and step.outvars[0].aval.dtype.kind == "f":
+                yield step.primitive.name
+            for inner in jaxprs_in_params(step.params):
+                yield from steps(inner, is_native or step.params.get("name") == "guarded")
+
+    powers = np.ones((2, len(circuit.legs), 5))
+    native = set(steps(jax.make_jaxpr(solve_circuit)(prepare_circuit(circuit, gradients=False), *powers).jaxpr, False))
+    assert "while" in native
+    assert not [name for name in native if name.startswith(("reduce", "dot"))]
 
 
 def test_hunting_is_a_status_of_the_flows_that_opendss_gives_up_on(tmp_path):

@@ -30,6 +30,7 @@ from dgjax.flow.phases.port_iteration import (
     unswept,
 )
 from dgjax.flow.phases.stepping import Stand
+from dgjax.runtime.native import fold_rows
 
 _ROUND_PU = 3e-4  # the change at which a round may move. OpenDSS's default tolerance leaves as much doubt
 _MOST_ROUNDS = 100
@@ -109,7 +110,7 @@ def _run(kernel: CircuitKernel, given: Powers, new: tuple[NewInverters, ...], ca
         active, (answers, powers) = run.status == _ACTIVE, acting(run)
         flow, change = call(sweep, kernel, powers, run.flow, active)
         miss = misses(groups, answers, flow.across) if groups else jnp.zeros((1, batch))
-        error = jnp.maximum(change, abs(miss).max(axis=0))
+        error = jnp.maximum(change, fold_rows(jnp.maximum, abs(miss)))
         rounds, moved, is_cycle = run.rounds, jnp.zeros(batch, bool), jnp.zeros(batch, bool)
         if rounds:
             rounds, moved, is_cycle = _round(kernel, rounds, flow.across, active & (error <= _ROUND_PU))

@@ -12,6 +12,7 @@ from dgjax.feeder.control_matrices import ControlMatrices, gain_at
 from dgjax.feeder.control_rules import Sensed, switch_urges, tap_urges
 from dgjax.flow.phases.linear_maps import Parts, as_parts, rows_at
 from dgjax.flow.phases.sensing import Probes, in_columns
+from dgjax.runtime.native import fold_rows
 
 _SHARE_OF_MOVE = 0.7  # so that regulators in a row do not all make up the same shortfall
 _MOST_HASTE = 10.0  # of a regulator with inverse time
@@ -50,7 +51,7 @@ class Steppers(NamedTuple):
             switching, sensors = self.capacitors
             actions["capacitor_steps"] = _of_capacitors(switching, _read(sensors, across), stand.capacitor_steps)
         delays = {name: jnp.where(each.change == 0, jnp.inf, each.delay_s) for name, each in actions.items()}
-        soonest = jnp.concatenate(list(delays.values())).min(axis=0)
+        soonest = fold_rows(jnp.minimum, jnp.concatenate(list(delays.values())))
         made = {name: jnp.where(delays[name] == soonest, each.change, 0) for name, each in actions.items()}
         return Stand._make(now + made.get(name, 0) for name, now in stand._asdict().items())
 
