@@ -67,6 +67,19 @@ def connections_of(feeder: Feeder) -> Connections:
     return Connections(tuple(labels), named, np.array(nodes), tuple(phases), tuple(legs), usual)
 
 
+def tied_to_sources(feeder: Feeder) -> set[str]:
+    """The buses that only closed switches with no impedance and no rating join to a source, as a second busbar is."""
+    ties = [
+        {each.from_bus, each.to_bus}
+        for each in feeder.branches
+        if each.closed and not (each.r_ohm or each.x_ohm or each.rating_kva)
+    ]
+    tied = (sources := {source.bus for source in feeder.sources}).copy()
+    while more := {bus for ends in ties if ends & tied for bus in ends} - tied:
+        tied |= more
+    return tied - sources
+
+
 def real_nodes(feeder: Feeder) -> Ints:
     """The nodes that are the user's own buses, as against a reader's star points and idle ends."""
     return np.flatnonzero(feeder.column("internal")[network_of(feeder).bus_of_node] == 0)

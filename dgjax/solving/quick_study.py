@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dgjax.feeder.connections import connections_of, tied_to_sources
 from dgjax.feeder.feeder import Feeder
 from dgjax.intake.base_case import solve_base_case
 from dgjax.study.documents import updated
@@ -24,7 +25,17 @@ def quick_document(feeder: Feeder, units: int) -> dict[str, Any]:
     lowest, highest = np.nanmin(flows.v_min_pu[0, own_buses]), np.nanmax(flows.v_max_pu[0, own_buses])
     max_kw = math.ceil(abs(feeder.column("load_kw")).sum()) or 1000
     limits = _widened(feeder, lowest, highest)
-    return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [{"count": units, "max_kw": max_kw}]}
+    unit = {"count": units, "max_kw": max_kw} | _sites(feeder)
+    return {"objectives": DEFAULT_OBJECTIVES, "limits": limits, "unit": [unit]}
+
+
+def _sites(feeder: Feeder) -> dict[str, Any]:
+    """Any size fits at a bus that is as good as the source, so a search for the most would end there."""
+    if not (tied := tied_to_sources(feeder)):
+        return {}
+    connections = connections_of(feeder)
+    others = [bus for node in connections.usual if (bus := connections.buses[node]) not in tied]
+    return {"buses": others} if others else {}
 
 
 def _widened(feeder: Feeder, lowest: float, highest: float) -> dict[str, Any]:
@@ -53,9 +64,10 @@ def quick_study(feeder: Feeder, units: int, changes: Mapping[str, Any], unit_cha
         if (widened := _widened(feeder, *voltage_range(study))) != plain["limits"]:
             study = study_of(plain | {"limits": widened})
     limits, unit, usual = study.spec.limits, study.spec.unit[0], Limits()
+    but = " but the source's own busbars" * ("buses" in plain["unit"][0])
     note = (
         f"With no study file: {units} unit(s) of up to {unit.max_kw:,g} kW at power factor {unit.power_factor:g}, "
-        f"at any bus; voltages within {limits.v_min:g} to {limits.v_max:g} pu"
+        f"at any bus{but}; voltages within {limits.v_min:g} to {limits.v_max:g} pu"
     )
     defaults = {key for key in ("v_min", "v_max") if key not in changes.get("limits", {})}
     if any(getattr(limits, key) != getattr(usual, key) for key in defaults):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dgjax.errors import InputError, some_of, suggest
+from dgjax.feeder.connections import tied_to_sources
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.formats.text import decode, read_bytes, read_text
 from dgjax.intake.feeders import bundled_feeders, read_feeder
@@ -93,7 +94,7 @@ def _resolve(document: dict[str, Any], name: str, origin: str, folder: Path, tex
         study = resolve_study(name, origin, spec, feeder)
         notes = [*notes, *stated_limit_notes(spec.limits, feeder), *unread, *idle_key_notes(study, typed)]
         notes += study.choices.notes
-        warnings += _constant_generators(study, typed)
+        warnings += _constant_generators(study, typed) + _sites_at_a_source(study)
         if spec.reconfigure is True:
             from dgjax.study.switched_first import switched_first  # which most studies load without
 
@@ -111,6 +112,18 @@ def _constant_generators(study: Study, typed: StudyFile) -> list[str]:
     return [
         f"The feeder's own generators at bus {buses} give their {own.generation_kw[0]:,.6g} kW in every period, by "
         f"night too. Give `generation` a series under [periods]{shapes}; generation = 1 says that they do."
+    ]
+
+
+def _sites_at_a_source(study: Study) -> list[str]:
+    is_free = any(not (unit.buses or unit.bus) for unit in study.spec.unit)
+    if not (
+        is_free and {"hosting", "load_hosting"} & {*study.spec.objectives} and (tied := tied_to_sources(study.feeder))
+    ):
+        return []
+    return [
+        f"Only a switch stands between the source and bus {some_of(sorted(tied), 4)}, so any size fits there. "
+        "To leave it out, give the units their `buses`."
     ]
 
 

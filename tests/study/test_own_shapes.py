@@ -124,6 +124,19 @@ def test_the_feeders_own_solar_does_not_run_at_night(net):
     assert review.v_min_pu == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-7)
 
 
+def test_a_second_busbar_of_the_source_is_no_site_by_default_and_is_warned_of_in_a_study(net):
+    import pandapower as pp
+
+    from dgjax.solving.quick_study import quick_study
+
+    pp.create_switch(net, 0, pp.create_bus(net, 11), et="b")
+    feeder = dgjax.load_feeder(net)
+    quick = quick_study(feeder, 1, {"objectives": ["hosting"]}, {})
+    assert (quick.spec.unit[0].buses, quick.warnings) == (["1"], ())
+    [warning] = dgjax.load_study({"objectives": ["hosting"], "unit": [{"max_kw": 9}]}, feeder=feeder).warnings
+    assert "between the source and bus 2" in warning
+
+
 def with_profiles(net, moments):
     import pandapower as pp
     import pandas as pd

@@ -11,6 +11,7 @@ from dgjax.errors import InputError, some_of
 from dgjax.feeder.limits import MAX_ROWS
 from dgjax.formats.read_options import setting_for
 from dgjax.formats.series.dates import typical_year
+from dgjax.formats.series.shapes import SHAPES
 from dgjax.formats.series.time_axis import ABSENT, Axis, is_leap_day, new_year, shown
 from dgjax.formats.sheets.stamps import DAY, HOUR
 
@@ -163,17 +164,17 @@ def _whole_days(kept: Ints, starts: Ints, step: int, warnings: list[str]) -> Int
 
 
 def _remarks(axis: Axis, leading: Axis, step: int, starts: Ints) -> list[str]:
-    remarks = []
+    remarks, subject = [], "Each of the feeder's shapes" if axis.name == SHAPES else axis.name
     if axis.step > step:
-        remarks.append(f"{axis.name} has steps of {axis.step / 60:g} minutes, and each value holds throughout its own.")
+        remarks.append(f"{subject} has steps of {axis.step / 60:g} minutes, and each value holds throughout its own.")
     if axis.step < step:
-        remarks.append(f"{axis.name} is averaged from {axis.step / 60:g} to {step / 60:g} minutes, which lowers peaks.")
+        remarks.append(f"{subject} is averaged from {axis.step / 60:g} to {step / 60:g} minutes, which lowers peaks.")
     if axis.dating == "typical" and leading.dating == "dated":
-        remarks.append(f"{axis.name} is a typical year, and is matched by month, day and hour.")
+        remarks.append(f"{subject} is a typical year, and is matched by month, day and hour.")
     if axis.dating == "cyclic" and axis.seconds < len(starts) * step:
-        remarks.append(f"{axis.name} repeats every {axis.seconds / HOUR:g} hours.")
+        remarks.append(f"{'One of ' * (axis.name == SHAPES)}{axis.name} repeats every {axis.seconds / HOUR:g} hours.")
     if not _lacks_dates(axis) and is_leap_day(starts - axis.shift).any() and not axis.has_leap_day():
-        remarks.append(f"{axis.name} has no 29 February, so its 28 February serves twice.")
+        remarks.append(f"{subject} has no 29 February, so its 28 February serves twice.")
     return remarks
 
 
