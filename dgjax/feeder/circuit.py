@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,6 +100,19 @@ class Customers(Pairs):
         return f"{self.phase[k]}-{self.to_phase[k]}" if self.to_phase[k] else str(self.phase[k])
 
 
+class NewImpedance(NamedTuple):
+    element: int
+    upgrade: int  # position among a study's
+    r_factor: float
+    x_factor: float
+
+
+class Opening(NamedTuple):
+    element: int
+    switch: int  # position among a study's
+    is_open: Bools  # its conductors, while the switch is open
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     nodes: tuple[str, ...]  # "632.1"
@@ -113,6 +126,22 @@ class Circuit:
     controls: Controls = Controls()  # noqa: RUF009 (it is frozen)
     equivalent_warnings: tuple[str, ...] = ()  # which hold only for the feeder's balanced equivalent
     no_equivalent: str = ""  # why the feeder's buses and branches are only a graph, if they are
+    # What plans may do to it. Only the circuit of a study's choices has these, and that is never stored.
+    new_impedances: tuple[NewImpedance, ...] = ()
+    openings: tuple[Opening, ...] = ()
+
+    @property
+    def has_offsets(self) -> bool:
+        """Whether it needs `control_matrices`."""
+        return bool(self.controls.moving or self.new_impedances or self.openings)
+
+    @cached_property
+    def elements_of_branch(self) -> dict[int, list[int]]:
+        found: dict[int, list[int]] = {}
+        for k, element in enumerate(self.elements):
+            for branch in set(element.branch.tolist()):
+                found.setdefault(branch, []).append(k)
+        return found
 
     @property
     def control_names(self) -> ControlNames:

@@ -60,7 +60,7 @@ def elements_in(feeder: Feeder, branch: int) -> list[int]:
     """Those of a circuit that make a branch which can be replaced."""
     assert feeder.circuit
     elements, place = feeder.circuit.elements, f"branch {feeder.branches[branch].label}"
-    found = [k for k, element in enumerate(elements) if branch in element.branch.tolist()]
+    found = feeder.circuit.elements_of_branch.get(branch, [])
     if not found:
         raise InputError("is a source's own impedance, which cannot be replaced by phase", place=place)
     for element in (elements[k] for k in found if (elements[k].branch != branch).any()):

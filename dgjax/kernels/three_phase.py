@@ -14,11 +14,12 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError
 from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.circuit_matrices import matrices_of
-from dgjax.feeder.control_matrices import conductor_currents
+from dgjax.feeder.control_matrices import conductor_currents, control_matrices
 from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.feeder.own_impedance import own_impedances
 from dgjax.flow.phases.circuit_kernel import CircuitKernel, LegFeed, circuit_chunk, prepare_circuit, solve_circuit
 from dgjax.flow.phases.linear_maps import Parts, as_parts
+from dgjax.flow.phases.linearised import with_open_switches
 from dgjax.flow.phases.new_inverters import NewInverters, new_inverters
 from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, Solved
 from dgjax.kernels.sparse_product import SparseProduct, sparse_product
@@ -42,15 +43,16 @@ class ThreePhaseKernel(Kernel):
     currents: SparseProduct
     sources: _Sources
     impedance: Parts | None  # (point, 1) of `own_impedances`, if any new unit follows a curve
+    upgrade_row: Any  # for each offset of an upgrade or a switch, its row of `Changes.upgrade`
+    upgrade_value: Any  # and the value there that gives it a gain of 1. No value does for a switch's
+    ties: int = field(metadata={"static": True})  # how many switches every plan opens
     curves: tuple[InverterCurves, ...] = field(metadata={"static": True})  # those units'
 
     @classmethod
     def prepare(cls, study: Study, wide: bool, dtype: Any) -> Self:
         if dtype != np.float64:
             raise InputError("a feeder that is solved by phase needs float64. Drop --precision, or add --balanced.")
-        if study.choices:
-            raise InputError("upgrades need a balanced feeder. Add --balanced.")
-        circuit, of_point, base_kva = _circuit(study), study.connections.legs, study.network.base_kva
+        circuit, of_point, base_kva = study.choices.circuit, study.connections.legs, study.network.base_kva
         used = sorted({point for asset in study.assets for point in asset.nodes})
         legs = np.zeros((max((len(of_point[point]) for point in used), default=1), len(of_point)), np.int32)
         shares = np.zeros(legs.shape)
@@ -71,6 +73,8 @@ class ThreePhaseKernel(Kernel):
             sparse_product(conductor_currents(circuit) / base_kva),
             sources,
             _impedances(study) if study.inverters else None,
+            *_upgrades_of_offsets(study),
+            len(study.choices.switching.ties),
             tuple(study.inverters.values()),
         )
 
@@ -95,7 +99,13 @@ class ThreePhaseKernel(Kernel):
         kw, kvar = map(by_flow, loads or self.powers)
         p, q, q_at_1pu = (feed and on_legs(feed) for feed in (feeds.p, feeds.q, feeds.q_at_1pu))
         new = tuple(self._new_inverters(feeds.inverters, periods)) if feeds.inverters else ()
-        real, imag, converged, controls, hunting = solve_circuit(self.flow, kw, kvar, p, q, q_at_1pu, new)
+        flow, gains = self.flow, None
+        if feeds.changes and len(self.upgrade_row):
+            closed, upgrade = feeds.changes
+            chosen = by_flow(upgrade)[self.upgrade_row] if len(upgrade) else jnp.zeros((1, periods * plans))
+            gains = (chosen == self.upgrade_value[:, None]).astype(float)
+            flow = with_open_switches(flow, closed, self.ties) if flow.switches else flow
+        real, imag, converged, controls, hunting = solve_circuit(flow, kw, kvar, p, q, q_at_1pu, new, gains)
         i_real, i_imag = self.currents.times(real, imag)
         nodes = len(real) - len(self.flow.offsets.scale)
         state = {"v_real": real[:nodes], "v_imag": imag[:nodes], "i_real": i_real, "i_imag": i_imag}
@@ -122,6 +132,17 @@ class ThreePhaseKernel(Kernel):
         p = real[node] * given_real + imag[node] * given_imag
         q = imag[node] * given_real - real[node] * given_imag
         return {"source_p": owner @ p, "source_q": owner @ q}
+
+
+def _upgrades_of_offsets(study: Study) -> tuple[Any, Any]:
+    choices, row_of = study.choices, {line: row for row, line in enumerate(study.choices.of_line)}
+    pairs = []
+    if choices.circuit.has_offsets:
+        matrices = control_matrices(choices.circuit)
+        pairs = [(row_of[choices.upgrades[k].line], 1 + choices.upgrades[k].table) for k in matrices.upgrades.tolist()]
+        pairs += [(0, -1)] * len(matrices.switches)
+    rows, values = np.array(pairs, np.int32).reshape(-1, 2).T
+    return rows, values
 
 
 def _impedances(study: Study) -> Parts:

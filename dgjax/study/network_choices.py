@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dgjax.errors import some_of
+from dgjax.feeder.circuit import Circuit
 from dgjax.feeder.feeder import Feeder
 from dgjax.feeder.network import Network, network_of, network_with_ties
 from dgjax.feeder.reinforcement import reinforced
@@ -14,6 +15,7 @@ from dgjax.study.upgrades import Upgrade, expand_upgrades
 from dgjax.switching.loop_choices import LoopChoices, loop_choices
 
 MOST_LOOPS = 256
+MOST_SWITCHES_BY_PHASE = 500  # the kernel holds a dense matrix over their conductors
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,15 @@ class NetworkChoices:
         changes = {table: [each.replacement for each in self.upgrades if each.table == table] for table in tables}
         return {table: network_with_ties(reinforced(self.feeder, new), ties) for table, new in changes.items()}
 
+    @cached_property
+    def circuit(self) -> Circuit:
+        """The feeder's, with every switch closed and with what plans may do to it."""
+        from dgjax.study.circuit_choices import changeable_circuit  # brings SciPy
+
+        assert self.feeder.circuit
+        switches = self.switching.network.branch_of_line[list(self.switches)].tolist()
+        return changeable_circuit(self.feeder, switches, self.upgrades) if self else self.feeder.circuit
+
     @property
     def notes(self) -> list[str]:
         switching = self.switching
@@ -69,10 +80,10 @@ class NetworkChoices:
 def network_choices(spec: StudyFile, feeder: Feeder) -> NetworkChoices:
     switching = LoopChoices(network_of(feeder))
     if spec.reconfigure == "with_plan":
-        if feeder.circuit:
-            cause = '"with_plan" does not work on a feeder that is solved by phase. `true` switches it first,'
-            raise KeyedError(f"{cause} and `balanced = true` plans on its balanced equivalent.", "reconfigure")
         if len((switching := loop_choices(feeder)).ties) > MOST_LOOPS:
             cause = f'the feeder has {len(switching.ties):,} loops to open, and "with_plan" takes at most {MOST_LOOPS}.'
             raise KeyedError(cause, "reconfigure")
+        if feeder.circuit and len(switching.switches) > MOST_SWITCHES_BY_PHASE:
+            cause = f'the feeder has {len(switching.switches):,} switches on loops, and by phase "with_plan" takes at'
+            raise KeyedError(f"{cause} most {MOST_SWITCHES_BY_PHASE}. Use `true`, or `balanced = true`.", "reconfigure")
     return NetworkChoices(feeder, switching, expand_upgrades(spec, feeder, switching.network))

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from dgjax.errors import suggest
+from dgjax.errors import InputError, suggest
 from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.feeder.network import Network
-from dgjax.feeder.reinforcement import Replacement
+from dgjax.feeder.reinforcement import Replacement, elements_in, phase_count
 from dgjax.spelling import spelt_as
 from dgjax.study.documents import KeyedError
 from dgjax.study.network_keys import UpgradeTable
@@ -44,7 +44,7 @@ def expand_upgrades(spec: StudyFile, feeder: Feeder, network: Network) -> tuple[
                 position = int(network.branch_of_line[line_of[label]])
                 branch = feeder.branches[position]
                 km = _length(table, branch, lengths)
-                new = _replacement(table, position, branch, km, spec.limits.branch_kva)
+                new = _replacement(table, feeder, position, km, spec.limits.branch_kva)
                 upgrades.append(Upgrade(line_of[label], number, new, table.capital + table.capital_per_km * km))
         except KeyedError as error:
             raise KeyedError(error.cause, "upgrade", number, *error.key) from error
@@ -93,16 +93,25 @@ def _length(table: UpgradeTable, branch: Branch, lengths: dict[str, float]) -> f
     return km or 0.0
 
 
-def _replacement(table: UpgradeTable, position: int, branch: Branch, km: float, usual_kva: float | None) -> Replacement:
+def _replacement(table: UpgradeTable, feeder: Feeder, position: int, km: float, usual_kva: float | None) -> Replacement:
+    branch, circuit = feeder.branches[position], feeder.circuit
+
     def factor(key: str, ohm: float) -> float:
         if (per_km := getattr(table, key)) is None:
             return table.impedance_factor or 1.0
+        if circuit and circuit.no_equivalent:
+            cause = "needs the circuit's balanced equivalent to compare with, and it has none."
+            raise KeyedError(f"{cause} Give `impedance_factor`.", key)
         if ohm <= 0:
             raise KeyedError(f"branch '{branch.label}' is no conductor to replace: it has {ohm:g} ohm.", key)
-        return float(per_km * km / ohm)
+        return float(per_km * km / (ohm * phase_count(feeder, branch) / 3))
 
     factors = factor("r_ohm_per_km", branch.r_ohm), factor("x_ohm_per_km", branch.x_ohm), table.rating_factor or 1.0
     kva = table.rating_kva
-    if table.rating_factor and usual_kva and not branch.rating_kva:
+    try:
+        amps = [circuit.elements[k].amps.any() for k in elements_in(feeder, position)] if circuit else []
+    except InputError as error:
+        raise KeyedError(f"branch '{branch.label}' {error.cause}. `balanced = true` allows it.", "branches") from None
+    if table.rating_factor and usual_kva and not (branch.rating_kva or any(amps)):
         kva = table.rating_factor * usual_kva
     return Replacement(position, *factors, kva, table.rating_amps)

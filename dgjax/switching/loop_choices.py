@@ -11,7 +11,7 @@ from dgjax.arrays import Bools
 from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.feeder.network import Network, network_of, network_with_ties
 from dgjax.switching.branch_exchange import Forest, Graph
-from dgjax.switching.phase_supply import has_separate_phases
+from dgjax.switching.phase_supply import has_separate_phases, narrow_by_phase
 
 _ROOT = 0
 
@@ -74,10 +74,13 @@ def loop_choices(feeder: Feeder) -> LoopChoices:
     # A branch that is left out, as it closes a loop of no impedance, would still join the ends of the others.
     has_ideal_loop = own.lines < sum(branch.closed for branch in feeder.branches)
     is_narrow = [_is_narrow(feeder, branch) for branch in feeder.branches] if has_separate_phases(feeder) else None
+    if feeder.circuit:
+        is_narrow = narrow_by_phase(feeder, feeder.circuit)
 
     def is_free(branch: Branch) -> bool:
         is_held = branch.label in tapped or (has_ideal_loop and not (branch.r_ohm or branch.x_ohm))
-        return branch.switchable and not is_held
+        # The gaps at an open delta winding would have no one voltage.
+        return branch.switchable and not is_held and not (feeder.circuit and branch.equipment == "transformer")
 
     spare = [k for k, branch in enumerate(feeder.branches) if not branch.closed and is_free(branch)]
     network = network_with_ties(feeder, spare)

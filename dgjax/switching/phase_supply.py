@@ -33,6 +33,23 @@ def has_separate_phases(feeder: Feeder) -> bool:
     return bool(feeder.circuit or is_narrow or any(branch.conductors for branch in feeder.branches))
 
 
+def narrow_by_phase(feeder: Feeder, circuit: Circuit) -> list[bool]:
+    """For each branch, whether it misses a conductor of either of its buses when it is closed."""
+    reached, of_bus = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
+    for node, bus in enumerate(circuit.node_bus.tolist()):
+        of_bus[bus].add(node)
+    for element in circuit.elements:
+        for k, node, is_open in zip(element.branch.tolist(), element.nodes.tolist(), element.is_open, strict=True):
+            for own in {k, *(element.branch.tolist() if element.terminal[-1] > 1 else ())} - {NONE}:
+                reached[own] |= set() if is_open and feeder.branches[own].closed else {node}
+    ends = ((feeder.position(branch.from_bus), feeder.position(branch.to_bus)) for branch in feeder.branches)
+    is_source = (feeder.bus_data[feeder.position(branch.from_bus)].internal for branch in feeder.branches)
+    return [
+        not (of_bus[start] | of_bus[end] <= reached[k] or (is_inside and not reached[k]))
+        for k, ((start, end), is_inside) in enumerate(zip(ends, is_source, strict=True))
+    ]
+
+
 def starting_tree(feeder: Feeder, graph: Graph, carried_kva: Floats) -> tuple[set[int], Graph]:
     """A spanning tree of the closed branches, and the graph with what the phases forbid.
 

@@ -25,8 +25,9 @@ STEPPED = ("taps", "reversed_taps", "capacitor_steps")
 
 
 def state_of(circuit: Any) -> Iterator[tuple[str, int]]:
-    """The families that its controls add to the state, and their sizes."""
-    if moving := circuit.controls.moving:
+    """The families that its controls and a plan's changes add to the state, and their sizes."""
+    if circuit.has_offsets:
+        moving = circuit.controls.moving
         sizes = dict.fromkeys(("offset_real", "offset_imag"), control_matrices(circuit).offsets)
         sizes |= dict.fromkeys(("taps", "reversed_taps"), len(moving.regulators))
         sizes |= {"capacitor_steps": len(moving.capacitors), "generator_kvar": len(moving.holders)}
@@ -36,7 +37,7 @@ def state_of(circuit: Any) -> Iterator[tuple[str, int]]:
 
 class ControlRules:
     def __init__(self, m: Model, z: Family) -> None:
-        self._m, self._z, self._circuit = m, z, m.study.feeder.circuit
+        self._m, self._z, self._circuit = m, z, m.study.choices.circuit
         self._matrices = control_matrices(self._circuit)
         self._controls = self._matrices.controls
         self._pu_a_kva = USUAL_REACTANCE_PU / m.base_kva

@@ -21,6 +21,7 @@ from dgjax.lowering.declare import Expression, Model
 
 from ..rounded import where
 from ..vocabulary import Injections
+from .changes import add_change_rows
 from .controls import ControlRules, SetLegs
 from .phasors import Family, Phasor, equate, labels_of_z, phasors_in, rows_of, total
 
@@ -34,7 +35,7 @@ _MATHS = SimpleNamespace(where=where, exp=exp, log=log, tanh=tanh)
 class Equations:
     def __init__(self, m: Model, v: Family, i: Family) -> None:
         self._m, self._v, self._i = m, v, i
-        self._circuit = circuit = m.study.feeder.circuit
+        self._circuit = circuit = m.study.choices.circuit
         self._matrices = matrices_of(circuit)
         across = self._matrices.across(circuit.legs)
         self._live = np.flatnonzero(abs(across) @ self._matrices.supplied)
@@ -51,6 +52,8 @@ class Equations:
         self._add_sources(drawn)
         self._add_legs(drawn, self._controls.add(drawn, self._leg_kva) if self._controls else {})
         self._add_assets(injections, drawn)
+        if self._circuit.new_impedances or self._circuit.openings:
+            add_change_rows(m, self._v)
         for node, is_supplied in zip(self._circuit.nodes, self._matrices.supplied, strict=True):
             for t in m.periods:
                 equate(block.kirchhoff, (node, t), total(drawn[node, t]) if is_supplied else self._v.at(node, t))

@@ -4,6 +4,7 @@ v is each node's voltage to earth in per unit, and i the current into each eleme
 v·conj(i) is in per unit of `m.base_kva`. `dgjax.feeder.circuit_matrices` numbers the conductors.
 """
 
+import math
 from collections import Counter, defaultdict
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from dgjax.lowering.declare import Expression, Gauge, Model
 
 from ..places import branch_name
 from ..vocabulary import Injections, NetworkForm
+from .changes import Ratings
 from .controls import STEPPED, state_of
 from .equations import Equations
 from .phasors import Family, Row, phasors_in, rows_of
@@ -34,7 +36,7 @@ class ThreePhase(NetworkForm):
 
     def __init__(self, m: Model) -> None:
         super().__init__(m)
-        self._circuit, network = m.study.feeder.circuit, m.study.network
+        self._circuit, network = m.study.choices.circuit, m.study.network
         self._matrices = matrices_of(self._circuit)
         customers, conductors = self._circuit.customers, self._matrices.conductors
         m.nodes = Set(initialize=self._circuit.nodes)
@@ -54,6 +56,7 @@ class ThreePhase(NetworkForm):
         across = rows_of(self._matrices.across(customers), self._circuit.nodes)
         self._across = {place.key: row for place, row in zip(self.voltages, across, strict=True)}
         self._lossy = [c for c, element in enumerate(conductors.element) if self._circuit.elements[element].in_loss]
+        self._ratings = Ratings(m)
         self._find_branch_ends()
 
     def _find_branch_ends(self) -> None:
@@ -99,18 +102,23 @@ class ThreePhase(NetworkForm):
         return self._power(self._into[k], t, 0) ** 2 + self._power(self._into[k], t, 1) ** 2
 
     def rating(self, end: Gauge, fallback: float | None) -> float | None:
-        """A branch with no rating of its own shares the fallback among its phases."""
+        """A branch with none shares the fallback among its phases. One that only an upgrade gives is infinite."""
         [c], own = end.key, float(self._matrices.conductors.rating[end.key[0]])
         if not np.isnan(own):
             return float(own / self.m.base_kva)
-        return fallback * self._share[c] if fallback and c in self._share and end.owner not in self._rated else None
+        if fallback and c in self._share and end.owner not in self._rated:
+            return fallback * self._share[c]
+        return math.inf if self._ratings.offered(c, end.owner) else None
 
     @cached_property
     def _rated(self) -> set[int]:
         return {end.owner for end in self.branch_ends if self._matrices.conductors.rating[end.key[0]] > 0}
 
     def loading_squared(self, end: Gauge, t: int, rating: float) -> Expression:
-        return self._i.at(end.key[0], t).squared() / rating**2
+        squared = self._i.at(c := end.key[0], t).squared()
+        if self._ratings.offered(c, end.owner):
+            return squared * self._ratings.weight(c, end.owner, t, rating)
+        return squared / rating**2
 
     @cached_property
     def _sequences(self) -> dict[Gauge, tuple[Row, Row]]:

@@ -60,8 +60,8 @@ def rows_of(matrix: Any, labels: Sequence[Any]) -> Iterator[Row]:
 
 
 def labels_of_z(circuit: Circuit) -> list[Any]:
-    """The nodes, and then the offsets of its moving controls."""
-    return [*circuit.nodes, *range(control_matrices(circuit).offsets if circuit.controls.moving else 0)]
+    """The nodes, and then the offsets."""
+    return [*circuit.nodes, *range(control_matrices(circuit).offsets if circuit.has_offsets else 0)]
 
 
 def phasors_in(variables: dict[str, Floats], periods: int) -> Complexes:

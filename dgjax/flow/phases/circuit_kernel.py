@@ -51,8 +51,11 @@ def solve_circuit(
     q: LegFeed | None = None,
     q_at_1pu: LegFeed | None = None,
     new: New = (),
+    gains: Array | None = None,
 ) -> Voltages:
     """`kw` and `kvar`, (leg, batch or 1), take the place of the legs' own. `q_at_1pu` follows the squared voltage.
+
+    `gains`, (offset, batch), are those of the offsets of upgrades and switches.
 
     Differentiable in reverse mode in them and in the amounts. A flow that does not converge, or that feeds a pair
     that `prepare_circuit` was not told of, gets the voltages of the operating point and a zero gradient.
@@ -68,6 +71,7 @@ def solve_circuit(
         flows = jnp.arange(port.shape[1])
         spread.append(jnp.zeros((count, len(flows))).at[port, flows].add(amount, mode="drop"))
     powers = Powers(jnp.asarray(kw, float), jnp.asarray(kvar, float), *spread)
+    powers = powers if gains is None else powers._replace(gains=Parts(gains, jnp.zeros_like(gains)))
     found = settle(kernel, powers, new)
     v = kernel.v.plus(Parts._make(part * allowed for part in found.settled.change))
     return Voltages(*v, found.settled.converged & allowed, control_state(kernel, powers, new, found), found.hunting)

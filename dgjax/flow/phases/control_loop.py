@@ -81,7 +81,13 @@ def misses(groups: tuple[Any, ...], answers: list[Answer], across: Parts) -> Arr
 
 
 def with_stand(kernel: CircuitKernel, stand: Stand | None, powers: Powers) -> Powers:
-    return powers._replace(gains=kernel.steppers.gains(stand)) if kernel.steppers and stand else powers
+    """The controls' gains go before any of a plan's own."""
+    if not (kernel.steppers and stand):
+        return powers
+    gains = kernel.steppers.gains(stand)
+    if powers.gains:
+        gains = Parts._make(map(jnp.concatenate, zip(gains, powers.gains, strict=True)))
+    return powers._replace(gains=gains)
 
 
 def controlled(kernel: CircuitKernel, powers: Powers, new: tuple[NewInverters, ...]) -> Controlled:

@@ -8,11 +8,11 @@ their voltages, so that the iteration is left only with what that misses:
 
 With J near the true slope, that is Newton's method with one factorisation for all flows.
 
-Where controls move, each offset of `control_matrices` is one more port: its c is the offset, and its w the probe that
-it follows. The other probes come last in d, and have no c.
+Where controls move or plans change the circuit, each offset of `control_matrices` is one more port: its c is the
+offset, and its w the probe that it follows. The other probes come last in d, and have no c.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -28,6 +28,7 @@ from dgjax.feeder.operating_point import operating_currents, operating_point
 from dgjax.flow.phases.answering import OwnAnswerers, own_answerers
 from dgjax.flow.phases.elimination import responses
 from dgjax.flow.phases.linear_maps import LinearMap, Parts, as_matrices, as_parts, linear_map
+from dgjax.flow.phases.open_switches import SwitchedMap, Switches, opened_by, switches_of
 from dgjax.flow.phases.recipe import transposed
 from dgjax.flow.phases.sensing import Probes
 from dgjax.flow.phases.slopes import matrix_with, steady_slopes
@@ -63,7 +64,8 @@ class CircuitKernel:
     to_nodes: LinearMap
     from_ports: LinearMap | None  # their transposes, for gradients
     from_nodes: LinearMap | None
-    wide: bool = field(metadata={"static": True})
+    switches: Switches | None
+    wide: bool = field(metadata={"static": True})  # whether an iteration takes all ports at once
 
     @property
     def ports(self) -> int:
@@ -85,11 +87,12 @@ def prepare_circuit(
     buses = np.unique([name.rpartition(".")[0] for name in circuit.nodes], return_inverse=True)[1]
     inputs = outputs = signs
     offsets, units = 0, scale
-    if moving := circuit.controls.moving and control_matrices(circuit):
+    if moving := control_matrices(circuit) if circuit.has_offsets else None:
         offsets, units = moving.offsets, np.append(scale, moving.units)
         inputs = sparse.vstack([signs, moving.drawn.T])
         outputs = sparse.vstack([sparse.hstack([signs, sparse.csr_array((len(ports), offsets))]), moving.probes])
-    recipes = responses(matrix_with(circuit, slopes), np.where(matrices.supplied, buses, -1), inputs, outputs, wide)
+    admittance = matrix_with(circuit, slopes)
+    recipes = responses(admittance, np.where(matrices.supplied, buses, -1), inputs, outputs, wide)
     v, count = np.pad(v, (0, offsets)), len(legs)
     w = outputs @ v
     probes = Probes(w, units, len(ports))
@@ -103,14 +106,35 @@ def prepare_circuit(
         UnitPorts(as_parts(w[count : len(ports)]), scale[count:, None]),
         UnitPorts(as_parts(w[len(ports) :][:offsets]), (moving.shunt_kva if moving else np.zeros(0))[:, None]),
         steppers_of(moving, probes) if moving else None,
-        own_answerers(circuit, probes) if moving else OwnAnswerers(),
+        own_answerers(circuit, probes) if circuit.controls.moving else OwnAnswerers(),
         port_of_customer,
         linear_map(recipes.ports, wide),
         linear_map(recipes.nodes, wide),
         linear_map(transposed(recipes.ports), wide) if gradients else None,
         linear_map(transposed(recipes.nodes), wide) if gradients else None,
+        switches_of(moving, admittance, matrices.supplied, w[len(ports) :]) if moving and circuit.openings else None,
         wide,
     )
+
+
+def with_open_switches(kernel: CircuitKernel, closed: Any, ties: int) -> CircuitKernel:
+    """For flows that are period by period, and within that plan by plan as in `closed`, (switch, plan)."""
+    assert kernel.switches
+    opened, own = opened_by(kernel.switches, closed, ties), range(kernel.ports)[-len(kernel.switches.w.real) :]
+    maps: dict[str, Any] = {
+        f"{way}_{end}": SwitchedMap(
+            getattr(kernel, f"{way}_{end}"),
+            getattr(kernel, f"{way}_ports"),
+            opened,
+            own,
+            probes=len(kernel.to_ports.outputs) - kernel.ports,
+            transposed=way == "from",
+            gives_probes=end == "ports",
+        )
+        for way in ("to", "from")
+        for end in ("ports", "nodes")
+    }
+    return replace(kernel, switches=None, wide=True, **maps)
 
 
 def _lean_law(legs: Legs) -> Law:
