@@ -93,7 +93,7 @@ def render(page: Page) -> bytes:
     parts = [
         body.encode(errors="backslashreplace"),
         *(b'\n<script type="application/json" id="data">', _script_json(page.data), b"</script>\n<script>", _plotly()),
-        *(b'</script>\n<script>\n"use strict";\n', *map(_asset, ("figure.js", *page.scripts))),
+        *(b'</script>\n<script>\n"use strict";\n', *map(_asset, ("tables.js", "figure.js", *page.scripts))),
         b"</script>\n</body>\n</html>\n",
     ]
     return b"".join(parts)

@@ -110,6 +110,7 @@ def _assets(plan: Plan, node_of: dict[str, int]) -> list[dict[str, Any]]:
             "node": node_of[asset.bus],
             "kind": asset.kind,
             "year": asset.year or 0,
+            "phases": list(asset.phases),
             "size": next(iter(asset.sizes.values()), 0),
         }
         | {key: packed(values) for key, values in asset.series.items() if any(values)}

@@ -49,6 +49,7 @@ def _subtitle(result: Result, study: Study) -> str:
     def count(number: int, one: str, many: str) -> str:
         return f"{number:,} {one if number == 1 else many}"
 
+    by_phase = f", solved by phase at {len(study.feeder.nodes):,} nodes" if study.feeder.circuit else ""
     stages = len(study.stages.years)
     counts = {"scenarios": study.periods.scenarios // stages, "stages": stages}
     periods = count(len(result.period_labels) // study.periods.scenarios, "period", "periods")
@@ -56,7 +57,7 @@ def _subtitle(result: Result, study: Study) -> str:
         periods += f" on {count(study.periods.days, 'representative day', 'representative days')}"
     parts = [
         *([f"Study {result.name}"] if study.spec.title else []),
-        f"Feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}",
+        f"Feeder {study.feeder.name}, {count(study.network.nodes, 'bus', 'buses')}{by_phase}",
         periods + "".join(f" in each of {many} {name}" for name, many in counts.items() if many > 1),
         f"{count(len(result.front), 'plan', 'plans')} on the front",
     ]
@@ -96,6 +97,8 @@ def _cautions(result: Result) -> list[str]:
     lines = []
     if not result.feasible:
         lines.append("No plan that was tried meets every limit. The one below is not a recommendation.")
+        if count := result.before.violation_count:
+            lines.append(f"The feeder breaks {count:,} limit(s) with no new units, and a plan must mend those too.")
     if result.search.stopped != "finished":
         lines.append(f"The run stopped early ({result.search.stopped}), so better plans may exist.")
     if not result.before.converged:
@@ -166,7 +169,7 @@ def _figures(result: Result, study: Study) -> list[Block]:
     expected = " Totals are expected values over the scenarios." * (len(study.spec.scenario) > 1)
     expected += " Totals are those of the horizon's mean year." * (len(study.stages.years) > 1)
     expected += " The figures by period are of the representative days." * bool(result.replay)
-    text = Text([f"Of {whose}, against the feeder with no new units.{expected}"], "note")
+    text = Text([f"Of {whose}, against the feeder with no new units. Imports are net of exports.{expected}"], "note")
     return [text, tables.figure_table(result), *([Slot("rates", "tiles")] if rates(result) else [])]
 
 

@@ -12,14 +12,18 @@ PLAN_HEADER = ("Unit", "Bus", "Size", "P (kW)", "Q (kvar)")
 
 def before_and_after(result: Result) -> Cards:
     before, after = result.before, result.after
-    lowest = ("–" if each.v_min_pu is None else f"{each.v_min_pu:.4f}" for each in (after, before))
     broken = (f"{each.violation_count:,}" if each.converged else "–" for each in (after, before))
-    at_bus = f"bus {after.v_min_bus}" if after.converged else ""
     was = phrases.before_title(before).lower()
+
+    def voltage(title: str, new: float | None, old: float | None, bus: str | None) -> Card:
+        now, then = ("–" if each is None else f"{each:.4f}" for each in (new, old))
+        return Card(f"{title} voltage (pu)", now, f"{was}: {then}", f"bus {bus}" if after.converged else "")
+
     return Cards(
         [
             *(_objective_card(each, before, after) for each in result.objectives),
-            Card("lowest voltage (pu)", next(lowest), f"{was}: {next(lowest)}", at_bus),
+            voltage("lowest", after.v_min_pu, before.v_min_pu, after.v_min_bus),
+            voltage("highest", after.v_max_pu, before.v_max_pu, after.v_max_bus),
             Card("limits broken", next(broken), f"{was}: {next(broken)}", style="" if after.feasible else "bad"),
         ]
     )
@@ -43,10 +47,11 @@ def anchor_table(result: Result) -> Table:
         row = [name, phrases.anchor_status(anchor), number(anchor.value, 6), *bound * has_bounds]
         if plan := result.recommended:
             best, own = phrases.front_best(objective, anchor, result.front), plan.estimates or plan.objectives
-            row += [number(own[name], 6), number(best, 6), phrases.anchor_gap(anchor)]
+            row += [number(own[name], 6), number(best, 6)]
+            row += [phrases.anchor_gap_shares(anchor).get(whole, "–") for whole in ("value", "range")]
         rows.append(row)
     header = ["Objective", "Status", "Anchor", *["Bound", "Within"] * has_bounds]
-    header += ["This plan", "Front's best", "Its gap to the anchor"] if result.feasible else []
+    header += ["This plan", "Front's best", "Gap, of value", "Gap, of range"] if result.feasible else []
     periods = "".join({f", on {each.periods}" for each in result.anchors.values() if each.periods})
     return Table(f"Against the anchors: each objective optimised alone{periods}", header, rows, text_columns=2)
 

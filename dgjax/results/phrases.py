@@ -110,11 +110,19 @@ def anchor_gap(anchor: Anchor) -> str:
     """How far the front's best is from the anchor."""
     if anchor.front_gap is None or anchor.value is None:
         return "–"
+    shares = (f"{share} of {whole}" for whole, share in anchor_gap_shares(anchor).items())
+    return ", ".join(shares) or number(max(anchor.front_gap, 0.0))
+
+
+def anchor_gap_shares(anchor: Anchor) -> dict[str, str]:
+    """That gap over the anchor's "value" and over the objective's "range", where each has a meaning."""
+    if anchor.front_gap is None or anchor.value is None:
+        return {}
     gap = max(anchor.front_gap, 0.0)  # a front beats its anchor only within a tie
-    shares = [f"{gap / abs(anchor.value):.3%} of value"] if gap < abs(anchor.value) else []
+    shares = {"value": f"{gap / abs(anchor.value):.3%}"} if gap < abs(anchor.value) else {}
     if anchor.front_gap_of_range is not None:
-        shares.append(f"{max(anchor.front_gap_of_range, 0.0):.2%} of range")
-    return ", ".join(shares) or number(gap)
+        shares["range"] = f"{max(anchor.front_gap_of_range, 0.0):.2%}"
+    return shares
 
 
 def front_best(objective: ObjectiveInfo, anchor: Anchor, front: Sequence[Plan]) -> float:
@@ -137,8 +145,9 @@ def anchor_remarks(anchors: dict[str, Anchor]) -> list[str]:
             remarks.append(f"The front beat the first {name} anchor, so it was solved again from the front's plan.")
         if anchor.loose:
             remarks.append(f"The bound on {name} holds, but is too loose to say how good the anchor is.")
-        if anchor.note:
-            remarks.append(f"Anchor {name}: {anchor.note}.")
+    for note in dict.fromkeys(anchor.note for anchor in anchors.values() if anchor.note):
+        names = [name for name, anchor in anchors.items() if anchor.note == note]
+        remarks.append(f"Anchor{'s' * (len(names) > 1)} {', '.join(names)}: {note}.")
     if any(anchor.timed_out for anchor in anchors.values()):
         remarks.append("The time limit cut the anchors short, so they depend on this machine. See --anchor-time-limit.")
     return remarks

@@ -56,13 +56,19 @@ class _OnOneLine(Progress):
 
     def remark(self, notes: list[str]) -> None:
         for text in notes:
-            self.clear()
+            self._clear()
             print(printable(f"Note: {text}"), file=sys.stderr)
 
     def set_aside(self, folder: Path | None) -> None:
         self.remark([f"The earlier run's files were moved to {folder}."] if folder else [])
 
-    def clear(self) -> None:
+    def end(self) -> None:
+        """A notebook would show a line that was only cleared as an empty box."""
+        if self._width:
+            self.stage("Ended")
+            print(file=sys.stderr)
+
+    def _clear(self) -> None:
         if self._width:
             print(f"\r{' ' * self._width}\r", end="", file=sys.stderr, flush=True)
         self._width = 0
@@ -90,7 +96,7 @@ def as_progress(given: Watcher) -> Iterator[Progress]:
         try:
             yield line
         finally:
-            line.clear()
+            line.end()
     elif isinstance(given, Progress):
         yield given
     elif callable(given) or not given:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from support.planned_circuits import in_opendss, written
-from support.report_pages import HOSTILE
+from support.report_pages import HOSTILE, Opened
 
 import dgjax
 from dgjax.exporting.run_report import write_report
@@ -66,6 +66,26 @@ def test_clicking_a_plan_changes_its_views(solved, open_page):
     assert report.text("#plan caption") == f"Plan {chosen}"
     report.page.get_by_label("Plan", exact=True).select_option(label="Anchor of loss")
     assert number(result.anchors["loss"].value) in report.text("#plan")
+
+
+def test_a_phone_shows_whole_tables_and_scrolls_over_figures(solved, browser):
+    result, folder, _ = solved("siting")
+    with browser.browser.new_context(viewport={"width": 360, "height": 700}, has_touch=True, offline=True) as phone:
+        report = Opened(phone.new_page(), folder / "report.html")
+        page = report.page
+        assert page.evaluate(
+            "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
+        )
+        assert page.locator(".stacked td[data-heading=Anchor]").first.inner_text() == number(
+            result.anchors["loss"].value, 6
+        )
+        assert page.locator("#map .plot").evaluate("plot => plot._fullLayout.dragmode") is False
+        lines = page.locator("#map .plot").evaluate("plot => plot.data.find(trace => trace.mode === 'none')")
+        report.point_at("map", lines["x"][0], lines["y"][0])
+        assert report.text("#map .hovertext").startswith("branch 1 (1–2)")
+        long = "{x: range(2000), y: [1, null, ...range(1998)], line: {}}"
+        assert page.evaluate(f"withFewMarks({long})[1].y.filter(value => value !== null)") == [1]
+    assert report.faults == []
 
 
 def test_labels_stay_text_on_the_page_and_in_exported_figures(solved, open_page):

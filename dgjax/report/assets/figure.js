@@ -79,9 +79,26 @@ function labelledAxis(title, labels, positions, more = {}) {
   return axis(title, { tickvals: positions, ticktext, showgrid: false, range: [-0.6, labels.length - 0.4], ...more });
 }
 
+const MOST_MARKS = 1000; // of a curve: each is an element of the page
+
+/** A long curve as its lines, with marks only at the points that no line passes through. */
+function withFewMarks(trace) {
+  if (trace.y.length <= MOST_MARKS) return [trace];
+  const isBlank = (k) => (trace.y[k] ?? null) === null;
+  const y = trace.y.map((value, k) => (isBlank(k - 1) && isBlank(k + 1) ? value : null));
+  const marks = { x: trace.x, y, mode: "markers", marker: { ...trace.marker, color: trace.line.color } };
+  return [
+    { ...trace, mode: "lines" },
+    { ...marks, hoverinfo: "skip", showlegend: false },
+  ];
+}
+
 const evenly = (count, most) => range(count).filter((k) => k % Math.ceil(count / most) === 0);
 
-const ZOOM_HINT = "Drag to zoom, and double-click to zoom out.";
+// Figures fill a phone's width, so one that took a finger's drag would leave no place to scroll by.
+const BY_TOUCH = matchMedia("(pointer: coarse)").matches;
+const ZOOM_HINT = BY_TOUCH ? "" : "Drag to zoom, and double-click to zoom out.";
+const NARROW = 480; // below this width, a legend takes several rows
 const FIGURES = [];
 
 class Figure {
@@ -117,7 +134,9 @@ class Figure {
       hovermode: "closest",
       hoverlabel: { bgcolor: "#fff", bordercolor: MUTED, font: { color: INK }, align: "left", namelength: -1 },
       uirevision: "kept", // a zoom outlasts the choice of another plan
+      ...(BY_TOUCH && { dragmode: false }),
     };
+    if (this.width < NARROW && traces.length > 2) layout.height = (layout.height ?? style.height) + 50;
     const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
     const config = { displayModeBar: false, showTips: false, typesetMath: false, doubleClick: "reset" };
     this.note.replaceChildren(note, " ", element("span", { className: "screen-only" }, hint));
@@ -153,6 +172,7 @@ function emptyFigure(text) {
 
 function refit(printing) {
   if (printing !== undefined) document.documentElement.classList.toggle("printing", printing);
+  fitTables();
   for (const figure of FIGURES) if (figure.width !== figure.plot.clientWidth) figure.draw();
 }
 

@@ -59,7 +59,7 @@ function lineHoverTrace(describe) {
   const name = (line) =>
     `${FEEDER.branches[line]} (${FEEDER.buses[FEEDER.near[line]]}–${FEEDER.buses[FEEDER.far[line]]})`;
   const hovertext = LINES.map((line) => `branch ${plain(name(line))}<br>${describe(line)}`);
-  return { x, y, hovertext, mode: "markers", marker: { size: 4, opacity: 0 }, hoverinfo: "text", showlegend: false };
+  return { x, y, hovertext, mode: "none", hoverinfo: "text", showlegend: false };
 }
 
 /** How large the map and its marks are at a width, and whether there is room to name every bus. */
@@ -71,7 +71,7 @@ function mapScale(width) {
     ? Math.sqrt((inner * height) / NODES.length) / 3
     : Math.min(inner / (MAP_WIDTH + 1), (height - 60) / (MAP_HEIGHT + 1));
   const longest = highest(FEEDER.buses.map((label) => label.length));
-  return { height, size: Math.min(Math.max(0.9 * gap, 4), 10), named: NODES.length <= 150 && gap >= 5.5 * longest + 4 };
+  return { height, size: Math.min(Math.max(0.9 * gap, 2.5), 10), named: NODES.length <= 150 && gap >= 5.5 * longest + 4 };
 }
 
 function tieTraces() {

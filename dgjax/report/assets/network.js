@@ -133,7 +133,7 @@ function assetTraces(plan, scale) {
       [...widest.keys()],
       [...widest.values()].map((size) => 0.8 * size),
       "top center",
-      { size: 11, weight: 700 },
+      { size: 11, weight: 700, shadow: "auto" },
     ),
   ];
 }
@@ -252,7 +252,7 @@ function profileFigure(plan, period, width) {
   const named = { text: "limit", showarrow: false, xref: "paper", x: 1, yshift: 8, font: { size: 10, color: RED } };
   const dashed = { type: "line", xref: "paper", x0: 0, x1: 1, line: { color: RED, width: 1, dash: "5px,3px" } };
   return {
-    traces,
+    traces: traces.flatMap(withFewMarks),
     layout: {
       xaxis: labelledAxis("bus, lateral by lateral", labels, evenly(labels.length, width / 28), {
         tickfont: { size: 10 },

@@ -11,6 +11,7 @@ function select(change) {
   Object.assign(selection, change);
   showChooser();
   showPlanTables();
+  fitTables(byId("plan"));
   for (const figure of VIEWS) figure.draw();
 }
 

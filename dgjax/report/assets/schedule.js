@@ -4,7 +4,15 @@ const PERIODS = range(DATA.periods.labels.length);
 const DAY_STARTS = DATA.periods.steps > 1 ? PERIODS.filter((t) => t % DATA.periods.steps === 0) : [0];
 const MOST_PERIODS_AS_BARS = 100;
 
-const assetName = (asset) => `${clipped(asset.name, 24)} at ${clipped(FEEDER.buses[asset.node], 16)}`;
+/** Those that would have one name are numbered. */
+function assetNames(plan) {
+  const names = plan.assets.map(({ name, node, phases }) => {
+    const point = [clipped(FEEDER.buses[node], 16), ...(phases.length < 3 ? phases : [])].join(".");
+    return `${clipped(name, 24)} at ${point}`;
+  });
+  const count = (name, among) => among.filter((other) => other === name).length;
+  return names.map((name, k) => (count(name, names) > 1 ? `${name} (${count(name, names.slice(0, k + 1))})` : name));
+}
 
 /** Several days are named by their first periods; a single day by its own. */
 function periodAxis(width, more = {}) {
@@ -38,6 +46,7 @@ function scheduleFigure(plan, width) {
   if (!panels.length) return emptyFigure("Nothing runs in this plan.");
   if (PERIODS.length === 1) return outputFigure(plan);
   const total = panels.reduce((sum, panel) => sum + panel.share, 0),
+    names = assetNames(plan),
     named = new Set();
   const layout = {
     height: 110 + 115 * total,
@@ -61,7 +70,7 @@ function scheduleFigure(plan, width) {
     return plan.assets.flatMap((asset, k) => {
       if (!asset[key]) return [];
       const trace = periodTrace(
-        assetName(asset),
+        names[k],
         unpack(asset[key]),
         unit,
         colour(k),
@@ -87,7 +96,7 @@ function outputFigure(plan) {
     return x.some(Boolean) ? [trace] : [];
   };
   const traces = [...bars("p", "P (kW)", BLUE), ...bars("q", "Q (kvar)", "#8fbbe0")];
-  const yaxis = labelledAxis("", plan.assets.map(assetName), rows, {
+  const yaxis = labelledAxis("", assetNames(plan), rows, {
     range: [rows.length - 0.4, -0.6],
     ticklabelstandoff: 6,
   });
