@@ -144,7 +144,7 @@ class Result(Displayed, Record):
         return None if self.compromise is None else self.front[self.compromise]
 
     def to_frame(self, what: str = "front", plan: int | None = None) -> Any:
-        """A DataFrame of the "front" or the "anchors", or of a plan's "units" or "schedule"."""
+        """A DataFrame of the "front" or the "anchors", or of a plan's "units", "upgrades" or "schedule"."""
         from dgjax.results.result_frames import result_frame
 
         return result_frame(self, what, plan)

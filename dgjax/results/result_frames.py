@@ -16,12 +16,13 @@ def result_frame(result: Result, what: str, plan: int | None) -> Any:
     tables: dict[str, Callable[[], Any]] = {
         "front": lambda: _front(result),
         "anchors": lambda: _anchors(result),
-        "units": lambda: units_frame(plan_of(result, plan, "result")),
+        "units": lambda: _units(plan_of(result, plan, "result")),
+        "upgrades": lambda: _upgrades(plan_of(result, plan, "result")),
         "schedule": lambda: _schedule(result, plan_of(result, plan, "result")),
     }
     table = one_of(tables, what, "table")
     if plan is not None and what in ("front", "anchors"):
-        raise InputError(f"is for the tables 'units' and 'schedule', not '{what}'.", place="plan")
+        raise InputError(f"is for the tables of one plan, and '{what}' is of all.", place="plan")
     return table()
 
 
@@ -39,10 +40,14 @@ def _anchors(result: Result) -> Any:
     return frame.astype(dict.fromkeys(columns[1:], float))
 
 
-def units_frame(plan: Plan) -> Any:
+def _units(plan: Plan) -> Any:
     """Without what changes by period."""
     rows = [unit.model_dump(exclude_none=True, exclude=set(_SERIES.values())) for unit in plan.units]
     return pandas().DataFrame(rows, columns=None if rows else ["name", "bus", "size_kw"])
+
+
+def _upgrades(plan: Plan) -> Any:
+    return pandas().DataFrame([each.model_dump() for each in plan.upgrades], columns=["name", "branch", "year"])
 
 
 def _schedule(result: Result, plan: Plan) -> Any:
