@@ -44,8 +44,8 @@ def study_of(folder, feeder, meters, **periods):
 
 def exported(study, period, writer, *more):
     [plan] = to_plans(study, read_plan(study, {"unit": []}), [{}])
-    feeder, units, powers, positions = _in_period(study, plan, period)
-    return writer(feeder, units, *more, powers, None, positions)
+    at = _in_period(study, plan, period - 1)
+    return writer(at.feeder, at.units, *more, at.powers, None, at.positions)
 
 
 def circuit_in(study, period):
