@@ -1,7 +1,7 @@
 """The kernel of the three-phase formulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -19,8 +19,8 @@ from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.feeder.own_impedance import own_impedances
 from dgjax.flow.phases.circuit_kernel import CircuitKernel, LegFeed, circuit_chunk, prepare_circuit, solve_circuit
 from dgjax.flow.phases.linear_maps import Parts, as_parts
-from dgjax.flow.phases.linearised import with_open_switches
 from dgjax.flow.phases.new_inverters import NewInverters, new_inverters
+from dgjax.flow.phases.open_switches import opened_by
 from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, Solved
 from dgjax.kernels.sparse_product import SparseProduct, sparse_product
 from dgjax.study.study import Study
@@ -104,7 +104,7 @@ class ThreePhaseKernel(Kernel):
             closed, upgrade = feeds.changes
             chosen = by_flow(upgrade)[self.upgrade_row] if len(upgrade) else jnp.zeros((1, periods * plans))
             gains = (chosen == self.upgrade_value[:, None]).astype(float)
-            flow = with_open_switches(flow, closed, self.ties) if flow.switches else flow
+            flow = replace(flow, opened=opened_by(flow.switches, closed, self.ties)) if flow.switches else flow
         real, imag, converged, controls, hunting = solve_circuit(flow, kw, kvar, p, q, q_at_1pu, new, gains)
         i_real, i_imag = self.currents.times(real, imag)
         nodes = len(real) - len(self.flow.offsets.scale)

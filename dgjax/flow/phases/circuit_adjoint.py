@@ -17,17 +17,18 @@ from dgjax.flow.phases.control_loop import MOST_SETBACKS_WITH_AIMS, Controlled, 
 from dgjax.flow.phases.linear_maps import LinearMap, Parts
 from dgjax.flow.phases.linearised import CircuitKernel
 from dgjax.flow.phases.new_inverters import NewInverters
+from dgjax.flow.phases.open_switches import pulled_through
 from dgjax.flow.phases.port_iteration import Powers, largest, unforeseen
 
 New = tuple[NewInverters, ...]
+_Map = Callable[[Parts], Parts]
 
 
 def pulled_back(kernel: CircuitKernel, powers: Powers, new: New, at: Controlled, cotangent: Controlled) -> Any:
     """The cotangents of the powers and the new inverters."""
-    if (from_ports := kernel.from_ports) is None or kernel.from_nodes is None:
-        raise ValueError("the circuit was prepared without gradients")
+    from_ports, from_nodes = (_through_switches(kernel, each) for each in (kernel.from_ports, kernel.from_nodes))
     converged = at.settled.converged
-    across, direct = at.settled.across.where(converged), kernel.from_nodes(cotangent.settled.change.where(converged))
+    across, direct = at.settled.across.where(converged), from_nodes(cotangent.settled.change.where(converged))
     powers = jax.tree.map(lambda part: jnp.nan_to_num(part, posinf=0, neginf=0), powers)
 
     def equations(powers: Powers, new: New, across: Parts, aims: tuple[Array, ...]) -> tuple[Parts, Array | None]:
@@ -42,7 +43,14 @@ def pulled_back(kernel: CircuitKernel, powers: Powers, new: New, at: Controlled,
     return pull(_with_aims(pull, from_ports, direct, of_aims))[:2]
 
 
-def _without_aims(pull: Callable[[Parts], Parts], from_ports: LinearMap, direct: Parts) -> Parts:
+def _through_switches(kernel: CircuitKernel, transpose: LinearMap | None) -> _Map:
+    if transpose is None:
+        raise ValueError("the circuit was prepared without gradients")
+    switches, opened = kernel.switches, kernel.opened
+    return (lambda given: pulled_through(switches, opened, transpose(given))) if switches and opened else transpose
+
+
+def _without_aims(pull: _Map, from_ports: _Map, direct: Parts) -> Parts:
     # Each port's current follows its own voltage alone, so two products give every slope.
     one, zero, size = jnp.ones_like(direct.real), jnp.zeros_like(direct.real), largest(direct)
     of_real, of_imag = pull(Parts(one, zero)), pull(Parts(zero, one))
@@ -58,7 +66,7 @@ def _without_aims(pull: Callable[[Parts], Parts], from_ports: LinearMap, direct:
     return iterate(step, direct, size)[0]
 
 
-def _with_aims(pull: Any, from_ports: LinearMap, direct: Parts, of_aims: Array) -> tuple[Parts, Array]:
+def _with_aims(pull: Any, from_ports: _Map, direct: Parts, of_aims: Array) -> tuple[Parts, Array]:
     """The misses' cotangent settles as the aims do, until nothing is left of the aims' own."""
 
     def step(carry: tuple[Parts, Array, Pace], active: Array) -> tuple[tuple[Parts, Array, Pace], Array]:

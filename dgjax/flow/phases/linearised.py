@@ -12,7 +12,7 @@ Where controls move or plans change the circuit, each offset of `control_matrice
 offset, and its w the probe that it follows. The other probes come last in d, and have no c.
 """
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import jax
@@ -28,7 +28,7 @@ from dgjax.feeder.operating_point import operating_currents, operating_point
 from dgjax.flow.phases.answering import OwnAnswerers, own_answerers
 from dgjax.flow.phases.elimination import responses
 from dgjax.flow.phases.linear_maps import LinearMap, Parts, as_matrices, as_parts, linear_map
-from dgjax.flow.phases.open_switches import SwitchedMap, Switches, opened_by, switches_of
+from dgjax.flow.phases.open_switches import Opened, Switches, switches_of
 from dgjax.flow.phases.recipe import transposed
 from dgjax.flow.phases.sensing import Probes
 from dgjax.flow.phases.slopes import matrix_with, steady_slopes
@@ -65,7 +65,8 @@ class CircuitKernel:
     from_ports: LinearMap | None  # their transposes, for gradients
     from_nodes: LinearMap | None
     switches: Switches | None
-    wide: bool = field(metadata={"static": True})  # whether an iteration takes all ports at once
+    wide: bool = field(metadata={"static": True})
+    opened: Opened | None = None  # for one chunk's flows, which go period by period and within that plan by plan
 
     @property
     def ports(self) -> int:
@@ -100,6 +101,9 @@ def prepare_circuit(
     slope = as_matrices(np.stack(slopes, axis=-1) * scale[:count, None] ** 2)
     port_of_customer = np.full(len(customers), len(chosen), np.int32)
     port_of_customer[chosen] = range(len(chosen))
+    switches = None
+    if moving and circuit.openings:
+        switches = switches_of(moving, admittance, matrices.supplied, recipes.ports, w, wide)
     return CircuitKernel(
         as_parts(v),
         LegPorts(as_parts(w[:count]), scale[:count, None], as_parts(current), slope[..., None], _lean_law(legs)),
@@ -112,29 +116,9 @@ def prepare_circuit(
         linear_map(recipes.nodes, wide),
         linear_map(transposed(recipes.ports), wide) if gradients else None,
         linear_map(transposed(recipes.nodes), wide) if gradients else None,
-        switches_of(moving, admittance, matrices.supplied, w[len(ports) :]) if moving and circuit.openings else None,
+        switches,
         wide,
     )
-
-
-def with_open_switches(kernel: CircuitKernel, closed: Any, ties: int) -> CircuitKernel:
-    """For flows that are period by period, and within that plan by plan as in `closed`, (switch, plan)."""
-    assert kernel.switches
-    opened, own = opened_by(kernel.switches, closed, ties), range(kernel.ports)[-len(kernel.switches.w.real) :]
-    maps: dict[str, Any] = {
-        f"{way}_{end}": SwitchedMap(
-            getattr(kernel, f"{way}_{end}"),
-            getattr(kernel, f"{way}_ports"),
-            opened,
-            own,
-            probes=len(kernel.to_ports.outputs) - kernel.ports,
-            transposed=way == "from",
-            gives_probes=end == "ports",
-        )
-        for way in ("to", "from")
-        for end in ("ports", "nodes")
-    }
-    return replace(kernel, switches=None, wide=True, **maps)
 
 
 def _lean_law(legs: Legs) -> Law:

@@ -20,6 +20,7 @@ from dgjax.feeder.operating_point import LEAST_PU
 from dgjax.flow.iteration import iterate
 from dgjax.flow.phases.linear_maps import Parts, Result, Steps, natively, run_steps, times
 from dgjax.flow.phases.linearised import CircuitKernel, LegPorts, UnitPorts
+from dgjax.flow.phases.open_switches import with_offsets
 from dgjax.flow.tree import row
 
 MOST_SETBACKS = 12  # loads whose law jumps at the edge of their band may cross it one after another
@@ -149,15 +150,17 @@ def on_device(fn: Callable[..., Result], kernel: CircuitKernel, *more: Any) -> R
 
 
 def unswept(kernel: CircuitKernel, batch: int) -> Sweeping:
-    rows = 0 if kernel.wide else max(kernel.to_ports.rows, kernel.to_nodes.rows), len(kernel.to_ports.outputs)
+    maps = kernel.to_ports, kernel.to_nodes, kernel.switches.to_probes if kernel.switches else kernel.to_ports
+    rows = 0 if kernel.wide else max(each.rows for each in maps), len(kernel.to_ports.outputs)
     return Sweeping._make(Parts(*[jnp.zeros((count, batch))] * 2) for count in rows)
 
 
 def sweep(kernel: CircuitKernel, powers: Powers, last: Sweeping, active: Array) -> tuple[Sweeping, Array]:
     """One iteration, and how far it moved each flow's ports. The other flows are held still."""
+    followed = kernel.ports - (len(kernel.switches.w.real) if kernel.switches else 0)
     if kernel.wide:
-        updated = kernel.to_ports(unforeseen(kernel, powers, last.across))
-        moved = Parts._make(part[: kernel.ports] for part in updated.minus(last.across))
+        updated = kernel.to_ports(_switched(kernel, unforeseen(kernel, powers, last.across)))
+        moved = Parts._make(part[:followed] for part in updated.minus(last.across))
         return last._replace(across=updated.where(active, last.across)), largest(moved)
     table = run_steps(cast("Steps", kernel.to_ports.work), _with_currents(kernel, powers, last, None))
     weight, outputs = active.astype(float), len(kernel.to_ports.outputs)
@@ -168,7 +171,7 @@ def sweep(kernel: CircuitKernel, powers: Powers, last: Sweeping, active: Array) 
         kept = Parts._make(weight * a + (1 - weight) * b for a, b in zip(new, old, strict=True))
         moved = new.minus(old).squared()
         # A probe of the current in a switch may carry more rounding than the tolerance.
-        return across, kept, jnp.maximum(most, moved if outputs == kernel.ports else moved * (port < kernel.ports))
+        return across, kept, jnp.maximum(most, moved if outputs == followed else moved * (port < followed))
 
     def visit(port: Array, carry: tuple[Parts, Parts, Array]) -> tuple[Parts, Parts, Array]:
         return look_at(port + 1, carry[0].with_row(port, carry[1]), carry[2])
@@ -181,7 +184,7 @@ def sweep(kernel: CircuitKernel, powers: Powers, last: Sweeping, active: Array) 
 def out_to_nodes(kernel: CircuitKernel, powers: Powers, last: Sweeping, converged: Array) -> Sweeping:
     """With c at the head of the table, and on a CPU the rows of `to_nodes` below."""
     if kernel.wide:
-        return last._replace(table=unforeseen(kernel, powers, last.across).where(converged))
+        return last._replace(table=_switched(kernel, unforeseen(kernel, powers, last.across).where(converged)))
     table = _with_currents(kernel, powers, last, converged)
     return last._replace(table=run_steps(cast("Steps", kernel.to_nodes.work), table))
 
@@ -195,6 +198,12 @@ def _with_currents(kernel: CircuitKernel, powers: Powers, last: Sweeping, only: 
     table = last.table
     for group in _groups(kernel, powers):
         table = _filled(table, last.across, group, only) if group.rows else table
+    return _switched(kernel, table)
+
+
+def _switched(kernel: CircuitKernel, table: Parts) -> Parts:
+    if kernel.switches and kernel.opened:
+        return with_offsets(kernel.switches, kernel.opened, table, kernel.ports)
     return table
 
 
