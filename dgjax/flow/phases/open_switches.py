@@ -18,6 +18,7 @@ from dgjax.feeder.circuit_matrices import Matrix
 from dgjax.feeder.control_matrices import ControlMatrices
 from dgjax.flow.phases.linear_maps import LinearMap, Parts, Steps, as_parts, linear_map, run_steps
 from dgjax.flow.phases.recipe import Recipe, pruned, transposed
+from dgjax.flow.small_inverse import inverted
 from dgjax.flow.tree import row
 
 _AT_A_TIME = 256
@@ -93,12 +94,12 @@ def opened_by(switches: Switches, closed: Array, ties: int) -> Opened:
     """`closed` is (switch, plan), and every plan has `ties` switches open."""
     count, plans = len(switches.w.real), closed.shape[1]
     offsets = jnp.asarray(switches.offsets)[jnp.argsort(closed.T, axis=1)[:, :ties]].reshape(plans, -1)
-    rows = jnp.concatenate([jnp.where(offsets < count, offsets + part * count, 2 * count) for part in (0, 1)], axis=1)
-    size, fillers = rows.shape[1], rows[..., None] == 2 * count
-    coupling = jnp.asarray(switches.coupling)[rows[:, :, None], rows[:, None, :]] + fillers * jnp.eye(size)
-    inverse = -jnp.nan_to_num(jnp.linalg.inv(coupling), posinf=0, neginf=0)
-    unknown = jnp.full((2 * count + 1, plans), size).at[rows.T, jnp.arange(plans)].set(jnp.arange(size)[:, None])
-    return Opened(rows.T.astype(jnp.uint32), unknown[:-1].astype(jnp.uint32), inverse.transpose(2, 1, 0))
+    rows = jnp.concatenate([jnp.where(offsets < count, offsets + part * count, 2 * count).T for part in (0, 1)])
+    size = len(rows)
+    columns = jnp.asarray(switches.coupling)[rows[None], rows[:, None]] + (rows == 2 * count) * jnp.eye(size)[..., None]
+    inverse = -jnp.nan_to_num(inverted(columns), posinf=0, neginf=0)
+    unknown = jnp.full((2 * count + 1, plans), size).at[rows, jnp.arange(plans)].set(jnp.arange(size)[:, None])
+    return Opened(rows.astype(jnp.uint32), unknown[:-1].astype(jnp.uint32), inverse)
 
 
 def with_offsets(switches: Switches, opened: Opened, table: Parts, ports: int) -> Parts:
