@@ -23,7 +23,7 @@ from manual_pages import has_place, write_figure
 from dgjax.runtime.process import usable_cores
 
 # These time by the clock, so each has the machine to itself.
-ALONE = ("anchors", "studies", "first_run", "scaling", "power_flow", "whole_command", "year")
+ALONE = ("anchors", "studies", "first_run", "scaling", "power_flow", "whole_command", "year", "own_networks")
 # These take a core each, the longest first.
 SIDE_BY_SIDE = ("comparison", "auto_quality", "round_trip", "three_phase", "front_middle")
 PACKAGES = ("jax", "pyomo", "casadi", "clarabel", "power-grid-model", "pymoo", "pandapower", "opendssdirect.py")

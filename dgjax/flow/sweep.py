@@ -22,7 +22,7 @@ from jax import Array, lax
 from dgjax.flow.flow_state import Demand, State, drawn_power
 from dgjax.flow.iteration import damped_pace, iterate
 from dgjax.flow.referred import FlowKernel
-from dgjax.flow.tree import HUGE, row, with_fast_row
+from dgjax.flow.tree import HUGE, own_rows, row, with_fast_row
 from dgjax.runtime.native import call_natively
 
 
@@ -81,6 +81,8 @@ def _backward(
 ) -> LineFlows:
     """P and Q start as each node's own demand. `restart_from` resets a parent's on the way, which saves a copy."""
     tree, nodes = kernel.tree, len(v_squared)
+    if tree.end is not None:
+        return _backward_on_own_trees(kernel, tree.end, v_squared, flows, weight, restart_from or flows)
     own_p, own_q = (None, None) if restart_from is None else restart_from[:2]
 
     def look_at(node: Array, flows: LineFlows) -> tuple[LineFlows, LineFlows]:
@@ -106,6 +108,35 @@ def _backward(
     return swept
 
 
+def _backward_on_own_trees(
+    kernel: FlowKernel, end: Array, v_squared: Array, flows: LineFlows, weight: Array, own: Demand | LineFlows
+) -> LineFlows:
+    """A subtree is a run of rows, so what arrives at its head is the difference of two running totals: no scatter."""
+    sources, nodes = kernel.tree.sources, np.uint32(len(v_squared))
+    Rows = tuple[Array, ...]  # P, Q and l; and the totals of P and Q from this row on
+
+    def look_at(node: Array, arrays: Rows) -> tuple[Rows, Rows]:
+        drawn = [row(mine, node) + row(total, node + 1) for mine, total in zip(own[:2], arrays[3:], strict=True)]
+        p, q = (each - own_rows(total, row(end, node)) for each, total in zip(drawn, arrays[3:], strict=True))
+        i_squared = _blend(weight, (p * p + q * q) / row(v_squared, node), row(arrays[2], node))
+        totals = (each + row(z, node) * i_squared for each, z in zip(drawn, (kernel.r, kernel.x), strict=True))
+        return arrays, (p, q, i_squared, *totals)
+
+    def visit(step: Array, carry: tuple[Rows, Rows]) -> tuple[Rows, Rows]:
+        node = nodes - 1 - step
+        return look_at(node - 1, tuple(map(with_fast_row, carry[0], [node] * 5, carry[1])))
+
+    none = jnp.zeros((nodes + 1, len(weight)), weight.dtype)
+    start = look_at(jnp.uint32(nodes - 1), (*flows, none, none))
+    p, q, i_squared, *totals = lax.fori_loop(np.uint32(0), np.uint32(nodes - sources), visit, start)[0]
+
+    def with_sources(flow: Array, mine: Array, total: Array) -> Array:
+        edges = jnp.concatenate([total[sources][None], own_rows(total, end[:sources])])
+        return lax.dynamic_update_slice_in_dim(flow, mine[:sources] + edges[:-1] - edges[1:], 0, 0)
+
+    return LineFlows(with_sources(p, own.p, totals[0]), with_sources(q, own.q, totals[1]), i_squared)
+
+
 def _forward(kernel: FlowKernel, v_squared: Array, flows: LineFlows) -> tuple[Array, Array]:
     """The new voltages, and each flow's largest change in pu."""
     tree, nodes = kernel.tree, np.uint32(len(v_squared))
@@ -113,7 +144,7 @@ def _forward(kernel: FlowKernel, v_squared: Array, flows: LineFlows) -> tuple[Ar
     def look_at(node: Array, v_squared: Array, change: Array) -> tuple[Array, Array, Array]:
         r, x = row(kernel.r, node), row(kernel.x, node)
         drop = 2 * r * row(flows.p, node) + 2 * x * row(flows.q, node) + (r * r + x * x) * row(flows.i_squared, node)
-        fresh = row(v_squared, row(tree.parent, node)) - drop
+        fresh = (row if tree.end is None else own_rows)(v_squared, row(tree.parent, node)) - drop
         # |ΔU| = |Δv| / 2|U|, and max(1, 2 − v) bounds 1/|U| from 0.62 pu upwards without a square root.
         moved = jnp.abs(fresh - row(v_squared, node)) * jnp.maximum(0.5, 1 - 0.5 * fresh)
         return v_squared, fresh, jnp.maximum(change, moved)

@@ -43,6 +43,9 @@ class Tree:
     is_last_child: Array  # (node,) bool: the first of its siblings that a backward sweep meets
     walk: Walk | None  # for the wide form
     sources: int = field(metadata={"static": True})
+    # Where each flow has a tree of its own, in depth-first order, `parent` is (node, batch), and so is this: the row
+    # after the last of the subtree. Only a sweep can run on such trees.
+    end: Array | None = None
 
     @property
     def wide(self) -> bool:
@@ -79,6 +82,13 @@ def _walk(parent: Ints, sources: int) -> Walk:
 def row(array: Array, index: Array) -> Array:
     values: Array = lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
     return values
+
+
+def own_rows(array: Array, rows: Array) -> Array:
+    """For each flow, the value in the row that it names. The batch is the last axis of both."""
+    places = rows * np.uint32(array.shape[-1]) + lax.broadcasted_iota(np.uint32, rows.shape, rows.ndim - 1)
+    numbers = lax.GatherDimensionNumbers((), (0,), (0,))
+    return lax.gather(array.reshape(-1), places[..., None], numbers, (1,), mode="promise_in_bounds")
 
 
 def with_row(array: Array, index: Array, values: Array) -> Array:

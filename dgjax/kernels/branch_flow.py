@@ -20,6 +20,8 @@ from dgjax.flow.regulated.regulator_tables import Regulation, prepare_regulation
 from dgjax.kernels.contract import Feed, Feeds, Inverters, Kernel, Solved
 from dgjax.study.study import Study
 
+_MOST_ON_OWN_TREES = 64  # a chunk waits for its slowest flow, and some trees come near collapse
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class BranchFlowKernel(Kernel):
 
     @staticmethod
     def flows_a_chunk(study: Study, wide: bool) -> int:
-        return best_chunk(study.network, wide)
+        flows = best_chunk(study.network, wide)
+        return min(flows, _MOST_ON_OWN_TREES) if study.choices.switches and not wide else flows
 
     def solve(self, feeds: Feeds, loads: Demand | None = None) -> Solved:
         demand = self._net_demand(feeds, loads or self.demand)

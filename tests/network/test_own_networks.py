@@ -78,6 +78,19 @@ def test_random_plans_have_newtons_figures_and_keep_the_models_equations(feeder,
         np.testing.assert_array_equal(ours, restored)
 
 
+@pytest.mark.parametrize("upgrade", [[], STUDY["upgrade"]], ids=["switches", "and upgrades"])
+def test_plans_of_one_period_are_swept_side_by_side(upgrade):
+    keys = {"objectives": ["loss"], "reconfigure": "with_plan", "unit": STUDY["unit"], "upgrade": upgrade}
+    instance = Instance(study := dgjax.load_study(keys, feeder=with_ties(8)))
+    plans = random_plans(instance, 10)
+    seen = instance.inspect(plans)
+    for row, plan in enumerate(to_plans(study, plans, [{}] * plans.plans)):
+        built, flow = by_newton(study, plan, 0, 0, 1.0)
+        np.testing.assert_allclose(seen.readings["voltage"][row, :, 0], flow.v_pu[study.network.bus_of_node], atol=1e-7)
+        assert seen.readings["loading"][row].max() == pytest.approx(most_loading(built, flow), rel=1e-5)
+        assert seen.variables["source_p"][row] * study.network.base_kva == pytest.approx(flow.source_kva.real, abs=1e-3)
+
+
 def _idle_kw(feeder, flow):
     ends = [
         (each, feeder.position(each.charged_from)) for each in feeder.branches if each.charged_from and not each.closed

@@ -3,10 +3,11 @@
 Each plan gets a kernel of its own, and the usual solvers then run on that. So nothing is compiled for a plan.
 
 - New impedances alone, on a radial feeder with no controls, are just one for each flow.
-- With switches too, a CPU sweeps one plan after another, each in the order of its own tree.
+- With switches too, a CPU sweeps each plan in the order of its own tree.
 - Anything else is mapped over the plans and their stages.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from jax import Array, lax
 
 from dgjax.flow.changed.line_tables import Lines
 from dgjax.flow.changed.own_kernel import in_network_order, own_kernel, own_regulation, picked
-from dgjax.flow.changed.own_tree import OwnTree, searched_tree, walked_tree
+from dgjax.flow.changed.own_tree import OwnTree, depth_first_trees, walked_tree
 from dgjax.flow.flow_state import Demand, State
 from dgjax.flow.kernel import FlowKernel, solve_flow
 from dgjax.flow.regulated.regulated_flow import NewInverters, Regulated, solve_regulated
@@ -52,8 +53,9 @@ def solve_changed(
             r, x = (each.reshape(len(each), -1) for each in own[1:])
             return solve_flow(own_kernel(base, lines, _given_tree(base, lines), r, x), demand)
         if not base.tree.wide:
-            by_plan = _in_turn(base, lines, own, _split(demand, 1, plans))
-            state: State = _joined(by_plan, 1, plans)
+            state: State = _swept(
+                base, lines, own, depth_first_trees(lines.halves, own.closed, base.tree.sources), demand
+            )
             return state
 
     def solve(closed: Array, r: Array, x: Array, demand: Demand, inverters: NewInverters | None) -> Any:
@@ -125,29 +127,52 @@ def _joined(arrays: Any, groups: int, plans: int) -> Any:
     return jax.tree.map(joined, arrays)
 
 
-def _one_by_one(base: FlowKernel, lines: Lines, own: _OwnLines, demand: Demand) -> State:
-    """The demand and the state have the plan first."""
+def _prepared(
+    base: FlowKernel, lines: Lines, own: OwnTree, r: Array, x: Array, demand: Demand
+) -> tuple[FlowKernel, Demand]:
+    return own_kernel(base, lines, own, r, x), jax.tree.map(partial(picked, rows=own.node), demand)
 
-    def solve(plan: tuple[Array, Array, Demand]) -> State:
-        number, closed, demand = plan
-        assert lines.halves is not None
-        r, x = (lax.dynamic_index_in_dim(each, number, 2, keepdims=False) for each in own[1:])
-        tree = searched_tree(lines.halves, closed, base.tree.sources)
-        state = solve_flow(own_kernel(base, lines, tree, r, x), jax.tree.map(partial(picked, rows=tree.node), demand))
-        return in_network_order(lines, tree, r, x, state)
 
-    state: State = lax.map(solve, (jnp.arange(own.closed.shape[1], dtype=jnp.uint32), own.closed.T, demand))
+def _one_by_one(base: FlowKernel, lines: Lines, own: _OwnLines, trees: OwnTree, demand: Demand) -> State:
+    """Each plan's periods are a batch. The demand and the state have the plan first."""
+
+    def solve(plan: tuple[Array, Demand]) -> State:
+        tree = jax.tree.map(lambda each: lax.dynamic_index_in_dim(each, plan[0], 1, keepdims=False), trees)
+        r, x = (lax.dynamic_index_in_dim(each, plan[0], 2, keepdims=False) for each in own[1:])
+        tree = tree._replace(tree=replace(tree.tree, end=None))
+        return in_network_order(lines, tree, r, x, solve_flow(*_prepared(base, lines, tree, r, x, plan[1])))
+
+    state: State = lax.map(solve, (jnp.arange(own.closed.shape[1], dtype=jnp.uint32), demand))
     return state
 
 
+def _side_by_side(base: FlowKernel, lines: Lines, own: _OwnLines, trees: OwnTree, demand: Demand) -> State:
+    """With one period, the plans are the batch."""
+    r, x = (each[..., 0] if each.shape[-1] == 1 else each for each in own[1:])
+    axes = (-1, *[-1 if r.ndim == 3 else None] * 2, -1)
+    by_plan = jax.tree.map(lambda each: each[:, None], demand)
+    prepared = jax.vmap(partial(_prepared, base, lines), axes, -1)(trees, r, x, by_plan)
+    state = solve_flow(*jax.tree.map(lambda each: each[:, 0] if each.ndim == 3 else each, prepared))
+    state = jax.vmap(partial(in_network_order, lines), axes, -1)(
+        trees, r, x, jax.tree.map(lambda each: each[..., None, :], state)
+    )
+    return State._make(each[..., 0, :] for each in state)
+
+
 @jax.custom_vjp
-def _in_turn(base: FlowKernel, lines: Lines, own: _OwnLines, demand: Demand) -> State:
-    """All in one piece of native code, which a gradient's scatters would rule out."""
-    return call_natively(_one_by_one, base, lines, own, demand)
+def _swept(base: FlowKernel, lines: Lines, own: _OwnLines, trees: OwnTree, demand: Demand) -> State:
+    if demand.p.shape[1] == (plans := own.closed.shape[1]):
+        return _side_by_side(base, lines, own, trees, demand)
+    state: State = _joined(call_natively(_one_by_one, base, lines, own, trees, _split(demand, 1, plans)), 1, plans)
+    return state
 
 
-def _in_turn_and_keep(base: FlowKernel, lines: Lines, own: _OwnLines, demand: Demand) -> tuple[State, Any]:
-    return jax.vjp(partial(_one_by_one, base, lines, own), demand)
+def _sweep_and_keep(base: FlowKernel, lines: Lines, own: _OwnLines, trees: OwnTree, demand: Demand) -> Any:
+    """A gradient has scatters, which native code cannot hold."""
+    plans = own.closed.shape[1]
+    return jax.vjp(
+        lambda given: _joined(_one_by_one(base, lines, own, trees, _split(given, 1, plans)), 1, plans), demand
+    )
 
 
-_in_turn.defvjp(_in_turn_and_keep, lambda pull, cotangent: (None, None, None, *pull(cotangent)))
+_swept.defvjp(_sweep_and_keep, lambda pull, cotangent: (None, None, None, None, *pull(cotangent)))

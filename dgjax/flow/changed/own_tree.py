@@ -3,23 +3,27 @@
 Half-line 2k runs along line k from its near node to its far one, and half-line 2k + 1 runs back.
 """
 
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from dgjax.feeder.network import Network
-from dgjax.flow.tree import Tree, Walk, row, with_row
+from dgjax.flow.tree import Tree, Walk, own_rows
+from dgjax.runtime.native import call_natively
 
 
-class HalfLines(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class HalfLines:
     """For the walk, each source hangs from one more node, by a line that follows the network's own."""
 
     tail: Any  # (half-line,) the node that it leaves
     after: Any  # the next that leaves the same node, round and round
-    listed: Any  # (entry, 4) node by node: a half-line that leaves it, its line, its head, and whether it is the last
-    first: Any  # (node,) entry
+    nodes: int = field(metadata={"static": True})
 
 
 class OwnTree(NamedTuple):
@@ -33,18 +37,12 @@ class OwnTree(NamedTuple):
 
 
 def half_lines(network: Network) -> HalfLines:
-    sources, nowhere = np.arange(network.sources), 2 * network.lines
+    sources = np.arange(network.sources)
     tail = np.column_stack([[*network.near, *0 * sources + network.nodes], [*network.far, *sources]]).ravel()
-    after, listed, first = np.empty_like(tail), list[tuple[int, ...]](), []
-    by_tail = np.argsort(tail, kind="stable")
+    after, by_tail = np.empty_like(tail), np.argsort(tail, kind="stable")
     for ring in np.split(by_tail, np.flatnonzero(np.diff(tail[by_tail])) + 1):
         after[ring] = np.roll(ring, -1)
-        own = ring[ring < nowhere].tolist() or [nowhere]
-        first.append(len(listed))
-        listed += [(half, half // 2, tail[half ^ 1], half == own[-1]) for half in own]
-    return HalfLines(
-        tail.astype(np.int32), after.astype(np.int32), np.array(listed[:-1], np.uint32), np.array(first, np.uint32)
-    )
+    return HalfLines(tail.astype(np.int32), after.astype(np.int32), network.nodes)
 
 
 def walked_tree(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
@@ -53,7 +51,7 @@ def walked_tree(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
     A walk that takes each closed half-line as it comes to it, and passes the open ones, goes once round the tree.
     Pointer jumping finds how many steps follow each.
     """
-    tail, after, nodes = jnp.asarray(halves.tail), jnp.asarray(halves.after), len(halves.first) - 1
+    tail, after, nodes = jnp.asarray(halves.tail), jnp.asarray(halves.after), halves.nodes
     half, lines = jnp.arange(len(tail), dtype=jnp.int32), len(closed) - 1
     taken = jnp.repeat(jnp.concatenate([closed[:-1], jnp.ones(sources, bool)]), 2)
     following = jnp.where(taken, after[half ^ 1], after)
@@ -73,28 +71,35 @@ def walked_tree(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
     return OwnTree(tree, jnp.minimum(via // 2, lines), via % 2 == 0)
 
 
-def searched_tree(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
-    """Breadth first, a half-line at a time, with no scatter. Neighbours in that order seldom wait for each other."""
-    nodes, one = len(halves.first) - 1, np.uint32(1)
-    Carry = tuple[Array, Array, Array, Array, Array, Array, Array]
+def depth_first_trees(halves: HalfLines, closed: Array, sources: int) -> OwnTree:
+    """The same walk a step at a time, for a CPU. `closed` and the trees have a last axis for the plan.
 
-    # As in `sweep`, a step first stores what the one before it found. That is overwritten unless it counted.
-    def visit(_: Array, carry: Carry) -> Carry:
-        found, position, fresh, place, at, entry, count = carry
-        found = with_row(found, place, fresh)
-        position = with_row(position, jnp.where(count > place, fresh[0], nodes), place)
-        node, via, _ = row(found, at)
-        entry = jnp.where(entry == len(halves.listed), row(halves.first, node), entry)
-        half, line, head, is_last = row(halves.listed, entry)
-        onward = (row(closed, line) & (half != via ^ one)).astype(jnp.uint32)
-        following = jnp.where(is_last == 1, len(halves.listed), entry + one)
-        return found, position, jnp.stack([head, half, at]), count, at + is_last, following, count + onward
+    The sources come first, and then the other nodes as the walk enters them.
+    """
+    tail, after = (jnp.asarray(each, jnp.uint32) for each in (halves.tail, halves.after))
+    lines, plans, nodes, one = len(closed) - 1, closed.shape[1], halves.nodes, np.uint32(1)
+    each = jnp.arange(len(tail), dtype=jnp.uint32)[:, None]
+    taken = jnp.repeat(jnp.pad(closed[:-1], ((0, sources), (0, 0)), constant_values=True), 2, axis=0)
+    following = jnp.where(taken, after[each ^ one], after[each])
 
-    each = np.arange(nodes + 1, dtype=np.uint32)
-    start = np.column_stack([each, 0 * each + 2 * (len(closed) - 1), each])
-    numbers = map(np.uint32, (nodes, 0, len(halves.listed), sources))
-    carry: Any = (start, each, start[-1], *numbers)
-    found, position, *_ = lax.fori_loop(np.uint32(0), np.uint32(len(halves.listed) + 1), visit, carry)
-    node, via, parent = found[:nodes].T
-    tree = Tree(parent, jnp.append(parent[1:] != parent[:-1], True), None, sources)
-    return OwnTree(tree, via >> one, via & one == 0, node, position[:nodes])
+    def walk(following: Array) -> Array:
+        first = jnp.full(plans, 2 * lines, jnp.uint32)
+        return lax.scan(lambda half, _: (own_rows(following, half), half), first, length=len(tail))[1]
+
+    def placed(rows: Array, values: Array, count: int) -> Array:
+        places = rows * np.uint32(plans) + jnp.arange(plans, dtype=jnp.uint32)
+        table = jnp.zeros(count * plans, jnp.uint32).at[places]
+        return table.set(values, mode="promise_in_bounds", wrap_negative_indices=False).reshape(count, plans)
+
+    walked = call_natively(walk, following)
+    step = placed(walked, jnp.broadcast_to(each, walked.shape), len(tail))
+    back = step.reshape(-1, 2, plans)[:, ::-1].reshape(step.shape)
+    entering = own_rows((taken & (step < back) & (each < 2 * lines)).astype(jnp.uint32), walked)
+    entered = call_natively(lambda: lax.scan(lambda n, new: (n + new,) * 2, 0 * entering[0] + sources, entering)[1])
+    via = placed(jnp.where(entering == 1, entered - one, nodes), walked, nodes + 1)[sources:nodes]
+    via = jnp.concatenate([jnp.broadcast_to(each[2 * lines :: 2], (sources, plans)), via])
+    node, rows = tail[via ^ one], jnp.broadcast_to(each[:nodes], via.shape)
+    position, end = placed(node, rows, nodes), own_rows(entered, own_rows(back, via))
+    parent = jnp.where(rows < sources, rows, own_rows(position, jnp.minimum(tail[via], nodes - 1)))
+    tree = Tree(parent, end == own_rows(end, parent), None, sources, end)
+    return OwnTree(tree, jnp.minimum(via >> one, lines), via & one == 0, node, position)
