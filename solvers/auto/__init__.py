@@ -19,6 +19,7 @@ from .ends import empty_shortlists, shortlisted
 from .moves import Kinds, kinds_of
 from .pace import Round, broods_due, generations_a_turn, is_light, lead_of, next_round, no_round, steps_a_generation
 from .refinement import Refiners, begin_round, refine
+from .restarts import afresh_if_stuck, first_try, with_champion, without_champion
 from .screening import follow_up
 
 
@@ -30,9 +31,16 @@ def build(search: Search) -> tuple[Init, Step]:
         genes = jnp.resize(state.population.genes, (search.parameters["refiners"], search.space.genes))
         refiners = begin_round(search.problem, genes, no_aims(search))
         lists, breeders = empty_shortlists(state.population), jnp.asarray(search.size, np.int32)
-        return _remember(state, ends=lists, breeders=breeders, refiners=refiners, round=no_round())
+        state = _remember(state, ends=lists, breeders=breeders, refiners=refiners, round=no_round())
+        return _remember(state, tries=first_try(state)) if search.problem.objectives == 1 else state
 
     def step(state: State) -> State:
+        if search.problem.objectives > 1:
+            return generation(state)
+        state = generation(without_champion(state))
+        return with_champion(afresh_if_stuck(search, kinds, state, init(state.key)))
+
+    def generation(state: State) -> State:
         broods = broods_due(search, kinds, state)
         evolved: State = lax.fori_loop(np.int32(0), broods, lambda _, each: _evolve(search, kinds, each), state)
         return evolved
