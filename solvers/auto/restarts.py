@@ -2,7 +2,7 @@
 
 A front keeps its members apart, but a lone objective draws them all into one basin within a few generations, and the
 rest of the run would be spent there. The best plan of the earlier tries waits in the archive's last place, where it
-counts but does not breed, and joins the others again towards the end.
+counts but does not breed, and joins the others again for the last third of the run.
 """
 
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ from dgjax.search import Population, Search, State
 from .moves import Kinds
 from .pace import lead_of
 
-_LAST_TRY_FROM = 0.85  # of a run
-_PATIENCE = 300  # the least evaluations without a gain, for each discrete gene
+_LAST_TRY_FROM = 0.65  # of a run
+_PATIENCE = 200  # the least evaluations without a gain, for each discrete gene
 _LEAST_GAIN = 1e-3  # of all that this try has gained
 
 

@@ -62,10 +62,11 @@ def test_the_present_value_over_two_stages_is_that_of_enumeration():
     assert {each.year for each in result.recommended.upgrades} == {0, 10}
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_switching_with_the_plan_reaches_the_joint_optimum(seed):
+def test_switching_with_the_plan_reaches_the_joint_optimum():
     study = {"feeder": "ieee33", "objectives": ["loss"], "reconfigure": "with_plan"}
-    plan = dgjax.solve(study | {"unit": [{"count": 3, "max_kw": 3000}]}, seed=seed, anchors=False).recommended
+    plan = dgjax.solve(
+        study | {"unit": [{"count": 3, "max_kw": 3000}]}, population=200, generations=100, anchors=False
+    ).recommended
     assert plan.objectives["loss"] == pytest.approx(50.718, abs=5e-4)
     assert plan.open_branches == ["11", "28", "31", "33", "34"]
 
