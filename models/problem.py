@@ -15,7 +15,7 @@ from dgjax.lowering.declare import Formulation, Model, NeedsBalancedError
 from dgjax.lowering.relaxed import Relaxation
 from dgjax.study.study import Study
 
-from . import assets, at_rest, inverters, limits, network_plan, objectives, relaxation, rounded, whole_profile
+from . import assets, at_rest, inverters, limits, network_plan, objectives, relaxation, rounded, scoring, whole_profile
 from .extension import apply_extension, require_sound_maxima
 from .figures import derived_figures
 from .gauges import gauges
@@ -42,7 +42,7 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     inverters.declare_state(m)
 
     with _balanced_names(m):
-        objectives.declare_objectives(m)
+        scoring.declare_objectives(m)
 
     limits.voltage(m)
     limits.thermal(m)
@@ -58,8 +58,8 @@ def build(form: type[NetworkForm], study: Study, extend: Callable[[Model], objec
     if extend is not None:
         with _balanced_names(m):
             apply_extension(m, extend)
-    objectives.require_objectives(m)
-    m.has_users_code = extend is not None or objectives.names_a_plugin(m)
+    scoring.require_objectives(m)
+    m.has_users_code = extend is not None or scoring.names_a_plugin(m)
     if m.has_users_code:
         require_sound_maxima(m)
     return m
@@ -106,7 +106,7 @@ def _add_rules(m: Model) -> None:
     m.physics.complete = partial(_physics_values, m)
     assets.add_rules(m)
     network_plan.add_rules(m)
-    objectives.epigraphs(m)
+    scoring.epigraphs(m)
 
 
 def _physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:

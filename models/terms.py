@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pyomo.core import quicksum
 
 from dgjax.lowering.declare import Expression, Hours, Model, maximum
-from dgjax.study.timeline import HOURS_A_YEAR
+from dgjax.study.fields import HOURS_A_YEAR
 
 from .inverters import output_kw
 from .kinds import ROWS, UNIT_ROWS

@@ -23,7 +23,7 @@ from dgjax.lowering.model import Rows
 from dgjax.study.schema import Uncertainty
 from dgjax.study.study import Study
 
-from . import objectives, terms
+from . import objectives, scoring, terms
 
 Extension = Callable[[Model], object] | None
 _MOST_MEMBERS = 4_000_000  # of one family; with its terms, each takes about 600 bytes
@@ -46,7 +46,7 @@ def build(build_problem: Callable[[Study, Extension], Model], study: Study, exte
     m.reading, m.moment_readings = Var(AnyIndex, dense=False), []
     _read_the_network(m)
     with _made_when_named(by_period):
-        objectives.declare_objectives(m, _catalogue(m))
+        scoring.declare_objectives(m, _catalogue(m))
         if extend is not None:
             extend(m)
     _sort_limits(m)

@@ -40,11 +40,17 @@ def interface() -> list[str]:
     return sorted(lines + [f"{kind} {name}" for kind, names in named.items() for name in names])
 
 
-if __name__ == "__main__":
-    folder = RELEASED / dgjax.__version__
+def record(study: Path, folder: Path) -> None:
     folder.mkdir()  # fails for a release that is recorded already
-    shutil.copy(RELEASED / "study.toml", folder)
-    (folder / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n", encoding="utf-8")
+    shutil.copy(study, folder / "study.toml")
     dgjax.solve(folder / "study.toml", out=folder, **SEARCH)
     for derived in ("report.html", "front.csv"):
         (folder / derived).unlink()
+
+
+if __name__ == "__main__":
+    release = RELEASED / dgjax.__version__
+    record(RELEASED / "study.toml", release)
+    for sample in sorted((RELEASED / "samples").glob("*.toml")):
+        record(sample, release / sample.stem)
+    (release / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n", encoding="utf-8")

@@ -10,9 +10,10 @@ from pydantic.fields import FieldInfo
 
 from dgjax.plans.instance import load_formulation
 from dgjax.study.documents import table_in
-from dgjax.study.schema import StudyFile, Technology, Unit
+from dgjax.study.schema import StudyFile
 from dgjax.study.series import series_range
 from dgjax.study.technologies import presets
+from dgjax.study.unit_schema import Technology, Unit
 
 PAGE = Path(__file__).parent.parent / "docs" / "study-file.md"
 MARK = "<!-- The rest is written by scripts/update_reference.py. -->\n"

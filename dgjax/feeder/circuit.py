@@ -152,9 +152,6 @@ class Circuit:
         """Those of the base case, from which each flow starts, and which frozen controls keep."""
         return self.controls.base_positions
 
-    def with_controls(self, run: bool) -> "Circuit":
-        return self if run == self.controls.run else replace(self, controls=replace(self.controls, run=run))
-
     def switched(self, closed: Mapping[int, bool]) -> "Circuit":
         """With these branches closed, or open at their first terminal."""
 

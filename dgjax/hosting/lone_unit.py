@@ -9,8 +9,8 @@ import numpy as np
 from dgjax.errors import InputError, some_of, suggest
 from dgjax.hosting.capacity import OBJECTIVES, named_buses
 from dgjax.study.fields import MAX_KW
-from dgjax.study.schema import Unit
 from dgjax.study.study import Study
+from dgjax.study.unit_schema import Unit
 
 _OF_A_PLAN = {"count", "each_bus", "optional", "min_count", "size_kw", "min_kw", "step_kw", "available_kw"}
 

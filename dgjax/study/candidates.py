@@ -9,7 +9,8 @@ from dgjax.study.documents import KeyedError
 from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.kinds.candidate import Candidate
-from dgjax.study.schema import StudyFile, Unit
+from dgjax.study.schema import StudyFile
+from dgjax.study.unit_schema import Unit
 
 _KEYS_OF_SOME_KINDS = dict.fromkeys(key for kind in UNIT_KINDS.values() for key in kind.keys)
 # Each key, and those that cannot stand beside it.

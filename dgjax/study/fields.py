@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
-HOURS_A_DAY = 24.0
+HOURS_A_DAY, HOURS_A_YEAR = 24.0, 8760.0
 MAX_KW = 1e8
 MAX_MONEY = 1e12
 _MOST_FILES = 100

@@ -9,14 +9,13 @@ import numpy as np
 
 from dgjax.arrays import Floats, Ints
 from dgjax.display import Displayed, Summary
-from dgjax.errors import suggest
 from dgjax.feeder.connections import Connections, connections_of, real_nodes
 from dgjax.feeder.feeder import Feeder, without_circuit
 from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.feeder.network import Network, network_of
 from dgjax.feeder.stated_voltages import VoltageLimits
 from dgjax.study.candidates import expand_units
-from dgjax.study.documents import Key, KeyedError, located, updated, validated
+from dgjax.study.documents import KeyedError, located, updated, validated
 from dgjax.study.kinds import OWN_TABLE_KINDS
 from dgjax.study.kinds.asset import Asset, find_nodes
 from dgjax.study.kinds.candidate import Candidate
@@ -25,10 +24,9 @@ from dgjax.study.own_powers import OwnPowers, own_powers, with_metered_legs
 from dgjax.study.reduction import reduce_timeline
 from dgjax.study.schema import StudyFile
 from dgjax.study.stages import Stages
+from dgjax.study.study_checks import check_periods, check_pollutants, check_tables
 from dgjax.study.timeline import Timeline, build_timeline
 from dgjax.study.voltage_limits import voltage_limits
-
-MAX_BUS_PERIODS = 2_000_000  # the Pyomo model takes about 3 kB for each
 
 
 class DemandParts(NamedTuple):
@@ -197,8 +195,8 @@ class Study(Displayed):
 
 
 def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> Study:
-    _check_tables(spec)
-    _check_pollutants(spec)
+    check_tables(spec)
+    check_pollutants(spec)
     feeder = with_metered_legs(spec, feeder)
     connections = connections_of(feeder)
     units = expand_units(spec, feeder, connections)
@@ -213,7 +211,7 @@ def resolve_study(name: str, origin: str, spec: StudyFile, feeder: Feeder) -> St
     timeline = build_timeline(spec)
     reduction = reduce_timeline(spec, timeline, class_load_kw, own)
     periods = reduction.periods if reduction else timeline
-    _check_periods(assets, periods, len(load_kw))
+    check_periods(assets, periods, len(load_kw))
     return Study(
         name=name,
         origin=origin,
@@ -240,48 +238,6 @@ def on_the_equivalent(study: Study, why: str) -> Study:
         fresh = resolve_study(study.name, study.origin, spec, feeder)
     parts = {name: getattr(fresh, name) for name in ("connections", "choices", "units", "assets", "own")}
     return replace(study, spec=spec, feeder=feeder, **parts)
-
-
-def _check_tables(spec: StudyFile) -> None:
-    tables = ["unit", *(kind.kind for kind in OWN_TABLE_KINDS)]
-    if not (any(getattr(spec, table) for table in tables) or spec.upgrade or spec.reconfigure == "with_plan"):
-        raise KeyedError(f"there is nothing to decide. Add a [[{']], a [['.join(tables)}]] or an [[upgrade]].", "unit")
-    if spec.limits.v_min >= spec.limits.v_max:
-        raise KeyedError(f"must be below v_max, {spec.limits.v_max:g}.", "limits", "v_min")
-    if spec.periods.growth and not spec.periods.growth_years:
-        raise KeyedError("has no effect without `growth_years`.", "periods", "growth")
-    for position, name in enumerate(spec.objectives):
-        if name in spec.objectives[:position]:
-            raise KeyedError(f"names '{name}' twice.", "objectives")
-
-
-def _check_pollutants(spec: StudyFile) -> None:
-    emitters: dict[Key, dict[str, float]] = {("grid", "emissions_kg_per_kwh"): spec.grid.emissions_kg_per_kwh}
-    emitters |= {
-        ("unit", position, "emissions_kg_per_kwh"): unit.emissions_kg_per_kwh for position, unit in enumerate(spec.unit)
-    }
-    prices: dict[Key, dict[str, float]] = {
-        ("economics", key): getattr(spec.economics, key) for key in ("penalty_per_kg", "damage_per_kg")
-    }
-    spelling: dict[str, str] = {}
-    for key, names in (*emitters.items(), *prices.items()):
-        for name in names:
-            if (first := spelling.setdefault(name.casefold(), name)) != name:
-                raise KeyedError(f"'{name}' and '{first}' would be two pollutants. Spell it as any preset does.", *key)
-    emitted = {name for names in emitters.values() for name in names}
-    for key, priced in prices.items():
-        for name in priced.keys() - emitted:
-            # A price for something that nothing emits is harmless, unless it was meant for one that has no price.
-            if (hint := suggest(name, emitted - priced.keys())).startswith("Did"):
-                raise KeyedError(f"nothing emits '{name}'. {hint}", *key)
-
-
-def _check_periods(assets: tuple[Asset, ...], periods: Timeline, buses: int) -> None:
-    if buses * len(periods) > MAX_BUS_PERIODS:
-        cause = f"{buses:,} buses × {len(periods):,} periods exceeds the limit of {MAX_BUS_PERIODS:,}."
-        raise KeyedError(f"{cause} Use fewer periods, days or scenarios.", "periods")
-    for asset in assets:
-        asset.check_periods(periods)
 
 
 def _load_classes(spec: StudyFile, feeder: Feeder) -> Ints:

@@ -8,7 +8,8 @@ from typing import Any
 from dgjax.errors import suggest
 from dgjax.spelling import spelt_as
 from dgjax.study.documents import KeyedError
-from dgjax.study.schema import NamedTechnology, StudyFile, Unit
+from dgjax.study.schema import StudyFile
+from dgjax.study.unit_schema import NamedTechnology, Unit
 
 # Ways to set reactive power exclude each other, so a layer that uses one drops those of the layers below.
 _REACTIVE_KEYS = {"power_factor", "absorbs_reactive", "power_factor_lag", "power_factor_lead", "inverter_kva_per_kw"}

@@ -8,15 +8,12 @@ from numpy.typing import NDArray
 
 from dgjax.arrays import Floats, Ints
 from dgjax.formats.series.leap_days import without_leap_days
-from dgjax.study.documents import KeyedError, spell_key
-from dgjax.study.fields import HOURS_A_DAY, Series
+from dgjax.study.documents import KeyedError
 from dgjax.study.kinds import UNIT_KINDS
 from dgjax.study.own_series import unpacked
+from dgjax.study.period_clock import PeriodClock, clock_of
 from dgjax.study.schema import Periods, Scenario, StudyFile
-from dgjax.study.series import each_series
 from dgjax.study.stages import Stages, stages_of
-
-HOURS_A_YEAR = 8760.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +97,7 @@ class Timeline:
 
 def build_timeline(spec: StudyFile) -> Timeline:
     """Every period of the study, before any reduction to representative days."""
-    spread = _clock(spec)
+    spread = clock_of(spec)
     duration, steps, count = spread.duration, spread.steps, len(spread.duration)
     day = np.arange(count) // steps
     stages, own = stages_of(spec), spec.scenario or [Scenario()]
@@ -177,60 +174,7 @@ def _times(periods: Periods, duration: Floats) -> NDArray[np.datetime64] | None:
     return without_leap_days(times) if periods.leap_day is False else times
 
 
-@dataclass(frozen=True)
-class _Clock:
-    """Each period's length and the periods in a day: what is needed to spread a series over the periods."""
-
-    duration: Floats
-    steps: int
-    longest: str  # the key with the most values
-
-    def __call__(self, series: Series, *key: str | int) -> Floats:
-        values, count = np.atleast_1d(np.array(series, dtype=float)), len(self.duration)
-        if not isinstance(series, list) or len(values) in (count, self.steps):
-            return np.resize(values, count)
-        steps_an_hour = self.steps / HOURS_A_DAY
-        if len(values) == HOURS_A_DAY and steps_an_hour.is_integer() and np.allclose(self.duration, 1 / steps_an_hour):
-            return np.resize(np.repeat(values, int(steps_an_hour)), count)
-        a_day = f", {self.steps} a day" if self.steps < count else ""
-        cause = f"has {len(values)} values, but the study has {count} periods{a_day}. {self.longest} sets that number."
-        if self.steps == count and self.duration.sum() > HOURS_A_DAY == len(values):
-            cause += f" They last {self.duration.sum():g} hours, and a list for one day needs whole days."
-        raise KeyedError(cause, *key)
-
-
-def _clock(spec: StudyFile) -> _Clock:
-    """The longest series sets the number of periods."""
-    lengths = {key: len(value) for key, value, _ in each_series(spec) if isinstance(value, list)}
-    if spec.periods.own_series:
-        lengths = {("periods", "own_series"): spec.periods.own_series.periods, **lengths}
-    count, hours, days = max(lengths.values(), default=1), spec.periods.hours, len(spec.periods.days or [])
-    if hours is None:
-        hours = HOURS_A_DAY if count == days else HOURS_A_YEAR if count == 1 else 1.0
-    duration = np.resize(np.array(hours, dtype=float), count)
-    clock = _Clock(duration, _steps_a_day(duration), spell_key(max(lengths, key=lambda key: lengths[key], default=())))
-    if isinstance(hours, list) and len(hours) not in (count, clock.steps):
-        raise KeyedError(f"has {len(hours)} values, but another series has {count}.", "periods", "hours")
-    if days and not (count == days * clock.steps and np.isclose(duration.sum(), days * HOURS_A_DAY)):
-        cause = f"weights {days} day(s) of 24 hours, but the {count} period(s) last {duration.sum():g} hours in all."
-        raise KeyedError(
-            f"{cause} Give a series with every day's periods in turn, and their `hours`.", "periods", "days"
-        )
-    if not days and clock.steps < count == HOURS_A_DAY and clock.steps in lengths.values():
-        hourly = next(key for key, length in lengths.items() if length == count)
-        cause = f"has 24 values, but a day has {clock.steps} periods. Give one for each of those"
-        raise KeyedError(f"{cause}, or set `days` if {count // clock.steps} days are meant.", *hourly)
-    return clock
-
-
-def _steps_a_day(duration: Floats) -> int:
-    """Periods in 24 hours if the periods fall into equal days, and otherwise all of them."""
-    steps = int(np.searchsorted(np.cumsum(duration), HOURS_A_DAY - 1e-6)) + 1
-    is_daily = len(duration) % steps == 0 and np.allclose(duration.reshape(-1, steps).sum(axis=1), HOURS_A_DAY)
-    return steps if is_daily else len(duration)
-
-
-def _availability(spec: StudyFile, position: int, spread: _Clock) -> Floats:
+def _availability(spec: StudyFile, position: int, spread: PeriodClock) -> Floats:
     unit = spec.unit[position]
     if unit.available_kw is None or unit.size_kw is None:
         return spread(unit.availability, "unit", position, "availability")

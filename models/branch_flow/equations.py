@@ -26,7 +26,7 @@ def _v_seen(m: Model, k: int, side: str, t: int) -> Expression:
 def _whole_lines(m: Model) -> list[int]:
     """Those whose versions have no equations of their own."""
     versions = m.formulation.versions
-    return [k for k in m.lines if not (versions.is_split and k in versions.of_line)]
+    return [k for k in m.lines if not (versions.shares and k in versions.of_line)]
 
 
 def voltage_drop(m: Model) -> None:

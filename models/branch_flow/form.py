@@ -24,6 +24,7 @@ from .line_relief import floor_flows, least_flows, split_lines
 from .line_versions import SIDES, LineVersions
 from .own_controls import OwnControls
 from .state_bounds import bound_state
+from .version_shares import VersionShares
 
 _LINE_FIELDS = (
     *("r", "x", "near_tap", "far_tap", "shift", "rating", "rated_by_current"),
@@ -104,7 +105,7 @@ class BranchFlow(NetworkForm):
     def convex_loading_squared(self, end: Gauge, t: int, rating: float) -> Expression | None:
         m, (side, k) = self.m, end.key
         if len(self.versions.of_line.get(k, ())) > 1 or (k in self.versions.of_line and _has_legs(m.line[k])):
-            return self.versions.convex_loading_squared(k, side, t, rating)
+            return self._shares.convex_loading_squared(k, side, t, rating)
         if (at := self._ends[side][k]).rated_by_current:
             return None
         p, q, v = m.flow_p[k, t], m.flow_q[k, t], m.v_squared[getattr(m.line[k], side), t]
@@ -128,7 +129,7 @@ class BranchFlow(NetworkForm):
 
     def add_relaxation(self, injections: Injections, reach: Reach) -> RelaxedNetwork:
         bound_state(self.m, reach)
-        cones = [self.versions.split()] if self.versions.of_line else []
+        self._shares = VersionShares(self.m, self.versions)
         self.versions.feed(injections)
         equations.voltage_drop(self.m)
         equations.power_balance(self.m, injections)
@@ -137,7 +138,7 @@ class BranchFlow(NetworkForm):
         floors = floor_flows(self.m, reach, least)
         stronger = partial(split_lines, self.m, reach, least)
         return RelaxedNetwork(
-            [self.m.physics.branch_current, *cones], [floors], stronger, self.versions.set_share_values
+            [self.m.physics.branch_current, self.m.physics.version_cones], [floors], stronger, self._shares.set_values
         )
 
     def physics_values(self, variables: dict[str, Floats]) -> dict[str, Floats]:

@@ -37,7 +37,7 @@ def first_try(state: State) -> Tries:
 
 def _last_place(state: State) -> Array:
     is_last = jnp.arange(state.population.size) == state.population.size - 1
-    return is_last & (state.memory["tries"].champion.violation < np.inf)
+    return jnp.logical_and(is_last, state.memory["tries"].champion.violation < np.inf)
 
 
 def without_champion(state: State) -> State:

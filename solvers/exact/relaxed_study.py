@@ -35,13 +35,15 @@ class Posed:
     pools: list[tuple[Pool, Operands, Operands]]  # each with its counts and its sizes in kW
     network_plan: dict[str, Operands]  # by family
 
-    def counts_of(self, plan: Decisions, network_plan: Mapping[str, Floats]) -> tuple[Ints, Floats]:
+    def counts_of(self, plan: Decisions, network_plan: Mapping[str, Floats] | None = None) -> tuple[Ints, Floats]:
         """The columns that a plan's layout holds, and their values."""
         counts = [
             np.equal.outer(pool.nodes, plan.node[0, pool.units]) @ plan.built[0, pool.units] for pool, *_ in self.pools
         ]
-        counts += [network_plan[name] for name in self.network_plan]
-        columns = [each.column for each in (*(own for _, own, _ in self.pools), *self.network_plan.values())]
+        columns = [each.column for _, each, _ in self.pools]
+        for name, values in (network_plan or {}).items():
+            if name in self.network_plan:
+                counts, columns = [*counts, values], [*columns, self.network_plan[name].column]
         return np.concatenate([np.zeros(0, int), *columns]), np.concatenate([[], *counts])
 
 

@@ -6,7 +6,12 @@ from itertools import product
 
 import jax
 import numpy as np
+import pyomo.core as pyo
 import pytest
+from dgjax.solvers.exact.bound_tree import BoundTree
+from dgjax.solvers.exact.effort import Clock, Work
+from dgjax.solvers.exact.network_moves import NetworkMoves
+from dgjax.solvers.exact.relaxed_study import RelaxedStudy, relaxed_model
 from support.changed_networks import as_built, by_newton, most_loading
 from support.flow_networks import counting_compilations, random_feeder
 from support.studies import WIDE, random_plans
@@ -15,6 +20,7 @@ import dgjax
 from dgjax.checking.review import Reviewer
 from dgjax.feeder.network import network_of
 from dgjax.plans.instance import Instance
+from dgjax.plans.values import load_values
 from dgjax.results.plans import decisions_of, to_plans
 from dgjax.runtime.devices import choose_hardware
 from dgjax.runtime.precision import isolated
@@ -118,6 +124,24 @@ def test_every_radial_configuration_has_genes_and_all_genes_are_radial():
     assert len(closed) == round(np.linalg.det(laplacian[np.ix_(others, others)])) > 50
     for plan in to_plans(study, random_plans(instance, len(closed))._replace(closed=closed), [{}] * len(closed)):
         assert network_of(as_built(study, plan)).links == 0
+
+
+@pytest.mark.parametrize("reconfigure", ["with_plan", False])
+def test_the_relaxation_holds_every_plan_and_is_tight_on_its_layout(reconfigure):
+    keys = STUDY | {"reconfigure": reconfigure, "limits": WIDE | {"max_loading": 8}, "periods": {}}
+    instance = Instance(dgjax.load_study(keys, feeder=with_ties(1)))
+    plans = random_plans(instance, 3)
+    seen, (m, relaxation) = instance.inspect(plans), relaxed_model(instance)
+    assert seen.scores.feasible.all()
+    for row in range(plans.plans):
+        load_values(m, {name: values[row] for name, values in seen.variables.items()})
+        relaxation.complete_values()
+        assert min(each.slack() for each in m.component_data_objects(pyo.Constraint, active=True)) > -1e-6
+        assert pyo.value(m.loss) == pytest.approx(seen.scores.objectives[row, 0])
+    values, plan = seen.scores.objectives[0], plans.take([0])
+    posed = RelaxedStudy(instance).pose(0, values, {})
+    tree = BoundTree(posed.program, posed.layout, 1.0, Work(), Clock(np.inf))
+    assert 0.5 < tree.bound_within(*posed.counts_of(plan, NetworkMoves(instance.study, 1).values(plan))) < 1 + 1e-7
 
 
 def test_more_loops_than_a_word_has_bits():

@@ -11,7 +11,7 @@ from dgjax.feeder.inverter_curves import InverterCurves
 from dgjax.study.kinds.asset import Asset
 
 if TYPE_CHECKING:
-    from dgjax.study.schema import Unit
+    from dgjax.study.unit_schema import Unit
 
 Fault = tuple[str, str]  # a key, and what is wrong with it
 

@@ -12,7 +12,7 @@ from dgjax.study.kinds.asset import Idle
 from dgjax.study.kinds.candidate import Candidate, Fault, tangent
 
 if TYPE_CHECKING:
-    from dgjax.study.schema import Unit
+    from dgjax.study.unit_schema import Unit
 
 
 class GeneratorTechnology(Table):

@@ -12,8 +12,8 @@ from dgjax.study.kinds.asset import Idle
 from dgjax.study.kinds.candidate import Candidate, Fault
 
 if TYPE_CHECKING:
-    from dgjax.study.schema import Unit
     from dgjax.study.timeline import Timeline
+    from dgjax.study.unit_schema import Unit
 
 
 class StorageTechnology(Table):
