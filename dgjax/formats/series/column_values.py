@@ -13,6 +13,7 @@ from dgjax.formats.series.spacing import FILLED, HOW_TO_FILL, Spacing
 from dgjax.formats.sheets.grid import Cell, as_text
 from dgjax.formats.sheets.numbers import AmbiguousNumberError, is_missing, number, split_unit
 
+_MOST_GAP_WARNINGS = 3
 _NO_READING = (-999.0, -9900.0, -9999.0, -99999.0)  # what loggers and weather files write for a missing value
 _ONLY_FIGURES = {
     mark: re.compile(rf"[-+0-9eE\n{sign}]*") for mark, sign in {".": ".", "?": ".", ",": ",", None: ""}.items()
@@ -24,6 +25,7 @@ class Readings(NamedTuple):
     unit: str  # that the cells themselves carry
     warnings: list[str]
     skipped: Bools  # by the clock
+    filled: list[int]  # the rows that had no value
 
 
 def read_column(series: Series, column: int, mark: str | None, spacing: Spacing, options: ProfileOptions) -> Readings:
@@ -46,12 +48,25 @@ def read_column(series: Series, column: int, mark: str | None, spacing: Spacing,
             is_blank = cell == "" or (isinstance(cell, float) and np.isnan(cell))
             cause = "the cell is blank" if is_blank else f"'{as_text(cell)}' marks a missing value"
             raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], series.title(blank[0], column))
-        rows = list(dict.fromkeys(row.number for row in blank))
-        warnings.append(f"Column '{header}' has no value in row(s) {some_of(rows)}: {FILLED[options.gaps]}.")
     means = np.bincount(spacing.slots[given], values[given], minlength=size) / np.maximum(counts, 1)
     known = (counts > 0) | (~skipped if options.gaps == "zero" else False)
     spaced = np.where(known, means, np.interp(np.arange(size), np.flatnonzero(known), means[known]))
-    return Readings(spaced, unit, warnings, skipped)
+    return Readings(spaced, unit, warnings, skipped, [row.number for row in blank])
+
+
+def gap_warnings(series: Series, filled: dict[str, list[int]], options: ProfileOptions) -> list[str]:
+    """From the rows that were filled in each column. Among many meters, nearly every one has a gap."""
+    lacking = {header: rows for header, rows in filled.items() if rows}
+    if len(lacking) <= _MOST_GAP_WARNINGS * (not series.is_widened):
+        return [
+            f"Column '{header}' has no value in row(s) {some_of(list(dict.fromkeys(rows)))}: {FILLED[options.gaps]}."
+            for header, rows in lacking.items()
+        ]
+    worst = [f"'{header}' ({len(lacking[header]):,})" for header in sorted(lacking, key=lambda key: -len(lacking[key]))]
+    return [
+        f"{sum(map(len, lacking.values())):,} value(s) are missing from {len(lacking):,} series, "
+        f"and are {FILLED[options.gaps]}. The most: {some_of(worst, 5)}."
+    ]
 
 
 def plain_numbers(cells: list[Cell], mark: str | None) -> Floats | None:

@@ -148,6 +148,7 @@ def widened(series: Series, layout: Layout, rows: Iterable[Row], options: Profil
         aliases={},
         unnamed=(),
         is_unfolded=False,
+        is_widened=True,
     ), meters
 
 

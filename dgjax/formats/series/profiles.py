@@ -10,7 +10,7 @@ from dgjax.arrays import Floats
 from dgjax.errors import InputError, some_of
 from dgjax.formats.read_options import ProfileOptions, setting
 from dgjax.formats.series.clock import read_clock
-from dgjax.formats.series.column_values import read_column
+from dgjax.formats.series.column_values import gap_warnings, read_column
 from dgjax.formats.series.header_units import ColumnUnit, unit_in
 from dgjax.formats.series.preamble import Statements, read_statements
 from dgjax.formats.series.profile_axis import axis_of
@@ -78,6 +78,7 @@ def profile_of(series: Series, options: ProfileOptions, names: Collection[str] =
     skipped = spacing.skipped
     notes = [*series.notes, *(clock.notes if clock else []), *spacing.notes]
     columns, faults, units, warnings = {}, {}, {}, [*series.warnings, *spacing.warnings]
+    filled = {}
     for k in sorted(wanted):
         header = series.headers[k]
         try:
@@ -87,9 +88,10 @@ def profile_of(series: Series, options: ProfileOptions, names: Collection[str] =
             continue
         columns[header], units[header] = readings.values, _unit(series, k, readings.unit, stated)
         warnings += readings.warnings
-        skipped = skipped | readings.skipped
+        skipped, filled[header] = skipped | readings.skipped, readings.filled
         if readings.unit == "%":
             notes.append(f"Column '{header}' is in percent, so 100% is read as 1.")
+    warnings += gap_warnings(series, filled, options)
     filters = [series.position(name) for name in options.rows or {}]
     told = (*wanted, *filters, *(clock.passed_over if clock else []))
     if unused := [series.headers[k] for k in spare if k not in told and _holds_figures(series, k)]:

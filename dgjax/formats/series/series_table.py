@@ -29,6 +29,7 @@ class Series:
     warnings: list[str] = field(default_factory=list)
     aliases: dict[str, int] = field(default_factory=dict)  # other names for columns
     is_unfolded: bool = False  # from a day to a row: the last column but one holds each value's own header
+    is_widened: bool = False  # from a row for each reading, so that a row's number is that of only one of its values
     unnamed: tuple[int, ...] = ()  # the columns that go by their position
 
     def title(self, row: Row, column: int) -> str:
