@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from dgjax.errors import InputError
 from dgjax.search.chance import uniform
 from dgjax.search.crowding import fittest
 from dgjax.search.population import Population, plan_hashes, settled, vacancies
@@ -56,7 +57,8 @@ class Search:
         return State(population, {}, ledger, key, zero, lax.full((), 0, genes.dtype))
 
     def evaluate(self, state: State, genes: Array) -> tuple[State, Population]:
-        """Score any number of candidates, and enter them in the ledger."""
+        """Score any number of candidates, and enter them in the ledger. A gene beyond 0 or 1 is put on that bound."""
+        self._require_shape(genes, "evaluate", rows=None)
         members, penalty = _score(self.problem, genes)
         state = self.count(state, members.size, lax.bitwise_not(members.converged).sum())
         if state.ledger.archive is None:
@@ -73,7 +75,13 @@ class Search:
 
         `init` then need not evaluate, and the problem is compiled once instead of twice.
         """
+        self._require_shape(genes, "evaluate_offspring", rows=self.size)
         return self.evaluate(state, lax.select(state.generation == 0, state.population.genes, genes))
+
+    def _require_shape(self, genes: Array, method: str, rows: int | None) -> None:
+        if genes.ndim != 2 or genes.shape != (rows or len(genes), self.space.genes):
+            needed = f"({rows or 'candidates'}, {self.space.genes})"
+            raise InputError(f"gave {method} genes of shape {genes.shape}, and it needs {needed}.", place="the solver")
 
     def count(self, state: State, evaluations: ArrayLike, diverged: ArrayLike = 0) -> State:
         """Enter evaluations made without `evaluate`, as by `problem.margins`."""
@@ -86,6 +94,8 @@ class Search:
 
 @jax.jit  # so that every call with one shape shares one trace
 def _score(problem: Problem, genes: Array) -> tuple[Population, Array]:
+    # Decoding keeps a plan's bounds only for genes in the box, and no limit would tell that one had left it.
+    genes = lax.clamp(np.zeros((), genes.dtype), genes, np.ones((), genes.dtype))
     scores = problem.evaluate(genes)
     objectives, violation, penalty = (score.astype(genes.dtype) for score in scores[:3])
     # A user's objective can be undefined where the power flow converges; one NaN would upset every sort.

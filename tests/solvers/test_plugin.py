@@ -10,6 +10,7 @@ import pytest
 from support.benchmark_problems import suite_problem
 
 from dgjax import plugins, search
+from dgjax.errors import InputError
 from dgjax.search.driver import Settings, run_search
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -37,6 +38,25 @@ def test_the_example_is_found_by_its_entry_point_and_solves():
     algorithm = plugins.load_plugin(plugins.SOLVERS, "shrinking")
     outcome = run_search(suite_problem("zdt1"), algorithm, Settings(parameters={"spread": 0.2}))
     assert moocore.hypervolume(outcome.objectives, ref=1.1) > 0.95 * (1.21 - 1 / 3)
+
+
+def moving_by(move):
+    def build(run):
+        def step(state):
+            state, children = run.evaluate_offspring(state, move(state.population.genes))
+            return state._replace(population=children)
+
+        return run.start, step
+
+    return search.Algorithm("careless", "", build, population=8, generations=3)
+
+
+def test_genes_that_leave_the_box_are_put_on_it_and_a_wrong_shape_is_named():
+    outcome = run_search(suite_problem("zdt1"), moving_by(lambda genes: genes - 2), Settings())
+    assert (outcome.genes == 0).all()
+    assert outcome.objectives.tolist() == [pytest.approx([0, 1], abs=1e-5)]
+    with pytest.raises(InputError, match=r"gave evaluate_offspring genes of shape \(3, \d+\), and it needs \(8, "):
+        run_search(suite_problem("zdt1"), moving_by(lambda genes: genes[:3]), Settings())
 
 
 def test_the_guide_names_everything_public():
