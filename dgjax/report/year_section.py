@@ -85,7 +85,7 @@ def _limit(after: Approach, before: Approach | None) -> dict[str, Any]:
         "title": replay_words.approach_title(after),
         "unit": after.unit,
         "bound": after.bound,
-        "note": f"Closest: {number(after.value, 6)} {after.unit} at {after.where}.",
+        "note": f"Closest: {f'{number(after.value, 6)} {after.unit}'.replace(' %', '%')} at {after.where}.",
         "byDay": {"after": after.by_day, "before": before and before.by_day},
         "byStep": {"after": after.by_step, "before": before and before.by_step},
     }

@@ -214,9 +214,8 @@ function profileTraces(state, name, line, extremes) {
     const curve = (values, suffix, dash) => ({
       x: PROFILE_STOPS,
       y: along((node) => values[gaugeAt(node)] ?? null),
-      name: name + (inColor ? `, phase ${phase}` : "") + suffix,
-      legendgroup: name + (inColor ? phase : "") + suffix,
-      showlegend: Boolean(inColor) || phase === (PHASES[0] ?? ""),
+      name: name + (inColor ? `, phase ${phase}` : "") + (phase ? "" : suffix),
+      showlegend: !phase || (!dash && (inColor || phase === PHASES[0])),
       hovertext,
       hoverinfo: "text",
       mode: "lines+markers",
@@ -262,6 +261,8 @@ function profileFigure(plan, period, width) {
       annotations: limits.map((y) => ({ ...named, y })),
       showlegend: true,
     },
-    note: limits.length ? "" : `The limits, ${V_MIN} and ${V_MAX} pu, lie far outside this scale.`,
+    note:
+      (extremes && PHASES.length ? "Solid lines are the lowest over the periods, and dotted the highest. " : "") +
+      (limits.length ? "" : `The limits, ${V_MIN} and ${V_MAX} pu, lie far outside this scale.`),
   };
 }
