@@ -72,7 +72,7 @@ def print_to(console: "Console", summary: Iterable[Line | Rows]) -> None:
         if isinstance(block, Line):
             console.print(printable(block.text), style=block.style or None, soft_wrap=True)
             continue
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(block.header))
         for k, name in enumerate(block.header):
             table.add_column(printable(name), justify="left" if k < block.text_columns else "right", overflow="fold")
         for row in block.rows:

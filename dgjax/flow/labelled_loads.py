@@ -57,6 +57,9 @@ def check_same_rows(p_kw: Any, q_kvar: Any) -> None:
         return
     if Counter(rows) == Counter(others):
         raise InputError("has the rows of p_kw in another order. Pass q_kvar.loc[p_kw.index].", place="q_kvar")
+    if len(rows) > 1 and is_time(rows[0]) and is_time(others[0]):
+        at = next(k for k, (own, other) in enumerate(zip(rows, others, strict=True)) if own != other)
+        raise InputError(f"is for other times than p_kw: {others[at]} stands beside {rows[at]}.", place="q_kvar")
 
 
 def row_labels(loads: list[Any], flows: int) -> Any:

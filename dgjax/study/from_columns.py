@@ -14,7 +14,7 @@ from dgjax.formats.series.shapes import OwnShapes
 from dgjax.spelling import spelt_as
 from dgjax.study.column_meaning import Column, Need
 from dgjax.study.data_files import DataFile, holder_of, shape_name
-from dgjax.study.documents import KeyedError
+from dgjax.study.documents import KeyedError, spell_key
 from dgjax.study.fields import InSeries
 from dgjax.study.followers import Timed
 from dgjax.study.schema import StudyFile
@@ -58,6 +58,8 @@ class Columns:
                 values = column.scaled(scales[column.header]) if column.header in scales else column.converted()
                 _check_range(values, allowed, column, file.name)
         except InputError as error:
+            if str(error.file) == spell_key(key):  # a series in memory has its key's name
+                raise
             raise KeyedError(" ".join([str(error), *idle_scales]), *key) from error
         self.used.add(file.name)
         self._tell(file, column.notes, column.warnings)

@@ -1,9 +1,11 @@
 """The tables and series inside a study from Python. Each takes a file's place, under the name of its key."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel
@@ -20,6 +22,7 @@ from dgjax.study.plain_values import in_period_order, plain, tables_in
 from dgjax.study.schema import StudyFile
 from dgjax.study.series import series_range
 
+_UNEVEN = re.compile("evenly spaced|in gaps|duplicate times|other times")
 _IN_ORDER = "To take a series's values in order, whatever their times, pass its .to_numpy()."
 
 
@@ -38,7 +41,7 @@ class Held:
         try:
             yield
         except InputError as error:
-            if str(error.file) not in self.series:
+            if str(error.file) not in self.series or not _UNEVEN.search(error.cause):
                 raise
             raise InputError(f"{error.cause.rstrip('.')}. {_IN_ORDER}", file=error.file, place=error.place) from None
 
@@ -121,7 +124,7 @@ class _Walk:
             key, inner = (*above, name), table_in(known.annotation)
             if series_range(known):
                 found[name] = self._series(value, key)
-            elif is_series(value) and (inner or isinstance(known.default, dict)):
+            elif is_series(value) and isinstance(known.default, dict):
                 found[name] = value.to_dict()
             elif inner and isinstance(known.default, dict) and isinstance(value, Mapping):
                 found[name] = {part: self._item(item, inner, (*key, part)) for part, item in value.items()}
@@ -133,6 +136,7 @@ class _Walk:
         return found
 
     def _item(self, item: Any, model: type[BaseModel], key: Key) -> Any:
+        item = tables_in(item.to_frame().T)[0] if is_series(item) else item
         return self.table(item, model, key) if isinstance(item, Mapping) else item
 
     def _series(self, value: Any, key: Key) -> Any:
@@ -142,6 +146,8 @@ class _Walk:
             value = value.iloc[:, 0]
         if not is_series(value):
             return value
+        if value.index.nlevels > 1 and any(map(_is_of_times, value.index.levels)):
+            raise KeyedError(f"has times and other labels in its index. Keep only the times. {_IN_ORDER}", *key)
         if key[-1] == "hours" or not _is_of_times(value.index):
             return _ordered(value, self._orders, key)
         # Its own name is not read for a unit: pandas keeps that through any arithmetic.
@@ -152,9 +158,7 @@ class _Walk:
 
 
 def _is_of_times(labels: Any) -> bool:
-    if not len(labels) or labels.nlevels > 1:
-        return False
-    return is_time(labels[0]) or (isinstance(labels[0], str) and ":" in labels[0] and stamp(labels[0]) is not None)
+    return len(labels) > 0 and (is_time(labels[0]) or (isinstance(labels[0], str) and _is_stamp(labels[0])))
 
 
 def _profile_grid(source: Any, name: str, feeder: Feeder) -> Grid:
@@ -166,14 +170,16 @@ def _profile_grid(source: Any, name: str, feeder: Feeder) -> Grid:
     table = held_table(source, name)
     if table.labels is None:
         table = table._replace(labels=_positions(table, name, feeder if of_buses else None))
+    if table.labels and all(isinstance(label, datetime) for label in table.labels):
+        raise InputError("has a column for each time, and needs a row for each. Pass its .T.", file=name)
     if table.index is None:
         return table.grid(name)
     unnamed = [table.index.get_level_values(k) for k, label in enumerate(table.index.names) if label is None]
-    if timed := [level for level in unnamed if _is_of_times(level) or _is_stamp(level[0])]:
+    if timed := [level for level in unnamed if _is_of_times(level)]:
         table = table.with_first("index time" if "time" in table.headers else "time", timed[0])
     if table.index.nlevels > 1 and len(unnamed) > len(timed[:1]):
         raise InputError("has an index with unnamed levels. Name them, as in rename_axis(['time', 'bus']).", file=name)
-    if table.has_unnamed_index and not any(_is_stamp(column[0]) for column in table.columns):
+    if table.has_unnamed_index and not timed and not any(_is_stamp(column[0]) for column in table.columns):
         try:
             in_period_order(table.index.to_series(), [])
         except ValueError as error:

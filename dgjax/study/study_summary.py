@@ -24,5 +24,6 @@ def study_summary(study: Study) -> Summary:
         kind = f"existing {unit.title}" if unit.existing else unit.title
         tables.setdefault((unit.name, kind), []).append((len(unit.nodes), unit.min_kw, unit.max_kw))
     if rows := [[*key, len(units), *(f"{each:,g}" for each in units[0])] for key, units in tables.items()]:
+        yield Line()
         yield Rows(["Unit", "Kind", "Count", "Sites", "Least size", "Largest size"], rows, 2)
     yield from remarks((*study.feeder.notes, *study.notes), (*study.feeder.warnings, *study.warnings))

@@ -137,6 +137,9 @@ def test_flows_keep_the_labels_of_their_loads():
     assert flows.to_frame("branch_kva").columns.tolist() == feeder.to_frame("branches").index.tolist()
     with pytest.raises(dgjax.InputError, match="the series of '3' has other rows"):
         dgjax.power_flow(feeder, load_scale={"2": pd.Series([1, 2]), "3": pd.Series([1, 2], [1, 0])})
+    loads = pd.DataFrame(1.0, TIMES, feeder.buses)
+    with pytest.raises(dgjax.InputError, match="q_kvar: is for other times"):
+        dgjax.power_flow(feeder, loads, loads.shift(1, "h"))
 
 
 def test_hosting_as_a_frame_and_as_files(tmp_path):

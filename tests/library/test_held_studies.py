@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.studies import command
 
 import dgjax
 from dgjax.results.stored_study import fingerprint
@@ -76,6 +77,21 @@ def test_an_array_of_loads_is_in_the_feeders_order():
     assert found.node_powers(False)[0][found.network.node_of_bus] == pytest.approx(loads.T, rel=1e-6)
 
 
+def test_dates_as_text_are_times():
+    found = study(load=pd.Series({"2024-01-02": 0.5, "2024-01-01": 0.75}))
+    assert (found.spec.periods.load, found.spec.periods.hours) == ([0.75, 0.5], 24)
+
+
+def test_flags_say_how_to_read_meters_and_one_warning_counts_their_gaps(tmp_path):
+    LONG.rename("kW").drop(LONG.index[[10, 13, 15]]).to_csv(tmp_path / "m.csv")
+    # The plan's file is missing, so the command ends once the study is read.
+    flags = "check", "ieee33", "none", "--units", 1, "--v-min", 0.9, "--v-max", 1.1, "--bus-loads", tmp_path / "m.csv"
+    assert "--file-option KEY=VALUE" in command(*flags).err
+    told = command(*flags, "--file-option", "gaps=zero", "--file-option", "m.csv:shift_hours=24").err
+    assert "3 value(s) are missing from 2 series, and are taken as zero. The most: 'kW of 18' (2)" in told
+    assert "shifted by +24 hours" in told
+
+
 def test_a_buss_name_is_no_unit():
     table = {"from": ["A"], "to": ["Mill W"], "r_ohm": [1], "x_ohm": [1], "p_kw": [50], "q_kvar": [0]}
     periods = {"bus_loads": {"Mill W": [40, 60]}, "hours": 1}
@@ -92,10 +108,12 @@ def test_series_of_names_are_matched():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"load": DATA.demand.mask(TIMES[5] == TIMES)}, r"periods.load: row 5 \(from 0\).*blank"),
+        ({"load": DATA.demand.mask(TIMES[5] == TIMES)}, r"^periods.load: row 5 \(from 0\): the cell is blank"),
         ({"load": DATA.demand.drop(TIMES[5])}, r"missing, in gaps from 2024-06-01 05:00.*to_numpy"),
         ({"load": DATA.demand, "availability": DATA.sun.shift(9, "D")}, "do not overlap"),
         ({"availability": DATA.sun * 40}, r"unit\[1\].availability.*between 0 and 1"),
+        ({"load": pd.concat({"wet": DATA.demand})}, "has times and other labels"),
+        ({"bus_loads": METERS.T}, "Pass its .T"),
         ({"load": DATA}, "periods.load: is a DataFrame of 2 columns"),
         ({"load": pd.Series([0.5, 1.0], [1, 0])}, "periods.load: its index is not in order"),
         ({"file": DATA.reset_index(drop=True)[::-1], "load": "sun"}, "periods.file: its index is not in order"),

@@ -42,12 +42,12 @@ def read_column(series: Series, column: int, mark: str | None, spacing: Spacing,
         if is_whole_hour and not skipped[start:end].any():
             skipped = skipped | ((np.arange(size) >= start) & (np.arange(size) < end))
             warnings.append(f"Clock change: the hour skipped at {when} is interpolated.")
-    if blank := [series.rows[k] for k in np.flatnonzero(~given & ~skipped[spacing.slots])]:
-        if options.gaps == "refuse":
-            cell = blank[0].at(column)
-            is_blank = cell == "" or (isinstance(cell, float) and np.isnan(cell))
-            cause = "the cell is blank" if is_blank else f"'{as_text(cell)}' marks a missing value"
-            raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], series.title(blank[0], column))
+    blank = [series.rows[k] for k in np.flatnonzero(~given & ~skipped[spacing.slots])]
+    if blank and options.gaps == "refuse":
+        cell = blank[0].at(column)
+        is_blank = cell == "" or (isinstance(cell, float) and np.isnan(cell))
+        cause = "the cell is blank" if is_blank else f"'{as_text(cell)}' marks a missing value"
+        raise series.grid.error(f"{cause}. {HOW_TO_FILL}", blank[0], series.title(blank[0], column))
     means = np.bincount(spacing.slots[given], values[given], minlength=size) / np.maximum(counts, 1)
     known = (counts > 0) | (~skipped if options.gaps == "zero" else False)
     spaced = np.where(known, means, np.interp(np.arange(size), np.flatnonzero(known), means[known]))

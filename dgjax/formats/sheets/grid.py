@@ -65,7 +65,7 @@ class Grid:
         parts = (
             f"{self.part} '{self.name}'" if self.part else "",
             self._row_name(row.number) if row else "",
-            f"column '{column}'" if column else "",
+            f"column '{column}'" if column and column != self.file else "",
         )
         return ", ".join(filter(None, parts))
 
