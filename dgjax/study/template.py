@@ -35,6 +35,16 @@ power_factor = 1.0  # below 1, it supplies reactive power
 # technology = "micro_gas_turbine"  # a preset's costs and emissions
 # operation = "dispatchable"  # choose the output of each period
 
+# To weigh storage against new conductors, with objectives such as "net_present_cost" and "investment":
+# [[unit]]
+# name = "battery"
+# technology = "battery"
+# max_kw = {max_kw}
+# duration_hours = 4
+# [[upgrade]]  # offered to each line
+# impedance_factor = 0.5
+# capital = 40000
+
 # For cost and emission objectives:
 # [grid]
 # price = 0.08  # per kWh
