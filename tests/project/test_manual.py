@@ -31,7 +31,7 @@ def in_scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("page", "written"), [("first-study.md", "chosen/report.html"), ("planning.md", "hosting/hosting.html")]
+    ("page", "written"), [("first-study.md", "chosen/report.html"), ("hosting.md", "hosting/hosting.html")]
 )
 def test_shell_examples(page, written):
     for name, text in blocks(page, "csv"):
@@ -58,9 +58,11 @@ def test_python_examples(monkeypatch):
     assert found["reactive_import"] == pytest.approx(8760 * (2300 + 135.14), rel=1e-5)
 
 
-@pytest.mark.parametrize("page", ["study-file.md", "planning.md"])
+@pytest.mark.parametrize("page", ["study-file.md", "planning.md", "battery-or-cable.md"])
 def test_study_examples(page):
-    documents = [tomllib.loads(text) for _, text in blocks(page, "toml")]
+    for name, text in blocks(page, "csv"):
+        Path(name).write_text(text)
+    documents = [tomllib.loads(text) for _, text in blocks(page, "toml") if text.startswith("feeder =")]
     assert documents
     for document in documents:
         assert [goal.name for goal in Instance(dgjax.load_study(document)).goals] == document["objectives"]
@@ -84,6 +86,11 @@ def test_the_manual_names_every_command_public_name_and_result_key():
     assert missing("results.md", [key for record in kept for key in record.model_fields]) == []
     assert missing("commands.md", [each.name for each in app.registered_commands]) == []
     assert missing("python.md", dgjax.__all__) == []
+
+
+def test_the_readme_lists_every_page():
+    listed = PAGES[0].read_text(encoding="utf-8").partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in listed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
