@@ -45,7 +45,7 @@ def feeder_document(feeder: Feeder, with_defaults: bool = True) -> dict[str, Any
     return document | ({"circuit": circuit_document(feeder.circuit)} if feeder.circuit else {})
 
 
-def fingerprint(study: Study, *more: str) -> str:
+def fingerprint(study: Study, *more: str, with_keep_sums: bool = True) -> str:
     """Of all that decides how a plan scores. Defaults are left out, so that a new key does not orphan checkpoints."""
     own_voltages = {"feeder_v_min", "feeder_v_max"}
     in_the_feeder = ("balanced", "controls")  # which count by what they made of it, however they were spelt
@@ -53,6 +53,8 @@ def fingerprint(study: Study, *more: str) -> str:
         ("title", "assumptions", "decision", "solver", "feeder", *in_the_feeder), True
     )
     unscored |= {"limits": own_voltages, "feeder_options": set(in_the_feeder), "periods": {"start", "leap_day"}}
+    if not with_keep_sums:
+        unscored["periods"].add("keep_sums")
     spec = study.spec.model_dump(exclude_defaults=True, exclude=unscored)
     if study.spec.periods.replay_rounds == 3:  # the default of release 0.1.0
         del spec["periods"]["replay_rounds"]

@@ -55,7 +55,9 @@ class Setup:
             self.instance.study = replace(self.instance.study, notes=(*self.instance.study.notes, *notes))
 
     def fingerprint(self, study: Study) -> str:
-        return fingerprint(study, self.options.precision, *(goal.name for goal in self.instance.goals))
+        """Without `keep_sums`: a run of release 0.1.0 has it off, and its study file on. Resumed plans are rescored."""
+        names = (goal.name for goal in self.instance.goals)
+        return fingerprint(study, self.options.precision, *names, with_keep_sums=False)
 
     def _was_on_the_equivalent(self, folder: Path) -> bool:
         """As every run of release 0.1.0 was."""

@@ -40,9 +40,10 @@ def test_the_result_opens_whole_and_the_study_means_the_same(release, tmp_path):
 
 
 @each_release
-def test_the_checkpoint_resumes_where_it_stopped(release, tmp_path):
+@pytest.mark.parametrize("study", ["study.toml", "result.json"])
+def test_the_checkpoint_resumes_where_it_stopped(release, study, tmp_path):
     shutil.copy(release / "checkpoint.npz", tmp_path)
-    resumed = dgjax.solve(release / "study.toml", out=tmp_path, resume=True, anchors=False, **SCRIPT["SEARCH"])
+    resumed = dgjax.solve(release / study, out=tmp_path, resume=True, anchors=False, **SCRIPT["SEARCH"])
     stored = dgjax.load_result(release)
     assert [plan.objectives for plan in resumed.front] == [pytest.approx(plan.objectives) for plan in stored.front]
 
