@@ -33,7 +33,7 @@ def switched_first(study: Study) -> Study:
         f"As given, with no new units, {'; '.join(found.breaches_before) or 'the feeder keeps its limits'}.",
         *found.notes,
     ]
-    warnings = tuple(f"With no new units: {text}" for text in found.warnings)
+    warnings = tuple(f"With no new units, {text[0].lower()}{text[1:]}" for text in found.warnings)
     return replace(resolve_study(study.name, study.origin, study.spec, feeder), notes=tuple(notes), warnings=warnings)
 
 

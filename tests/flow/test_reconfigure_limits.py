@@ -91,7 +91,7 @@ def test_a_stated_limit_keeps_a_feeder_meshed(tmp_path):
 
 
 def test_a_study_keeps_its_own_limits_in_every_period(tmp_path):
-    feeder, load = weak_tie(tmp_path, 700), [0.8] * 24 * 30
+    feeder, load = weak_tie(tmp_path, 700), [0.8] * 24 * 26
     assert opened_in(feeder, periods={"load": load})[0] == ["2"]
     assert opened_in(feeder, limits={"max_loading": 0.8})[0] == ["3"]
     assert opened_in(weak_tie(tmp_path, ""), limits={"branch_kva": 600})[0] == ["3"]

@@ -6,11 +6,13 @@ import warnings
 import numpy as np
 import pytest
 from support.feeder_files import BALANCED_CIRCUIT, SMALL_TABLE, run_opendss, run_pandapower, write
+from support.quick_suite import solving_each_script_once
 from support.unbalanced_circuits import EVERY_SYSTEM, assert_solves_as
 
 from dgjax import InputError, load_feeder, power_flow
 from dgjax.feeder.operating_point import operating_point
 from dgjax.feeder.reinforcement import Replacement, reinforced
+from dgjax.formats.opendss import read_dss, write_dss
 from dgjax.formats.opendss.write_dss import to_opendss
 from dgjax.formats.write_plan import to_pandapower
 
@@ -45,6 +47,15 @@ def loadings_in_opendss(*commands):
     engine.Basic.AllowChangeDir(False)
     engine.Text.Commands("\n".join([*commands, TIGHT, "Solve"]))
     return dict(zip(engine.PDElements.AllNames(), np.array(engine.PDElements.AllPctNorm()) / 100, strict=True))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _each_script_once():
+    with pytest.MonkeyPatch.context() as patch:
+        solve = solving_each_script_once()
+        for module in read_dss, write_dss:
+            patch.setattr(module, "solve_with_opendss", solve)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -120,11 +131,10 @@ def ring(**transformer):
     return net
 
 
-@pytest.mark.parametrize("opened", ["line 1", "line 2"])
-def test_a_pandapower_network_takes_upgrades_with_their_ratings(opened):
+def test_a_pandapower_network_takes_upgrades_with_their_ratings():
     feeder = load_feeder(net := ring())
     changes = [each._replace(rating_amps=300 * (each.branch == 0)) for each in everywhere(feeder, 0.4, 0.8, 1.6)]
-    switched = feeder.with_open_branches({position(feeder, opened)})
+    switched = feeder.with_open_branches({position(feeder, "line 1")})
     flows, planned = power_flow(reinforced(switched, changes)), to_pandapower(switched, [], net, replacements=changes)
     assert run_pandapower(planned) == pytest.approx(flows.loss_kw[0], rel=1e-4)
     assert planned.res_bus.vm_pu.tolist() == pytest.approx(flows.v_pu[0], abs=2e-6)

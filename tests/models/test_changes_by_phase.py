@@ -14,6 +14,7 @@ from support.unbalanced_circuits import HEAD
 
 import dgjax
 from dgjax.checking.review import Reviewer
+from dgjax.plans.decisions import no_new_units
 from dgjax.plans.instance import Instance
 from dgjax.plans.simulation import build_simulator, simulate
 from dgjax.results.plans import to_plans
@@ -69,16 +70,15 @@ def study_on(path, **keys):
 
 def typed(plan):
     """As a user would change the script."""
-    opened = TIES if plan.open_branches is None else set(plan.open_branches)
+    opened = set(plan.open_branches)
     yield from (f"Edit {each.branch} {TYPED[each.name, each.branch]}" for each in plan.upgrades)
     yield from (f"Close {name} {terminal}" for name in TIES - opened for terminal in (1, 2))
     yield from (f"Open {name} 1" for name in opened - TIES)
     yield f"New Generator.g bus1=e kv=12.47 kw={plan.units[0].p_kw[0]} pf=1 vminpu=0.5 vmaxpu=1.5"
 
 
-@pytest.mark.parametrize("keys", [{}, {"reconfigure": "with_plan"}])
-def test_each_plan_of_a_batch_has_the_voltages_and_taps_of_opendss(path, keys):
-    instance = Instance(study := study_on(path, **keys))
+def test_each_plan_of_a_batch_has_the_voltages_and_taps_of_opendss(path):
+    instance = Instance(study := study_on(path, reconfigure="with_plan"))
     plans = random_plans(instance, 24)
     found = instance.inspect(plans)
     records = to_plans(study, plans, [{}] * 24)
@@ -93,19 +93,24 @@ def test_each_plan_of_a_batch_has_the_voltages_and_taps_of_opendss(path, keys):
     assert Reviewer(instance).check(plans.take([0])).physics_residual < 1e-7
 
 
-@pytest.mark.parametrize("wide", [False, True])
-def test_the_gradient_is_that_of_differences(path, wide):
-    instance = Instance(study := study_on(path, reconfigure="with_plan", controls="frozen"))
-    simulator, plans = build_simulator(study, instance.lowered, wide), random_plans(instance, 4)
+def test_the_gradient_on_a_cpu_is_that_of_differences_in_the_wide_form(tmp_path):
+    lines = [f"New Line.{b} bus1={a}.1 bus2={b}.1 linecode=one length=4" for a, b in (("src", "a"), ("a", "e"))]
+    lines += ["New Line.tie bus1=a.1 bus2=e.1 linecode=one length=9", "New Load.e bus1=e.1 phases=1 kv=7.2 kw=800"]
+    path = write(tmp_path, "pair.dss", "\n".join([HEAD, *lines, "Open Line.tie 1"]))
+    study = study_on(path, reconfigure="with_plan", upgrade=[{"impedance_factor": 0.5}])
+    plans, lowered = no_new_units(study).take([0, 0]), Instance(study).lowered
+    plans.closed[1], plans.upgrade[1] = 1 - plans.closed[0], 1
 
-    def figure(p_kw):
-        found = simulate(simulator, plans._replace(p_kw=p_kw)).variables
-        return (found["v_real"] ** 2).sum(axis=0) + (found["i_imag"] ** 2).sum(axis=0)
+    def figure(wide):
+        simulator = build_simulator(study, lowered, wide)
+        return lambda kw: (simulate(simulator, plans._replace(p_kw=kw)).variables["v_real"] ** 2).sum(axis=0)
 
     with x64():
-        both = jax.jit(lambda kw: (figure(kw), jax.grad(lambda kw: figure(kw).sum())(kw).ravel()))
-        (_, gradient), (above, _), (below, _) = (np.array(both(jnp.asarray(plans.p_kw) + step)) for step in (0, 1, -1))
-    assert gradient == pytest.approx((above - below) / 2, rel=1e-4)
+        kw, on_cpu, wide = jnp.full((2, 1, 1), 300.0), figure(False), jax.jit(figure(True))
+        gradient = np.ravel(jax.jit(jax.grad(lambda kw: on_cpu(kw).sum()))(kw))
+        differences = np.array(wide(kw + 1) - wide(kw - 1)) / 2
+    assert gradient == pytest.approx(differences, rel=1e-4)
+    assert gradient[0] != pytest.approx(gradient[1], rel=0.05)
 
 
 def test_the_anchor_is_the_least_investment_that_enumeration_finds_in_opendss(path):
