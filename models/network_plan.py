@@ -3,10 +3,10 @@
 ``s`` is a stage. Something that is built stands in its stage and in every later one.
 """
 
+from typing import Any
+
 import numpy as np
 from pyomo.core import Binary, Block, ConstraintList, Set, Var
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Expression, Model
@@ -86,8 +86,10 @@ def _radial(m: Model, block: Block) -> None:
         block.rows.add(sum(sign * block.tokens[k] for sign, k in signs) == 1 / buses)
 
 
-def _incidence(m: Model) -> sparse.csr_array:
+def _incidence(m: Model) -> Any:
     """(node but the sources, line): 1 where it ends, and −1 where it begins."""
+    from scipy import sparse  # slow to load, and most studies have no switches
+
     network = m.study.network
     places = np.concatenate([network.far, network.near]), np.tile(np.arange(network.lines), 2)
     return sparse.csr_array((np.repeat([1.0, -1.0], network.lines), places))[network.sources :]
@@ -96,8 +98,10 @@ def _incidence(m: Model) -> sparse.csr_array:
 def physics_values(m: Model, variables: dict[str, Floats]) -> dict[str, Floats]:
     if not (switches := m.study.choices.switches):
         return {}
+    from scipy.sparse.linalg import lsqr
+
     closed = np.ones(len(m.lines))
     closed[list(switches)] = variables["closed"]
-    incidence = _incidence(m) @ sparse.diags_array(closed)
+    incidence = _incidence(m).multiply(closed).tocsr()
     each = np.full(incidence.shape[0], 1 / incidence.shape[0])
     return {"physics.network_plan.tokens": lsqr(incidence, each, atol=0, btol=1e-12, iter_lim=10 * len(closed))[0]}

@@ -134,7 +134,7 @@ def decode(decoder: Decoder, genes: Array) -> Decisions:
         standing = (decoder.stage >= first[..., None]).astype(genes.dtype)
         schedules = [each * standing for each in schedules]
     closed = decoder.open_points.closed(genes) if decoder.open_points else none[..., 0]
-    upgrade = decoder.upgrades.by_period(genes, decoder.stage) if decoder.upgrades else none.astype(jnp.int32)
+    upgrade = decoder.upgrades.by_period(genes, decoder.stage, closed) if decoder.upgrades else none.astype(jnp.int32)
     return Decisions._make(
         [node, built, size_kw, energy_kwh, closed, *schedules, standing[:, : decoder.units], upgrade]
     )

@@ -112,12 +112,15 @@ class Upgrades(NamedTuple):
     value: Any  # (line, level): what `Decisions.upgrade` then holds
     year_gene: Any  # None with one stage
     stages: Any
+    switch: Any  # (line,) its position among the switches, or one past the last
 
-    def by_period(self, genes: Array, stage: Array) -> Array:
+    def by_period(self, genes: Array, stage: Array, closed: Array) -> Array:
+        """A line that the plan leaves open is not upgraded."""
+        in_use = jnp.pad(closed, ((0, 0), (0, 1)), constant_values=1)[:, self.switch, None] > 0
         level = option(genes[:, self.gene], self.levels).astype(jnp.int32)
         value = jnp.asarray(self.value)[jnp.arange(len(self.gene)), level][..., None]
         first = 0 if self.year_gene is None else option(read(genes, self.year_gene), self.stages)[..., None]
-        return jnp.where(stage >= first, value, 0)
+        return jnp.where(in_use & (stage >= first), value, 0)
 
     def canonical(self, genes: Array) -> Array:
         if self.year_gene is None:
@@ -133,5 +136,6 @@ def upgrades_of(study: Study, genes: NetworkGenes) -> Upgrades | None:
     for row, upgrades in zip(value, options, strict=True):
         row[1 : 1 + len(upgrades)] = [1 + each.table for each in upgrades]
     levels, stages = np.array([1.0 + len(each) for each in options]), len(study.stages.years)
+    switch = np.array(study.choices.switch_of_upgradable, np.int32)
     year_gene = genes.year.astype(np.int32) if stages > 1 else None
-    return Upgrades(genes.upgrade.astype(np.int32), levels, value, year_gene, np.array(float(stages)))
+    return Upgrades(genes.upgrade.astype(np.int32), levels, value, year_gene, np.array(float(stages)), switch)

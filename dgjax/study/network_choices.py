@@ -46,6 +46,12 @@ class NetworkChoices:
         return found
 
     @cached_property
+    def switch_of_upgradable(self) -> list[int]:
+        """For each of those lines, its position among the switches, or one past the last."""
+        position = {line: k for k, line in enumerate(self.switches)}
+        return [position.get(line, len(position)) for line in self.of_line]
+
+    @cached_property
     def upgraded(self) -> dict[int, Network]:
         """By upgrade table, the network with that upgrade wherever it may go."""
         network, tables = self.switching.network, sorted({upgrade.table for upgrade in self.upgrades})

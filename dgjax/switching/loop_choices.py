@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from dgjax.arrays import Bools
 from dgjax.feeder.feeder import Branch, Feeder
 from dgjax.feeder.network import Network, network_of, network_with_ties
 from dgjax.switching.branch_exchange import Forest, Graph
-from dgjax.switching.phase_supply import has_separate_phases, narrow_by_phase
 
 _ROOT = 0
 
@@ -70,6 +68,8 @@ class LoopChoices:
 
 
 def loop_choices(feeder: Feeder) -> LoopChoices:
+    from dgjax.switching.phase_supply import has_separate_phases, narrow_by_phase  # brings SciPy
+
     own, tapped = network_of(feeder), {each.name for each in feeder.controls.tap_changers} if feeder.controls else set()
     # A branch that is left out, as it closes a loop of no impedance, would still join the ends of the others.
     has_ideal_loop = own.lines < sum(branch.closed for branch in feeder.branches)
@@ -118,6 +118,8 @@ def _ends(network: Network) -> list[tuple[int, int]]:
 
 def _chords(ends: Sequence[tuple[int, int]], lines: Sequence[int]) -> list[int]:
     """Those that close a loop with the ones before them."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to load, and most studies have no switches
+
     joined = DisjointSet({node for pair in ends for node in pair})
     return [k for k in lines if not joined.merge(*ends[k])]
 

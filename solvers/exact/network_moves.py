@@ -27,7 +27,13 @@ class NetworkMoves:
     def near(self, plan: Decisions, random: np.random.Generator) -> Decisions:
         """The plan itself comes first."""
         years = (self.built_in(plan, u, s) for u in self._movable for s in self._study.staged_units[u])
-        return join([plan, self._exchanges(plan, random), self._upgradings(plan, random), *years])
+        return self._tidied(join([plan, self._exchanges(plan, random), self._upgradings(plan, random), *years]))
+
+    def _tidied(self, plans: Decisions) -> Decisions:
+        """With no upgrade of a line that is open."""
+        closed = np.pad(plans.closed, ((0, 0), (0, 1)), constant_values=1)
+        plans.upgrade[closed[:, self._choices.switch_of_upgradable] == 0] = 0
+        return plans
 
     def _some(self, count: int, random: np.random.Generator) -> Ints:
         return np.arange(count) if count <= self._most else np.sort(random.choice(count, self._most, replace=False))
@@ -81,7 +87,7 @@ class NetworkMoves:
             plan.upgrade[0, slot] = is_built[self._stage] * (1 + upgrades[own[:, -1].argmax()].table)
         for u in self._movable:
             plan = self.built_in(plan, u, int((relaxed["standing"].reshape(-1, self._stages - 1)[u] < 0.5).sum()))
-        return plan
+        return self._tidied(plan)
 
     def values(self, plan: Decisions) -> dict[str, Floats]:
         """Of the model's variables, by family."""

@@ -69,6 +69,7 @@ def test_random_plans_have_newtons_figures_and_keep_the_models_equations(feeder,
     assert len({tuple(plan.open_branches or ()) for plan in records}) > (2 if reconfigure else 0)
     for row, plan in enumerate(records):
         losses = []
+        assert {each.branch for each in plan.upgrades}.isdisjoint(plan.open_branches or ())
         for t, (stage, load) in enumerate(product(range(2), SHAPE)):
             built, flow = by_newton(study, plan, t, YEARS[stage], GROWTH[stage] * load)
             np.testing.assert_allclose(

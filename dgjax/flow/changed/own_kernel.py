@@ -11,6 +11,7 @@ from dgjax.flow.changed.own_tree import OwnTree
 from dgjax.flow.flow_state import State
 from dgjax.flow.referred import FlowKernel, Links
 from dgjax.flow.regulated.regulator_tables import Regulation
+from dgjax.flow.small_inverse import inverted
 from dgjax.flow.tree import sum_above, sum_below
 
 
@@ -43,7 +44,7 @@ def _links(kernel: FlowKernel, lines: Lines, a: Array, z: Array) -> Links:
     drawn = (node == near) * alpha.conj().T - (node == far) * beta.conj().T
     drop = sum_above(kernel.tree, lax.complex(kernel.r, kernel.x) * sum_below(kernel.tree, drawn))
     loop_z = jnp.diag(z[lines.kept, 0]) + alpha * drop[near] - beta * drop[far]
-    return Links(near, far, alpha, beta, jnp.linalg.inv(loop_z), None)
+    return Links(near, far, alpha, beta, inverted(loop_z[..., None])[..., 0], None)
 
 
 def _rows(lines: Lines, own: OwnTree) -> tuple[Array, Array, Array]:
