@@ -65,7 +65,7 @@ def hosting_command(
     loaded = study.feeder if study else read_feeder(feeder, feeder_options)
     if profile_keys.flags:
         from dgjax.cli.hosting_in_time import study_of_flags
-        from dgjax.hosting.capacity import hosted_unit, with_inverter
+        from dgjax.hosting.hosted_unit import hosted_unit, with_inverter
 
         hosted = with_inverter(hosted_unit(loaded, kind, power_factor, names), volt_var, volt_watt, inverter_kva_per_kw)
         study = study_of_flags(loaded, limits, load, hosted, profile_keys)

@@ -6,7 +6,7 @@ from typing import Any
 from dgjax.cli.profile_flags import ProfileKeys
 from dgjax.errors import InputError
 from dgjax.feeder.feeder import Feeder
-from dgjax.hosting.capacity import OBJECTIVES
+from dgjax.hosting.hosted_unit import OBJECTIVES
 from dgjax.study.fields import MAX_KW
 from dgjax.study.read_study import load_study
 from dgjax.study.study import Study

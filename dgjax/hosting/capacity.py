@@ -4,7 +4,7 @@ Sizes grow by steps until a limit breaks, and are then bisected. Where controls 
 """
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ import numpy as np
 from dgjax.arrays import Floats, Ints
 from dgjax.checking.control_readings import named_positions
 from dgjax.display import Displayed, Summary, remarks
-from dgjax.errors import InputError, some_of, suggest
+from dgjax.errors import InputError, some_of
 from dgjax.feeder.feeder import Feeder
 from dgjax.hosting.first_break import sizes_to_first_break
+from dgjax.hosting.hosted_unit import OBJECTIVES, CurveGiven, hosted_unit, with_inverter
 from dgjax.hosting.hosting_output import hosting_frame, hosting_table, settings_of, write_hosting
 from dgjax.hosting.probe import FITS, RELATIVE_PRECISION, SMALLEST_KW, Probe
 from dgjax.intake.feeders import load_feeder
@@ -24,16 +25,10 @@ from dgjax.plans.instance import Instance
 from dgjax.results.store import require_writable
 from dgjax.runtime.devices import choose_hardware
 from dgjax.solving.progress import Watcher, as_progress
-from dgjax.study.documents import located
 from dgjax.study.fields import MAX_KW
-from dgjax.study.kinds import UNIT_KINDS
-from dgjax.study.kinds.asset import find_nodes
 from dgjax.study.read_study import load_study
 from dgjax.study.study import Study
 
-CurveGiven = bool | Sequence[Sequence[float]]
-
-OBJECTIVES = {"generator": "hosting", "load": "load_hosting"}
 _GROWTH = 1.5  # small enough not to step over a range of sizes that breaks a limit
 
 
@@ -159,52 +154,6 @@ def largest_sizes(
         if progress:
             progress(len(points) - len(unsettled), len(points))
     return fits, binding
-
-
-def hosted_unit(feeder: Feeder, kind: str, power_factor: float, buses: Iterable[str | int] | None) -> dict[str, Any]:
-    if not isinstance(feeder, Feeder):
-        advice = "use hosting_over_profile" if isinstance(feeder, Study) else "read it with load_feeder"
-        raise InputError(f"expected a Feeder, not {type(feeder).__name__}: {advice}", place="feeder")
-    if kind not in OBJECTIVES:
-        raise InputError(f"there is no hosting of '{kind}'. {suggest(str(kind), OBJECTIVES)}", place="kind")
-    if power_factor < 0 and "absorbs_reactive" not in UNIT_KINDS[kind].keys:
-        raise InputError("a new load's is lagging, and is written as a positive number.", place="power factor")
-    unit = {"kind": kind, "power_factor": abs(power_factor), "absorbs_reactive": bool(power_factor < 0)}
-    return unit if buses is None else unit | {"buses": named_buses(feeder, buses)}
-
-
-def with_inverter(
-    unit: dict[str, Any], volt_var: CurveGiven, volt_watt: CurveGiven, kva_per_kw: float | None
-) -> dict[str, Any]:
-    curves = {key: curve for key, curve in (("volt_var", volt_var), ("volt_watt", volt_watt)) if curve is not False}
-    if not curves and kva_per_kw is not None:
-        raise InputError(
-            "counts only for a unit that follows a volt-var or volt-watt curve.", place="inverter_kva_per_kw"
-        )
-    if curves and unit["kind"] != "generator":
-        raise InputError(f"is for a generator, and a new {unit['kind']} has no such curve.", place=next(iter(curves)))
-    if "volt_var" in curves:
-        if unit["power_factor"] != 1:
-            raise InputError(
-                "cannot be given together with volt-var, which sets the reactive power.", place="power factor"
-            )
-        unit = {key: value for key, value in unit.items() if key not in ("power_factor", "absorbs_reactive")}
-    return unit | curves | ({} if kva_per_kw is None else {"inverter_kva_per_kw": kva_per_kw})
-
-
-def named_buses(feeder: Feeder, buses: Iterable[str | int]) -> list[str]:
-    if not (
-        labels := [
-            str(bus) for bus in (buses if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses])
-        ]
-    ):
-        raise InputError("name at least one.", place="buses")
-    with located(feeder.origin):
-        nodes = find_nodes(feeder, labels, "buses")
-    if sources := [label for label, node in zip(labels, nodes, strict=True) if node < len(feeder.sources)]:
-        cause = f"bus '{sources[0]}' is a source, which holds its voltage whatever is connected."
-        raise InputError(cause, file=feeder.origin, place="buses")
-    return labels
 
 
 def _broken_warning(broken: list[tuple[str, str]]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dgjax.errors import InputError, some_of, suggest
-from dgjax.hosting.capacity import OBJECTIVES, named_buses
+from dgjax.hosting.hosted_unit import OBJECTIVES, named_buses
 from dgjax.study.fields import MAX_KW
 from dgjax.study.study import Study
 from dgjax.study.unit_schema import Unit
