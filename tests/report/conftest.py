@@ -89,8 +89,9 @@ def open_page(browser):
     """Opens files, and fails the test if a page logs an error, opens a dialog or asks for anything but itself."""
     opened = []
 
-    def open_file(path):
-        opened.append(Opened(browser.new_page(), path))
+    def open_file(path, on_a_phone=False):
+        phone = {"viewport": {"width": 360, "height": 700}, "has_touch": True, "offline": True}
+        opened.append(Opened(browser.browser.new_page(**phone) if on_a_phone else browser.new_page(), path))
         return opened[-1]
 
     yield open_file

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from support.planned_circuits import in_opendss, written
-from support.report_pages import HOSTILE, Opened
+from support.report_pages import HOSTILE
 
 import dgjax
 from dgjax.exporting.run_report import write_report
@@ -68,26 +68,6 @@ def test_clicking_a_plan_changes_its_views(solved, open_page):
     assert number(result.anchors["loss"].value) in report.text("#plan")
 
 
-def test_a_phone_shows_whole_tables_and_scrolls_over_figures(solved, browser):
-    result, folder, _ = solved("siting")
-    with browser.browser.new_context(viewport={"width": 360, "height": 700}, has_touch=True, offline=True) as phone:
-        report = Opened(phone.new_page(), folder / "report.html")
-        page = report.page
-        assert page.evaluate(
-            "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
-        )
-        assert page.locator(".stacked td[data-heading=Anchor]").first.inner_text() == number(
-            result.anchors["loss"].value, 6
-        )
-        assert page.locator("#map .plot").evaluate("plot => plot._fullLayout.dragmode") is False
-        lines = page.locator("#map .plot").evaluate("plot => plot.data.find(trace => trace.mode === 'none')")
-        report.point_at("map", lines["x"][0], lines["y"][0])
-        assert report.text("#map .hovertext").startswith("branch 1 (1–2)")
-        long = "{x: range(2000), y: [1, null, ...range(1998)], line: {}}"
-        assert page.evaluate(f"withFewMarks({long})[1].y.filter(value => value !== null)") == [1]
-    assert report.faults == []
-
-
 def test_labels_stay_text_on_the_page_and_in_exported_figures(solved, open_page):
     report = open_page(solved("operation").folder / "report.html")
     assert report.page.title() == report.text("h1") == HOSTILE
@@ -133,15 +113,25 @@ def test_four_objectives_with_scenarios_representative_days_and_every_kind_of_as
     assert min(filter(None, report.traces("profile")["after"]["y"])) > lowest
 
 
-def test_one_objective(solved, open_page, tmp_path):
+def test_one_objective_on_a_phone(solved, open_page, tmp_path):
     run = solved("siting")
     result = run.result
     changes = {"objectives": result.objectives[:1], "anchors": {"loss": result.anchors["loss"]}}
-    report = open_page(rewritten(run, tmp_path, front=[result.recommended], compromise=0, **changes))
+    report = open_page(rewritten(run, tmp_path, front=[result.recommended], compromise=0, **changes), on_a_phone=True)
     assert report.titles() == ["Feeder map", "Voltage profile", "Output", "Convergence of loss"]
     assert "Payoff table" not in report.text()
     report.page.get_by_label("Next plan").click()
     assert report.text("#plan caption") == "Anchor of loss"
+
+    page = report.page
+    assert page.evaluate("[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)")
+    assert report.text(".stacked td[data-heading=Anchor]") == number(result.anchors["loss"].value, 6)
+    assert page.locator("#map .plot").evaluate("plot => plot._fullLayout.dragmode") is False  # so that a swipe scrolls
+    lines = page.locator("#map .plot").evaluate("plot => plot.data.find(trace => trace.mode === 'none')")
+    report.point_at("map", lines["x"][0], lines["y"][0])
+    assert report.text("#map .hovertext").startswith("branch 1 (1–2)")
+    long = "{x: range(2000), y: [1, null, ...range(1998)], line: {}}"
+    assert page.evaluate(f"withFewMarks({long})[1].y.filter(value => value !== null)") == [1]
 
 
 def test_no_feasible_plan_and_a_base_case_that_diverges(solved, open_page):
