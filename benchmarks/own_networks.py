@@ -5,9 +5,11 @@ python benchmarks/own_networks.py [cost] [gain]
 
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from common import SMOKE, matpower_case, table, verdict
+from common import SMOKE, matpower_case, scratch, table, verdict
 
 import dgjax
 from dgjax.runtime.process import configure_process
@@ -15,12 +17,24 @@ from dgjax.runtime.process import configure_process
 MOST_RATIO, LEAST_GAIN, JOINT_OPTIMUM_KW = 3, 0.01, 50.718
 ROUNDS, BUS_PERIODS_A_CALL = (1, 20_000) if SMOKE else (9, 1_000_000)
 SIZES = [(case, periods) for periods in (1, 4, 24) for case in ("case33bw", "case136ma")][: 1 if SMOKE else None]
+CIRCUIT = Path(__file__).resolve().parents[2] / "shared" / "feeders" / "opendss" / "123Bus" / "IEEE123Master.dss"
+TIES = ((151, 300), (250, 48), (56, 95))
 
 
 def siting(case: str, periods: int = 1, **keys: object):
     study = {"feeder": str(matpower_case(case)), "objectives": ["loss"], "unit": [{"count": 3, "max_kw": 3000}]}
     load = (0.75 + 0.25 * np.cos(np.arange(periods) / periods * 2 * np.pi)).tolist()
     return dgjax.load_study(study | {"limits": {"v_min": 0.9}, "periods": {"load": load}} | keys)
+
+
+def circuit_siting(controls: str, **keys: object):
+    """The IEEE 123-node feeder, with three ties of our own."""
+    path = scratch() / "tied.dss"
+    ties = (f"New Line.tie{a} bus1={a} bus2={b} linecode=1 length=0.5 units=kft" for a, b in TIES)
+    opened = (f"Open Line.tie{a} 1" for a, _ in TIES)
+    path.write_text("\n".join([f'Redirect "{CIRCUIT}"', *ties, *opened, ""]), encoding="utf-8")
+    study = {"feeder": str(path), "controls": controls, "objectives": ["loss"], "unit": [{"count": 3, "max_kw": 500}]}
+    return dgjax.load_study(study | keys)
 
 
 def timer(study):
@@ -49,10 +63,13 @@ def timer(study):
 
 
 def cost_rows():
-    for case, periods in SIZES:
-        timers = timer(siting(case, periods)), timer(siting(case, periods, reconfigure="with_plan"))
+    cases = [(case, periods, partial(siting, case, periods)) for case, periods in SIZES]
+    for controls in ("frozen", "run") if CIRCUIT.exists() and not SMOKE else ():
+        cases.append((f"123Bus by phase, controls {controls}", 1, partial(circuit_siting, controls)))
+    for name, periods, study in cases:
+        timers = timer(study()), timer(study(reconfigure="with_plan"))
         fixed, own = np.min([[each() for each in timers] for _ in range(ROUNDS)], axis=0)
-        yield case, periods, f"{fixed:.2f}", f"{own:.2f}", f"{own / fixed:.2f}", verdict(own <= MOST_RATIO * fixed)
+        yield name, periods, f"{fixed:.2f}", f"{own:.2f}", f"{own / fixed:.2f}", verdict(own <= MOST_RATIO * fixed)
 
 
 def gain_rows():

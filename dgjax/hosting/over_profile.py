@@ -18,7 +18,7 @@ from dgjax.arrays import Floats, Ints
 from dgjax.errors import InputError
 from dgjax.hosting.base_periods import BasePeriods
 from dgjax.hosting.capacity import BusCapacity, Hosting, largest_sizes
-from dgjax.hosting.earlier_breaks import down_to_first_break
+from dgjax.hosting.earlier_breaks import CLOSEST_PERIODS, down_to_first_break
 from dgjax.hosting.hosting_output import settings_of, write_hosting
 from dgjax.hosting.lone_unit import with_lone_unit
 from dgjax.hosting.period_probe import Block, PeriodProbe
@@ -31,6 +31,10 @@ from dgjax.solving.progress import Progress, Watcher, as_progress
 from dgjax.study.study import Study
 
 _JOINING = 4  # periods, each time that a size fails
+_SMALLER_MAY_BREAK = (
+    "Each size holds in every period. As controls act, a smaller unit may yet break a limit just before a tap moves: "
+    "only the periods closest to a limit were searched for that. `dgjax check` runs one size over all."
+)
 _Held = tuple[int, float, int]  # a connection point, its size, and the code of what binds
 
 
@@ -171,4 +175,6 @@ class ProfileHosting:
         study, by_label = self._study, {each.bus: each for each in found}
         buses = tuple(by_label[label] for label in self.labels if label in by_label)
         warnings = *study.warnings, *self._base.warnings()
+        if self._probe.answers_back and len(self._base.periods) > CLOSEST_PERIODS:
+            warnings += (_SMALLER_MAY_BREAK,)
         return Hosting(buses, len(self._base.broken_already()), study.units[0].kind, study.notes, warnings)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dgjax.arrays import Ints
 from dgjax.plans.kinds import genes_of
-from dgjax.plans.network_genes import NetworkGenes, add_network_genes, neighbouring_levels
+from dgjax.plans.network_genes import NetworkGenes, add_network_genes
 from dgjax.plans.spans import FIXED
 from dgjax.search.search_problem import GeneSpace
 from dgjax.study.kinds.asset import Asset
@@ -76,11 +76,12 @@ def _space(study: Study, genes: _Genes, site: Ints, network: NetworkGenes) -> Ge
     choices = list(dict.fromkeys(asset.nodes for asset in study.assets if len(asset.nodes) > 1))
     graph = np.full(len(genes.levels), -1, dtype=np.int32)
     tables = [neighbouring_sites(study, nodes) for nodes in choices]
-    tables += [neighbouring_levels(levels, _NEIGHBOUR_SLOTS) for levels in network.open_points]
+    for numbers, rows in network.graphs(genes.levels, _NEIGHBOUR_SLOTS):
+        graph[numbers] = len(tables)
+        tables.append(rows)
     neighbours = np.zeros((max(len(tables), 1), max(map(len, tables), default=1), _NEIGHBOUR_SLOTS), dtype=np.int32)
     for table, rows in enumerate(tables):
         neighbours[table, : len(rows)] = rows
-    graph[network.loop] = range(len(choices), len(tables))
     for table, nodes in enumerate(choices):
         graph[[gene for gene, asset in zip(site, study.assets, strict=True) if asset.nodes == nodes]] = table
     owners, block = np.unique(genes.block, return_inverse=True)

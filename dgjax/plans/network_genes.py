@@ -6,7 +6,7 @@ sets are a basis over GF(2). So decoding is Gaussian elimination, loop by loop, 
 to the loop's own tie, which always has. By Laplace's expansion, every radial configuration has genes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jax import Array, lax
 from numpy.typing import ArrayLike
 
 from dgjax.arrays import Ints
-from dgjax.plans.spans import option, read
+from dgjax.plans.spans import option
 from dgjax.study.study import Study
 
 AddGene = Callable[[int, ArrayLike, int], Ints]  # in a block, if it is wanted, with so many levels
@@ -24,23 +24,26 @@ _LOOPS_MOVED = 8  # beyond so many loops, a random plan moves no more open point
 
 
 class NetworkGenes(NamedTuple):
-    """Gene numbers."""
-
-    loop: Ints
+    loop: Ints  # gene numbers
     open_points: list[Ints]  # for each loop, the line that each level of its gene opens
     upgrade: Ints  # for each line that may be upgraded
-    year: Ints
+
+    def graphs(self, levels: Sequence[int], slots: int) -> Iterator[tuple[Ints, Ints]]:
+        """Genes, and the neighbours of their levels. Swapping two genes of one graph moves an upgrade."""
+        for gene, lines in zip(self.loop, self.open_points, strict=True):
+            yield np.array([gene]), _neighbouring_levels(lines, slots)
+        counts = np.array(levels)[self.upgrade]
+        for count in np.unique(counts).tolist():
+            yield self.upgrade[counts == count], _neighbouring_levels(np.arange(count).clip(count // 2 - 1), slots)
 
 
 def add_network_genes(study: Study, add: AddGene, first_block: int) -> NetworkGenes:
     loops, stages = study.choices.switching.loops if study.choices.switches else [], len(study.stages.years)
     open_points = [_levels(loop, len(loops)) for loop in loops]
     loop = [add(first_block, True, len(levels)) for levels in open_points]
-    pairs = [
-        (add(block, True, 1 + len(options)), add(block, stages > 1, stages))
-        for block, options in enumerate(study.choices.of_line.values(), first_block + 1)
-    ]
-    return NetworkGenes(np.array(loop, np.int64), open_points, *np.array(pairs, np.int64).reshape(-1, 2).T)
+    lines = enumerate(study.choices.of_line.values(), first_block + 1)
+    upgrade = [add(block, True, 2 * len(options) * stages) for block, options in lines]
+    return NetworkGenes(np.array(loop, np.int64), open_points, np.array(upgrade, np.int64))
 
 
 def _levels(loop: list[int], loops: int) -> Ints:
@@ -50,8 +53,8 @@ def _levels(loop: list[int], loops: int) -> Ints:
     return np.repeat(np.roll(loop, len(loop) // 2), repeats.astype(int))
 
 
-def neighbouring_levels(levels: Ints, slots: int) -> Ints:
-    """(level, slot): the first levels of the next switches each way round the loop."""
+def _neighbouring_levels(levels: Ints, slots: int) -> Ints:
+    """(level, slot): the first levels of the next meanings each way round."""
     is_first = np.diff(levels, prepend=-1) != 0
     firsts, steps = np.flatnonzero(is_first), np.resize([-1, 1, -1, 1, -2, 2], slots)
     return np.asarray(firsts[((np.cumsum(is_first) - 1)[:, None] + steps) % len(firsts)])
@@ -107,35 +110,32 @@ def open_points_of(study: Study, genes: NetworkGenes) -> OpenPoints | None:
 
 
 class Upgrades(NamedTuple):
+    """Half of a gene's levels leave its line as it is. The rest are each upgrade, from the last stage back."""
+
     gene: Any  # (line,)
     levels: Any
     value: Any  # (line, level): what `Decisions.upgrade` then holds
-    year_gene: Any  # None with one stage
-    stages: Any
+    first: Any  # and from which stage
     switch: Any  # (line,) its position among the switches, or one past the last
 
     def by_period(self, genes: Array, stage: Array, closed: Array) -> Array:
         """A line that the plan leaves open is not upgraded."""
         in_use = jnp.pad(closed, ((0, 0), (0, 1)), constant_values=1)[:, self.switch, None] > 0
-        level = option(genes[:, self.gene], self.levels).astype(jnp.int32)
-        value = jnp.asarray(self.value)[jnp.arange(len(self.gene)), level][..., None]
-        first = 0 if self.year_gene is None else option(read(genes, self.year_gene), self.stages)[..., None]
+        at = jnp.arange(len(self.gene)), option(genes[:, self.gene], self.levels).astype(jnp.int32)
+        value, first = (jnp.asarray(table)[at][..., None] for table in (self.value, self.first))
         return jnp.where(in_use & (stage >= first), value, 0)
 
     def canonical(self, genes: Array) -> Array:
-        if self.year_gene is None:
-            return genes
-        is_upgraded = option(genes[:, self.gene], self.levels) > 0
-        return genes.at[:, self.year_gene].set(jnp.where(is_upgraded, genes[:, self.year_gene], 1))
+        return genes.at[:, self.gene].set(jnp.where(genes[:, self.gene] < 0.5, 0, genes[:, self.gene]))
 
 
 def upgrades_of(study: Study, genes: NetworkGenes) -> Upgrades | None:
     if not (options := list(study.choices.of_line.values())):
         return None
-    value = np.zeros((len(options), 1 + max(map(len, options))), np.int32)
-    for row, upgrades in zip(value, options, strict=True):
-        row[1 : 1 + len(upgrades)] = [1 + each.table for each in upgrades]
-    levels, stages = np.array([1.0 + len(each) for each in options]), len(study.stages.years)
-    switch = np.array(study.choices.switch_of_upgradable, np.int32)
-    year_gene = genes.year.astype(np.int32) if stages > 1 else None
-    return Upgrades(genes.upgrade.astype(np.int32), levels, value, year_gene, np.array(float(stages)), switch)
+    stages = range(len(study.stages.years))
+    levels = np.array([2 * len(each) * len(stages) for each in options])
+    tables = np.zeros((len(options), levels.max(), 2), np.int32)
+    for row, count, upgrades in zip(tables, levels, options, strict=True):
+        row[count // 2 : count] = [(1 + each.table, stage) for each in upgrades for stage in reversed(stages)]
+    gene, switch = genes.upgrade.astype(np.int32), np.array(study.choices.switch_of_upgradable, np.int32)
+    return Upgrades(gene, levels.astype(float), tables[..., 0], tables[..., 1], switch)

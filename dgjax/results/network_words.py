@@ -62,12 +62,9 @@ def alone_text(result: Result) -> list[str]:
     early = f" That search stopped early ({alone.stopped})." * (alone.stopped != "finished")
     if alone.plan is None:
         return [f"With upgrades and switches alone, no plan was found that keeps every limit.{early}"]
-    years = sorted({each.year for each in alone.plan.upgrades})
-    built = (
-        f"{', '.join(each.branch for each in alone.plan.upgrades if each.year == year)} in year {year}"
-        for year in years
-    )
-    what = f"It upgrades branch {'; '.join(built)}." if years else "It needs no upgrade."
+    upgrades = sorted(alone.plan.upgrades, key=lambda each: each.year)
+    built = ", ".join(f"branch {each.branch} in year {each.year}" for each in upgrades)
+    what = f"It upgrades {built}." if built else "It needs no upgrade."
     gap = "" if alone.anchor is None else phrases.bound_gap(alone.anchor)
-    bound = f" No such plan is more than {gap} cheaper." if gap.endswith("%") else ""
+    bound = f" It is within {gap} of a bound on all such plans." if gap.endswith("%") else ""
     return [f"Reinforcement alone is the plan of least {alone.objective} found with no new units. {what}{bound}{early}"]
