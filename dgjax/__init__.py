@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from dgjax.solving.solve import solve
     from dgjax.switching.reconfigure import reconfigure
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Objective",
