@@ -25,7 +25,7 @@ from dgjax.runtime.process import usable_cores
 # These time by the clock, so each has the machine to itself.
 ALONE = ("anchors", "studies", "first_run", "scaling", "power_flow", "whole_command", "year", "own_networks")
 # These take a core each, the longest first.
-SIDE_BY_SIDE = ("comparison", "auto_quality", "round_trip", "three_phase", "front_middle")
+SIDE_BY_SIDE = ("comparison", "auto_quality", "round_trip", "three_phase", "front_middle", "long_checks")
 PACKAGES = ("jax", "pyomo", "casadi", "clarabel", "power-grid-model", "pymoo", "pandapower", "opendssdirect.py")
 
 

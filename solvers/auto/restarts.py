@@ -61,7 +61,7 @@ def afresh_if_stuck(search: Search, kinds: Kinds, state: State, fresh: State) ->
     tries = tries._replace(
         first=first, best=jnp.where(gains, score, tries.best), gained=jnp.where(gains, now, tries.gained)
     )
-    stuck = now - tries.gained > jnp.maximum(tries.gained - tries.began, _PATIENCE * kinds.discrete)
+    stuck = now - tries.gained > jnp.maximum(tries.gained - tries.began, _PATIENCE * kinds.discrete.astype(now.dtype))
     # Where gradients lead, one try needs the whole run.
     stuck &= (kinds.discrete > 0) & (lead_of(search, kinds) == 0) & (state.spent < _LAST_TRY_FROM)
 

@@ -70,6 +70,7 @@ def test_a_circuit_by_phase(tmp_path):
         assert_solves_as(circuit_in(study, period), BY_PHASE, exported(study, period, to_opendss))
 
 
+@pytest.mark.long
 def test_inverters_and_a_generator_that_holds_its_voltage(tmp_path):
     pytest.importorskip("opendssdirect")
     holder = "New Generator.g bus1=a kv=12.47 kw=600 model=3 vpu=0.9 minkvar=-100 maxkvar=900\n"

@@ -12,6 +12,7 @@ QUICK_FLAGS = ("--solver", "nsga2", "--population", 40, "--generations", 20)
 
 
 @pytest.mark.parametrize("meshed", [False, True])
+@pytest.mark.long
 def test_cigre_round_trip(tmp_path, meshed):
     net = pandapower.networks.create_cigre_network_mv()
     if meshed:
@@ -32,10 +33,11 @@ def test_cigre_round_trip(tmp_path, meshed):
     assert run_pandapower(dgjax.to_pandapower(result, 0)) == pytest.approx(result.front[0].objectives["loss"], rel=1e-6)
 
 
+@pytest.mark.long
 def test_an_opendss_feeder_is_solved_and_written_back(tmp_path):
     circuit = shared("feeders/opendss/13Bus/IEEE13Nodeckt.dss")
     ran = command("solve", circuit, "--units", 1, "--out", tmp_path, *QUICK_FLAGS)
-    assert (ran.status, "RegControl.reg1" in ran.err) == (0, True), ran.err
+    assert (ran.status, "reg1" in ran.out) == (0, True), ran.err  # in the table of controls
     assert dgjax.load_result(tmp_path).anchors["loss"].status == "local"  # a circuit has no relaxation
     assert command("export", tmp_path, tmp_path / "plan.dss").status == 0
     assert "generator" in (tmp_path / "plan.dss").read_text().lower()

@@ -11,10 +11,11 @@ import dgjax
 
 pytest.importorskip("opendssdirect")
 
-PAGE = (Path(__file__).parents[2] / "docs" / "controls.md").read_text(encoding="utf-8").replace(",", "")
+PAGE = (Path(__file__).parents[2] / "docs" / "hosting.md").read_text(encoding="utf-8").replace(",", "")
 ROWS = re.findall(r"^\| (\d+) \| (\d) \| (\d+) \| (\d+) \| (\d+)% \| (\d+) \|$", PAGE, re.MULTILINE)
 
 
+@pytest.mark.long
 def test_opendss_confirms_its_sizes_and_dgjax_finds_the_first():
     path = shared("feeders/opendss/123Bus/IEEE123Master.dss")
     options = {"load": 0.3, "limits": {"v_max": 1.06}, "volt_var": True, "inverter_kva_per_kw": 1.1}

@@ -79,6 +79,7 @@ def test_the_gradient_is_that_of_differences(tmp_path, curves):
     assert gradient == pytest.approx((above - below) / 2, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_anchor_is_the_least_loss_with_the_regulators_working(tmp_path):
     path = written(tmp_path, "substation")
     result = dgjax.solve(study_on(path, bus="c"), **QUICK)
@@ -89,6 +90,7 @@ def test_the_anchor_is_the_least_loss_with_the_regulators_working(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "more"), [("reverse", CAPACITOR), ("inverters", HOLDER)], ids=["steps", "curves"])
+@pytest.mark.long
 def test_an_exported_plan_has_its_figures_in_opendss(tmp_path, name, more):
     path = written(tmp_path, name, more)
     study = study_on(path, ["energy_loss"], periods={"load": [0.3], "hours": [1]}, bus="c", min_kw=2000, **CURVES)

@@ -73,6 +73,7 @@ def test_pyomo_and_jax_agree_on_random_plans_with_every_kind_of_asset(lopsided):
 
 
 @pytest.mark.parametrize("phases", [None, 1])
+@pytest.mark.long
 def test_the_least_loss_is_that_of_trying_every_bus_in_opendss(lopsided, phases, tmp_path):
     sites = [(bus, each) for bus, legs in LEGS.items() for each in (legs if phases else [legs])]
 

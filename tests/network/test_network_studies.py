@@ -39,7 +39,7 @@ def test_the_least_investment_is_that_of_enumeration_and_is_proven():
     taken, lowest = lowest_voltages(1.1)
     least = 1000 * (taken @ list(CAPITAL.values()))[lowest >= V_MIN].min()
     study = {"feeder": "ieee33", "objectives": ["investment"], "limits": {"v_min": V_MIN}, "upgrade": UPGRADES}
-    result = dgjax.solve(study | {"periods": {"load": 1.1}}, population=60, generations=15)
+    result = dgjax.solve(study | {"periods": {"load": 1.1}}, solver="nsga2", population=100, generations=80)
     anchor = result.anchors["investment"]
     assert result.recommended.objectives["investment"] == anchor.value == pytest.approx(least)
     assert anchor.status == "proven"
@@ -54,7 +54,9 @@ def test_the_present_value_over_two_stages_is_that_of_enumeration():
     values = cost[first, None] + (cost[last] - cost[first, None]) / 1.08**10
     least = values[(first[:, None] & last) == first[:, None]].min()
     study = {"feeder": "ieee33", "objectives": ["investment"], "limits": {"v_min": V_MIN}, "upgrade": UPGRADES}
-    result = dgjax.solve(study | {"stage": [{"year": 10, "load": 1.25}]}, population=60, generations=15)
+    result = dgjax.solve(
+        study | {"stage": [{"year": 10, "load": 1.25}]}, solver="nsga2", population=100, generations=80
+    )
     anchor = result.anchors["investment"]
     assert result.recommended.objectives["investment"] == pytest.approx(least)
     assert anchor.value == pytest.approx(least)

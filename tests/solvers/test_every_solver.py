@@ -145,6 +145,7 @@ def test_spends_its_budget_of_evaluations_and_little_more(algorithm):
     assert outcome.history.evaluations[-2] < 1000 <= outcome.evaluations == outcome.history.evaluations[-1]
 
 
+@pytest.mark.long
 def test_dtlz2_in_float32_under_the_penalty_method(algorithm, monkeypatch):
     if algorithm.name == "insga2":
         monkeypatch.setattr(Compiler, "optimised", True)  # then it hangs, unless scores are computed once and compared
