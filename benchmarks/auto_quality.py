@@ -56,7 +56,7 @@ def peer_front(instance: Instance, seed: int) -> np.ndarray:
 
 
 def least_loss_rows(seeds: int):
-    """Each with its worst gap. A unit may be as large as the whole load, which is the default."""
+    """Each with the number of seeds that reach it. A unit may be as large as the whole load, which is the default."""
     for case, least_by_units in LEAST_LOSS_KW.items():
         feeder = dgjax.load_feeder(matpower_case(case))
         for units, least_kw in least_by_units.items():
@@ -66,7 +66,7 @@ def least_loss_rows(seeds: int):
             volume = Yardstick.of([*fronts, peer]).hypervolume
             ours, theirs = min(map(volume, fronts)), volume(peer)
             cells = f"{(gaps <= LOSS_GAP).sum()} of {len(gaps)}", f"{gaps.max():.4%}", f"{ours:.5f}", f"{theirs:.5f}"
-            yield gaps.max(), (case, units, *cells, verdict(gaps.max() <= LOSS_GAP and ours >= theirs))
+            yield (gaps <= LOSS_GAP).sum(), (case, units, *cells, verdict(gaps.max() <= LOSS_GAP and ours >= theirs))
 
 
 def hosting_rows(seeds: int):
@@ -85,8 +85,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seeds", type=int, default=1 if SMOKE else 10)
     seeds = parser.parse_args().seeds
-    gaps, rows = zip(*least_loss_rows(seeds), strict=True)
+    reached, rows = zip(*least_loss_rows(seeds), strict=True)
     header = "Feeder", "Units", "Within 0.01%", "Worst gap", "Worst hypervolume", "pymoo's", "Target"
     table("least_loss", header, rows)
-    figure("worst_loss_gap", f"{max(gaps):.4%}")
+    figure("least_loss_runs", f"{sum(reached)} of {seeds * len(rows)}")
     table("hosting", ("Feeder", "Buses", "Hosting kW", "Worst gap", "Target"), hosting_rows(seeds), text_columns=2)

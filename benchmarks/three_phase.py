@@ -108,7 +108,8 @@ def main() -> None:
     arguments = parser.parse_args()
     public = {(SHARED / name).resolve(): least for name, least in CIRCUITS.items()}
     paths = [path.resolve() for path in arguments.circuits] or list(public)[: 1 if SMOKE else None]
-    header = "Circuit", "Nodes", "dgjax, flows/s", "OpenDSS, flows/s", "Ratio", "Largest difference, pu", "Target", ""
+    header = "Circuit", "Nodes", "dgjax, flows/s", "OpenDSS, flows/s", "Ratio", "Largest difference, pu"
+    header += "Aim", "Target"
 
     def rows(controls: str, targets: dict[Path, int | None]) -> tuple[list[tuple[str, ...]], str]:
         found, ratios = [], []
