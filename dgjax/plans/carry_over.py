@@ -1,6 +1,6 @@
 """How a plan's dispatch carries over to periods with other loads and weather than it was made for."""
 
-from dgjax.plans.decisions import Decisions
+from dgjax.plans.decisions import Decisions, idle_until_built
 from dgjax.plans.kinds import genes_of
 from dgjax.plans.kinds.kind_genes import Conditions
 from dgjax.study.study import Study
@@ -11,7 +11,5 @@ def carry_over(study: Study, plan: Decisions, conditions: Conditions) -> Decisio
     carried = Decisions._make(array if array.ndim == 2 else array[..., conditions.like] for array in plan)
     for u, asset in enumerate(study.assets):
         genes_of(asset.kind).carry_over(study, u, carried.of(u), conditions)
-    if study.staged_units:
-        for schedule in (carried.p_kw, carried.q_kvar):
-            schedule[:, : len(study.units)] *= carried.standing
+    idle_until_built(study, carried)
     return carried

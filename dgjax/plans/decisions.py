@@ -51,6 +51,12 @@ def join(parts: Sequence[Decisions]) -> Decisions:
     return Decisions._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
 
+def idle_until_built(study: Study, plans: Decisions) -> None:
+    """Clear each unit's schedules in the stages before its year, in place."""
+    for schedule in (plans.p_kw, plans.q_kvar, plans.stored_kwh) if study.staged_units else ():
+        schedule[:, : len(study.units)] *= plans.standing
+
+
 def no_new_units(study: Study) -> Decisions:
     """The plan to compare with: only the existing assets are there, and nothing is scheduled or switched."""
     built = np.array([asset.existing for asset in study.assets], dtype=float)

@@ -4,7 +4,7 @@ from pyomo.core import value
 
 from dgjax.arrays import Floats
 from dgjax.lowering.declare import Model
-from dgjax.plans.decisions import Decisions
+from dgjax.plans.decisions import Decisions, idle_until_built
 from dgjax.plans.kinds import genes_of
 from dgjax.plans.kinds.kind_genes import Read
 from dgjax.study.study import Study
@@ -35,8 +35,3 @@ def settle(study: Study, plan: Decisions, sliver_kw: float) -> None:
     for u, asset in enumerate(study.assets):
         genes_of(asset.kind).settle(study, u, plan.of(u), sliver_kw)
     idle_until_built(study, plan)
-
-
-def idle_until_built(study: Study, plans: Decisions) -> None:
-    for schedule in (plans.p_kw, plans.q_kvar, plans.stored_kwh) if study.staged_units else ():
-        schedule[:, : len(study.units)] *= plans.standing
