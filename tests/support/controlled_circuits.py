@@ -1,9 +1,9 @@
 """Circuits whose controls move, and OpenDSS's own solution of them with the controls running."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from support.planned_circuits import own_engine
 
 _HEAD = """Clear
 New Circuit.demo basekv=12.47 bus1=src pu=1.0 mvasc3=300 mvasc1=250
@@ -93,18 +93,9 @@ def written(folder, name, more=""):
     return path
 
 
-@cache
-def _engine():
-    import opendssdirect
-
-    engine = opendssdirect.NewContext()
-    engine.Basic.AllowChangeDir(False)
-    return engine
-
-
 def running(path, *commands, load=1.0):
     """OpenDSS settles the base case, and then the commands and the load from there."""
-    dss = _engine()
+    dss = own_engine()
     dss.Commands(f'Clear\nSet DefaultBaseFrequency=60\nRedirect "{path}"')
     dss.Commands("Set MaxIterations=3000 MaxControlIter=2000\nSolve\nSet Tolerance=1e-9\nSolve")
     dss.Commands("\n".join([*commands, f"Set LoadMult={load}" * int(load != 1), "Solve"]))

@@ -84,7 +84,7 @@ def written(folder, name):
 
 
 @cache
-def _engine():
+def own_engine():
     import opendssdirect
 
     engine = opendssdirect.NewContext()
@@ -94,7 +94,7 @@ def _engine():
 
 def in_opendss(path, fed=(), load=1.0):
     """`fed` are constant powers between two nodes: ("a.1.0", kW, kvar). The controls stay where they first settle."""
-    dss = _engine()
+    dss = own_engine()
     dss.Commands(f'Clear\nSet DefaultBaseFrequency=60\nRedirect "{path}"\nSolve\nSet ControlMode=Off')
     for k, (nodes, kw, kvar) in enumerate(fed):
         dss.Circuit.SetActiveBus(nodes.split(".")[0])
